@@ -1,0 +1,59 @@
+"""How far along its way a curve is, and when it gets to a given point."""
+
+import numpy as np
+
+from xwarp._core.curves import Curves
+from xwarp._core.kernel import kernel
+from xwarp._typing import Floats, Ints
+
+
+def monotonise(values: Floats) -> Floats:
+    """The paper's operator, Z₀ = Y₀ and Zⱼ = Zⱼ₋₁ + |Yⱼ − Yⱼ₋₁|, from (row, channel, sample).
+
+    Several channels each count by the share of their own total variation, so units drop out.
+    """
+    steps = np.abs(np.diff(values, prepend=values[..., :1]))
+    if values.shape[1] == 1:
+        steps[..., 0] = values[..., 0]
+        return np.cumsum(steps[:, 0], axis=-1)
+    totals = np.nansum(steps, axis=-1, keepdims=True)
+    return np.cumsum((steps / np.where(totals > 0, totals, 1)).sum(axis=1), axis=-1)
+
+
+def crossing_times(curves: Curves, heights: Floats, levels: Floats, relative: bool) -> Floats:
+    """When each monotone row of `heights` first reaches each level; NaN for a constant row.
+
+    `levels` has one row per batch slice, in the order in which the curves meet them. If
+    `relative`, they are shares of each curve's own rise.
+    """
+    levels = np.require(np.atleast_2d(levels), np.float64, "CW")
+    out = np.empty((len(curves), levels.shape[1]))
+    _crossing_times(
+        curves.times, np.ascontiguousarray(heights), curves.counts, levels, relative, out
+    )
+    return out
+
+
+@kernel
+def _crossing_times(
+    times: Floats, heights: Floats, counts: Ints, levels: Floats, relative: bool, out: Floats
+) -> None:
+    one = np.uintp(1)
+    for row in range(len(out)):
+        time, height, result = times[row % len(times)], heights[row], out[row]
+        wanted, count = levels[row * len(levels) // len(out)], counts[row]
+        rise = height[count - 1] - height[0] if count else 0.0
+        if rise == 0:
+            for k in range(len(result)):
+                result[k] = np.nan
+            continue
+        sign = 1.0 if rise > 0 else -1.0
+        offset, scale = (height[0], rise) if relative else (0.0, 1.0)
+        j, last = one, np.uintp(count - 1)
+        for k in range(len(result)):
+            level = offset + scale * wanted[k]
+            while j < last and sign * height[j] < sign * level:
+                j += one
+            gone, step = sign * (level - height[j - one]), sign * (height[j] - height[j - one])
+            share = 0.0 if gone <= 0 else 1.0 if gone >= step else gone / step
+            result[k] = time[j - one] + share * (time[j] - time[j - one])

@@ -1,0 +1,207 @@
+"""The passes over a block of curves, and the steps between them.
+
+Each pass works tile by tile and returns what can be merged with other blocks' results. Lists of
+moments, clocks and passages all run parallel to the list of plans.
+"""
+
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from xwarp._core import bands, inverse, summary
+from xwarp._core.clock import Clock, Passages
+from xwarp._core.curves import Block, Curves
+from xwarp._core.interpolate import evaluate
+from xwarp._core.moments import Moments
+from xwarp._core.request import METHODS, Request
+from xwarp._core.summary import Results, Stretches
+from xwarp._core.survey import Survey
+from xwarp._core.threads import run_all
+from xwarp._methods import Plan, linear, make_plans
+from xwarp._typing import Floats
+
+Tally = dict[tuple[str, int], Moments]  # by what was measured, and the plan's position
+Matches = list[list[Passages]]  # by tile and plan
+
+
+@dataclass(frozen=True)
+class Timing:
+    """All that the last pass needs to know about the slices of one plan."""
+
+    plan: Plan
+    clock: Clock
+    count: Floats  # (slice, 1, 1) curves behind the clock
+    stretches: Stretches
+    scale: inverse.Scale  # of the levels, if the plan inverts exactly
+
+
+def learn(survey: Survey, request: Request, new: Survey | None) -> list[Plan]:
+    slices = survey.usable_slices(2 if new is None else 1, request.batched)
+    if new is not None:
+        slices = np.intersect1d(slices, new.usable_slices(1, request.batched))
+    return make_plans(survey, slices, request, new)
+
+
+def match(block: Block, plans: list[Plan]) -> Matches:
+    def match_tile(tile: slice) -> list[Passages]:
+        curves = block.part(curves=tile).pack()
+        return [_passages(curves.of_slices(plan.slices, block.slices), plan) for plan in plans]
+
+    return run_all(match_tile, block.tiles())
+
+
+def tally_nodes(matches: Matches, request: Request) -> Tally:
+    spread = request.wants_spread("warps")
+
+    def tally_tile(tile: list[Passages]) -> Tally:
+        return {
+            ("nodes", k): Moments.of(found.nodes, spread=spread) for k, found in enumerate(tile)
+        }
+
+    return merge(*run_all(tally_tile, matches))
+
+
+def merge(*tallies: Tally) -> Tally:
+    return {key: reduce(Moments.merge, (tally[key] for tally in tallies)) for key in tallies[0]}
+
+
+def set_clocks(survey: Survey, plans: list[Plan], tally: Tally, request: Request) -> list[Timing]:
+    timings = []
+    for k, plan in enumerate(plans):
+        starts, ends, first, last = survey.edges[:, plan.slices]
+        if not request.rescale:
+            first, last = linear.shared_range(survey, plan.slices)
+        clock, scale = (
+            Clock.of(tally["nodes", k], starts, ends),
+            inverse.Scale(first[:, None], last[:, None]),
+        )
+        count = survey.count[plan.slices, None, None].astype(float)
+        timings.append(Timing(plan, clock, count, _stretches(survey, plan, clock, request), scale))
+    return timings
+
+
+def warp(block: Block, matches: Matches, timings: list[Timing], request: Request) -> Results:
+    """The warps, with their variances and bands."""
+    request = replace(request, wanted=request.wanted - {"aligned"})
+    results = summary.blank(request, block.values.shape, True, block.values.dtype)
+
+    def warp_tile(job: tuple[slice, list[Passages]]) -> None:
+        tile, found = job
+        for timing, passages in zip(timings, found, strict=True):
+            warps = timing.clock.warps(passages, block.part(curves=tile).times)
+            variance = timing.clock.variance(warps) if request.wants_spread("warps") else None
+            part = summary.time_results(
+                "warps", warps, variance, timing.count, timing.stretches.timing, request
+            )
+            summary.fill(results, (timing.plan.slices, tile), part)
+
+    if results:
+        run_all(warp_tile, list(zip(block.tiles(), matches, strict=True)))
+    return results
+
+
+def align(
+    block: Block, matches: Matches, timings: list[Timing], request: Request
+) -> tuple[Results, Tally]:
+    """The aligned curves, if wanted, and the moments from which the means follow."""
+    only_aligned = replace(request, wanted=request.wanted & {"aligned"})
+    results = summary.blank(only_aligned, block.values.shape, True, block.values.dtype)
+    spread = request.wants_spread("structural_mean") or request.wants_spread("inverse_mean")
+
+    def align_tile(job: tuple[slice, list[Passages]]) -> Tally:
+        tile, found = job
+        packed, tally = block.part(curves=tile).pack(), {}
+        for k, (timing, passages) in enumerate(zip(timings, found, strict=True)):
+            curves = packed.of_slices(timing.plan.slices, block.slices)
+            times = timing.clock.observed_times(passages, request.grid)
+            shape = (*passages.nodes.shape[:2], -1, len(request.grid))
+            aligned = evaluate(curves, times).reshape(shape)
+            summary.fill(results, (timing.plan.slices, tile), {"aligned": aligned})
+            quantities = (aligned, times.reshape(shape)) if spread else (aligned,)
+            tally["aligned", k] = Moments.of(*quantities, spread=spread)
+            if timing.plan.inverts_exactly and request.wants("inverse_mean"):
+                tally["inverse", k] = inverse.curve_inverses(
+                    curves, timing.scale, request.rescale, request
+                )
+        return tally
+
+    if not request.wants("aligned", "structural_mean", "inverse_mean"):
+        return results, {}
+    return results, merge(*run_all(align_tile, list(zip(block.tiles(), matches, strict=True))))
+
+
+def finish(survey: Survey, timings: list[Timing], tally: Tally, request: Request) -> Results:
+    """Results for whole slices."""
+    shape = (len(survey.count), survey.curves, *survey.pilot.values.shape[1:])
+    results = summary.blank(request, shape, False, np.dtype(float))
+    for k, timing in enumerate(timings if results else []):
+        plan, aligned = timing.plan, tally["aligned", k]
+        mean = summary.average(aligned, plan.noise, request.grid)
+        found = summary.mean_results(mean, aligned, timing.stretches.mean, request)
+        if request.wants("inverse_mean"):
+            found |= _inverse_results(mean, aligned, tally.get(("inverse", k)), timing, request)
+        choices = {
+            "method": METHODS.index(plan.method),
+            "bandwidth": plan.bandwidth,
+            "stiffness": plan.stiffness,
+        }
+        found |= {name: np.array(choice) for name, choice in choices.items()}
+        summary.fill(results, plan.slices, found)
+    return results
+
+
+def _passages(curves: Curves, plan: Plan) -> Passages:
+    nodes = plan.matcher(curves)
+    nodes[curves.counts == 0] = np.nan
+    shape = (len(plan.slices), len(curves) // len(plan.slices), -1)
+    return Passages(nodes.reshape(shape), curves.starts.reshape(shape), curves.ends.reshape(shape))
+
+
+def _stretches(survey: Survey, plan: Plan, clock: Clock, request: Request) -> Stretches:
+    stretches = Stretches.none(len(plan.slices))
+    if request.kind != "simultaneous":
+        return stretches
+    pilot = survey.pilot.of_slices(plan.slices, len(survey.count))
+    times = clock.observed_times(_passages(pilot, plan), request.grid)
+    aligned = evaluate(pilot, times)
+    for k, index in enumerate(plan.slices):
+        rows = k * survey.lateness.shape[1] + np.argsort(survey.lateness[index], kind="stable")
+        rows = rows[pilot.counts[rows] > 0]
+        if len(rows) > 1:
+            both = summary.stretches_of(aligned[rows], times[rows], survey.count[index], request)
+            stretches.timing[k], stretches.mean[k] = both
+    return stretches
+
+
+def _inverse_results(
+    mean: Floats, aligned: Moments, own: Moments | None, timing: Timing, request: Request
+) -> Results:
+    """From the curves' own inverses if they have them, or else from the mean."""
+    grid, variance = request.grid, None
+    if own is None:
+        times, levels = inverse.invert_mean(grid, mean, request)
+    else:
+        times, levels = (
+            own.mean(bands.TIMING),
+            timing.scale.levels(timing.scale.progress(request))[:, None],
+        )
+    if request.wants_spread("inverse_mean"):
+
+        def covariance(a: int, b: int) -> Floats:
+            return (
+                own.covariance(a, b)
+                if own
+                else inverse.on_grid(grid, aligned.covariance(a, b), times)
+            )
+
+        variance = covariance(bands.TIMING, bands.TIMING)
+        if request.levels is not None:
+            covariances = np.array([[covariance(a, b) for b in range(2)] for a in range(2)])
+            variance = inverse.level_variance(
+                covariances, inverse.on_grid(grid, bands.slope(grid, mean), times)
+            )
+    results = summary.time_results(
+        "inverse_mean", times, variance, timing.count, timing.stretches.timing, request
+    )
+    return results | {"level": levels}

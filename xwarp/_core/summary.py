@@ -1,0 +1,97 @@
+"""Results for whole slices, from the moments of their aligned curves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xwarp._core import bands
+from xwarp._core.moments import Moments
+from xwarp._core.request import Request
+from xwarp._core.spline import denoise
+from xwarp._typing import Floats
+
+Results = dict[str, Floats]
+
+
+class Stretches(NamedTuple):
+    """By how much each slice's bands exceed the pointwise ones, both as (slice, 1, 1)."""
+
+    timing: Floats
+    mean: Floats
+
+    @classmethod
+    def none(cls, slices: int) -> "Stretches":
+        return cls(*np.ones((2, slices, 1, 1)))
+
+
+def stretches_of(
+    aligned: Floats, times: Floats, count: int, request: Request
+) -> tuple[float, float]:
+    """For one slice, from its pilot's (curve, channel, grid) values and (curve, grid) times."""
+    mean = Moments.of(aligned[None], spread=False).mean()
+    influence = aligned - bands.slope(request.grid, mean) * (times - request.grid)[:, None]
+    largest = np.fmax.reduce(np.abs(aligned), axis=(0, 2), keepdims=True)
+    influence = (influence / np.where(largest > 0, largest, 1)).reshape(len(aligned), -1)
+    timing, size = (bands.simultaneous_stretch(part, count, request) for part in (times, influence))
+    return timing, size
+
+
+def average(moments: Moments, noise: Floats | None, grid: Floats) -> Floats:
+    """The structural mean, as (slice, channel, grid)."""
+    mean = moments.mean(bands.SIZE)
+    if noise is not None:
+        for index, channel in np.ndindex(mean.shape[:2]):
+            variances = noise[channel] / np.maximum(moments.count[index, channel], 1)
+            mean[index, channel] = denoise(grid, mean[index, channel], variances)
+    return mean
+
+
+def mean_results(mean: Floats, moments: Moments, stretch: Floats, request: Request) -> Results:
+    results = {"structural_mean": mean}
+    if "structural_mean_variance" in request.wanted:
+        results["structural_mean_variance"] = bands.mean_variance(
+            moments, bands.slope(request.grid, mean)
+        )
+    if "structural_mean_band" in request.wanted:
+        factor = stretch * bands.pointwise_factor(moments.count, request)
+        results["structural_mean_band"] = bands.mean_band(request.grid, mean, moments, factor)
+    return results
+
+
+def time_results(
+    target: str,
+    estimate: Floats,
+    variance: Floats | None,
+    count: Floats,
+    stretch: Floats,
+    request: Request,
+) -> Results:
+    """For the inverse mean or the warps; `count` broadcasts against the estimate."""
+    results = {target: estimate}
+    if variance is not None:
+        results[f"{target}_variance"] = variance = np.where(np.isnan(estimate), np.nan, variance)
+        if f"{target}_band" in request.wanted:
+            factor = stretch * bands.pointwise_factor(count, request)
+            axis = 2 if target == "warps" else 1
+            results[f"{target}_band"] = bands.time_band(estimate, variance, factor, axis)
+    return results
+
+
+def blank(request: Request, shape: tuple[int, ...], per_curve: bool, dtype: np.dtype) -> Results:
+    """Results full of NaN, for a block of the given (slice, curve, channel, sample) shape."""
+    return {
+        name: np.full(
+            (shape[0], *request.shape(name, *shape[1:])), np.nan, result_dtype(name, dtype)
+        )
+        for name in request.wanted
+        if name.startswith(("warps", "aligned")) == per_curve
+    }
+
+
+def fill(results: Results, where: object, found: Results) -> None:
+    for name in results.keys() & found.keys():
+        results[name][where] = found[name]  # type: ignore[call-overload]
+
+
+def result_dtype(name: str, dtype: np.dtype) -> np.dtype:
+    return np.dtype(np.float32 if name == "aligned" and dtype == np.float32 else np.float64)

@@ -1,0 +1,52 @@
+"""Choice of the smoothing bandwidth by the paper's matching criterion (its section 3.2)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xwarp._core.curves import Curves
+from xwarp._core.interpolate import evaluate, interpolate
+from xwarp._core.progress import crossing_times, monotonise
+from xwarp._core.smoothing import is_noisy, smooth
+from xwarp._typing import Floats
+
+_CANDIDATES = 6
+_WIDEST = 0.08
+_JUDGES = 32
+
+
+def choose_bandwidth(
+    pilot: Curves, candidates: tuple[float, ...] | None, noise: Floats, monotone: bool
+) -> float:
+    if candidates is None:
+        if monotone or not is_noisy(pilot, noise):
+            return 0.0
+        step = 1 / (np.median(pilot.counts) - 1)
+        span = np.mean(pilot.ends - pilot.starts)
+        candidates = tuple(span * np.geomspace(0.6 * step, max(_WIDEST, step), _CANDIDATES))
+    if len(candidates) == 1:
+        return candidates[0]
+    judges = pilot.take(np.arange(0, len(pilot), -(-len(pilot) // _JUDGES)))
+    mismatches = np.array([_mismatch(judges, candidate) for candidate in candidates])
+    return float(candidates[np.argmin(np.log(mismatches).sum(axis=1).round(9))])
+
+
+def _mismatch(curves: Curves, bandwidth: float) -> Floats:
+    """Per channel, the distance of the raw values from the mean warped back to each curve.
+
+    The paper compares smoothed curves, which favours wide kernels: flat curves match well.
+    """
+    heights = monotonise(smooth(curves, bandwidth).values)
+    nodes = crossing_times(curves, heights, np.linspace(0, 1, 129), relative=True)
+    straight = curves.to_observed_time(np.linspace(0, 1, 129))
+    nodes = np.where(np.isnan(nodes), straight, nodes)
+    nodes[:, -1] = curves.ends
+    clock = nodes.mean(axis=0)
+    grid = np.linspace(clock[0], clock[-1], curves.times.shape[1])
+    aligned = evaluate(curves, interpolate(grid, clock, nodes))
+    # A curve is scored against the others' mean, or matching its noise would be rewarded.
+    others = (aligned.sum(axis=0) - aligned) / max(len(curves) - 1, 1)
+    means = replace(curves, times=grid[None], values=others, counts=np.full(len(curves), len(grid)))
+    residuals = curves.values - evaluate(means, interpolate(curves.times, nodes, clock))
+    residuals -= np.nanmean(residuals, axis=2, keepdims=True)
+    return np.nanmean(np.abs(residuals), axis=(0, 2)) + 1e-300
