@@ -1,0 +1,32 @@
+"""The `xwarp` command."""
+
+import signal
+import sys
+import threading
+import warnings
+
+from xwarp._cli.arguments import in_flags, parse
+
+
+def main(arguments: list[str] | None = None) -> int:
+    given = parse(arguments)
+    from xwarp._cli import demo, equate, fit
+
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        try:
+            {"fit": fit.run, "equate": equate.run, "demo": demo.run}[given.command](given)
+        except (ValueError, TypeError, OSError, MemoryError) as error:
+            _say("error", str(error) or "Out of memory. Stream the data with --chunks.")
+            return 1
+        except KeyboardInterrupt:
+            _say("interrupted", "nothing was written.")
+            return 130
+    return 0
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"xwarp: {kind}: {in_flags(str(message))}", file=sys.stderr)

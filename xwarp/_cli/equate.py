@@ -1,0 +1,137 @@
+"""`xwarp equate`."""
+
+import csv
+import shutil
+from argparse import Namespace
+from collections.abc import Collection, Hashable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xwarp._cli.files import is_table, open_netcdf, writing
+from xwarp._scores.groups import Groups
+from xwarp._tables import parsing
+from xwarp._tables.cells import read_cells
+from xwarp._tables.table import Table
+from xwarp._typing import Floats, Ints
+
+_ADDED = ("structural_score", "rank")
+
+
+def run(given: Namespace) -> None:
+    table, suffix = is_table(given.input), given.output.suffix.lower()
+    if suffix in ((".nc", ".nc4", ".xlsx", ".xls") if table else (".csv", ".tsv", ".xlsx", ".xls")):
+        kind = "A table is written as text: end the output's name in .csv or .tsv."
+        raise ValueError(
+            kind if table else "NetCDF is written as NetCDF: end the output's name in .nc."
+        )
+    with writing([given.output], given.input, given.overwrite) as (draft,):
+        scores = (_equate_table if table else _equate_netcdf)(given, draft)
+    print(
+        f"Equated {int(scores.count()):,} scores across {len(np.unique(scores[given.by].dropna(scores[given.by].dims[0]))):,} groups"
+    )
+    print(f"Wrote {given.output}")
+
+
+def _equate(scores: xr.DataArray, given: Namespace) -> tuple[xr.DataArray, xr.DataArray]:
+    """Structural scores, and ranks from 1 for the best; equal scores share the better rank."""
+
+    def ranks(values: Floats, members: list[Ints]) -> Floats:
+        # Scores that differ by rounding alone are tied.
+        values = np.round(values / (np.nanmax(np.abs(values)) or 1), 12)
+        ordered = np.sort(values[~np.isnan(values)])
+        return np.where(
+            np.isnan(values),
+            np.nan,
+            len(ordered) + 1 - np.searchsorted(ordered, values, side="right"),
+        )
+
+    equated = scores.warp.equate(by=given.by, dim=given.dim, ties=given.ties)
+    groups = Groups.of(equated, given.by, given.dim)
+    rank = groups.map(ranks, {dim: scores.sizes[dim] for dim in groups.dims}).transpose(
+        *scores.dims
+    )
+    return equated.assign_attrs(long_name="structural score"), xr.DataArray(
+        rank, attrs={"long_name": "overall rank"}
+    )
+
+
+def _added_names(taken: Collection[Hashable]) -> list[str]:
+    """The input's own columns are never replaced."""
+    names, taken = list(_ADDED), {str(name).casefold() for name in taken}
+    for k in range(len(names)):
+        while names[k] in taken:
+            names[k] = f"xwarp_{names[k]}"
+    return names
+
+
+def _equate_netcdf(given: Namespace, draft: Path) -> xr.DataArray:
+    with open_netcdf(given.input) as dataset:
+        for name in {given.score, given.by} - {*dataset.variables, *dataset.dims}:
+            raise ValueError(
+                f"{given.input} has no variable {name!r}. It has {list(dataset.variables)}."
+            )
+        scores = dataset.set_coords([given.by] if given.by in dataset.data_vars else [])[
+            given.score
+        ].load()
+        names = _added_names(dataset.variables)
+    added = {
+        name: result.variable for name, result in zip(names, _equate(scores, given), strict=True)
+    }
+    shutil.copyfile(given.input, draft)  # appending leaves all else as it was, byte for byte
+    xr.Dataset(added).to_netcdf(draft, mode="a", engine="netcdf4")
+    return scores
+
+
+def _equate_table(given: Namespace, draft: Path) -> xr.DataArray:
+    cells = read_cells(given.input, given.encoding, given.delimiter, given.sheet)
+    table = Table.of(cells, given.header, [given.score, given.by])
+    score, group = table.column(given.score), table.column(given.by)
+    decimal = table.decimal([score], given.decimal)
+    values, labels = table.numbers([score], decimal)[:, 0], table.texts[:, group]
+    unlabelled = parsing.is_missing(labels)
+    for position in np.flatnonzero(unlabelled & ~np.isnan(values))[:1]:
+        raise ValueError(
+            f"The label is missing in {table.locate([group])(position)}. Fill it in, or empty that row's score."
+        )
+    spellings: dict[str, str] = {}
+    for label in dict.fromkeys(labels[~unlabelled]):
+        if (other := spellings.setdefault(label.casefold(), label)) != label:
+            raise ValueError(
+                f"The groups {other!r} and {label!r} differ only in letter case. Spell them alike, or rename one."
+            )
+    scores = xr.DataArray(values, {given.by: ("row", np.where(unlabelled, None, labels))}, "row")
+    equated, rank = _equate(scores, given)
+
+    delimiter = "\t" if given.output.suffix.lower() == ".tsv" else cells.delimiter or ","
+    if delimiter == ";" and not any("." in text for text in table.texts[:, score]):
+        decimal = given.decimal or ","
+    added: dict[Any, list[str]] = {table.header_row: _added_names(table.names)}
+    for row, value, place in zip(
+        table.rows.tolist(), equated.values.tolist(), rank.values.tolist(), strict=True
+    ):
+        added[row] = (
+            ["", ""] if np.isnan(value) else [f"{value:.12g}".replace(".", decimal), f"{place:.0f}"]
+        )
+    width = max(len(cells.rows[row]) for row in added if row >= 0)
+    # Excel needs the byte-order mark to read UTF-8.
+    with draft.open("w", encoding="utf-8" if cells.plain_utf8 else "utf-8-sig", newline="") as file:
+        writer = csv.writer(file, delimiter=delimiter)
+        for k, row in enumerate(cells.rows):
+            writer.writerow(
+                [*map(_inert, row), *([""] * (width - len(row)) + added[k] if k in added else [])]
+            )
+    return scores
+
+
+def _inert(text: str) -> str:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    bare = text.strip()
+    runs = (
+        bare.startswith(("=", "+", "-", "@"))
+        and bare.strip("+-")
+        and not parsing.is_number(bare.removesuffix("%"))
+    )
+    return f"'{text}" if runs else text

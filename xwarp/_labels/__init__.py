@@ -1,0 +1,1 @@
+"""Labels off and labels on: all that stands between xarray objects and plain arrays."""

@@ -1,0 +1,110 @@
+"""The fit: all results as one plain Dataset, and the way back from it."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xwarp._core.request import Request
+from xwarp._labels.layout import Layout
+from xwarp._labels.options import (
+    FORMAT,
+    Options,
+    check_fit,
+    dimensions_in,
+    from_attributes,
+    to_attributes,
+)
+from xwarp._labels.results import descriptive_attrs, free_name
+from xwarp._version import __version__
+
+_PROVENANCE = ("source", "references", "license", "comment")
+
+
+def assemble(
+    results: dict[str, xr.DataArray], layout: Layout, options: Options, request: Request
+) -> xr.Dataset:
+    data = layout.data
+    observed = data.copy(deep=False)
+    observed.attrs, observed.encoding = descriptive_attrs(data), {}
+    variables = {"observed": observed} | results
+    if (landmarks := options.get("landmarks")) is not None:
+        variables["landmarks"] = _landmarks(landmarks, layout)
+    if layout.own_times:  # the structural grid takes the name of the observed times
+        renamed = {layout.time_name: _observed_time(layout.time_name)}
+        for name, variable in variables.items():
+            if layout.time_name in variable.coords and layout.time_name not in variable.dims:
+                variables[name] = variable.rename(renamed)
+    # Results share their coordinates, and comparing lazy ones would compute them.
+    fit = xr.merge(
+        [variable.rename(free_name(name, layout)) for name, variable in variables.items()],
+        compat="override",
+        join="override",
+    )
+    if data.name is not None:
+        for name in ("observed", "aligned", "structural_mean", "structural_mean_band", "level"):
+            fit[free_name(name, layout)].attrs.setdefault("long_name", str(data.name))
+    dims = {
+        "curve_dim": layout.curve_dim,
+        "time_dim": layout.time_name,
+        "channel_dim": layout.channel_dim,
+    }
+    fit.attrs = {
+        "xwarp_format": FORMAT,
+        "xwarp_version": __version__,
+        **to_attributes(options, request, layout.axis),
+        **{option: str(dim) for option, dim in dims.items() if dim is not None},
+        **{key: data.attrs[key] for key in _PROVENANCE if isinstance(data.attrs.get(key), str)},
+    }
+    return fit
+
+
+def part(fit: xr.Dataset, name: str) -> xr.DataArray:
+    """A variable as the accessor would give it, whatever it had to be called in the fit."""
+    if f"warp_{name}" in fit.variables:
+        name = f"warp_{name}"
+    check_fit(fit, name)
+    return with_plain_time(fit[name], fit.attrs["time_dim"])
+
+
+def with_plain_time(variable: xr.DataArray, time_name: Hashable) -> xr.DataArray:
+    observed_time = _observed_time(time_name)
+    return (
+        variable.rename({observed_time: time_name})
+        if observed_time in variable.coords
+        else variable
+    )
+
+
+def layout_of(fit: xr.Dataset) -> Layout:
+    """The layout of the fit's curves, even if a channel or a curve has been selected."""
+    observed = part(fit, "observed")
+    recorded: dict[str, Any] = dict(dimensions_in(fit.attrs))
+    left = {
+        option: dim
+        for option, dim in recorded.items()
+        if option == "time_dim" or dim in observed.dims
+    }
+    return Layout.of(observed, dimensions_in(left), single=True)
+
+
+def options_of(fit: xr.Dataset, layout: Layout) -> Options:
+    options = from_attributes(fit, layout.axis.numeric)
+    if {"landmarks", "warp_landmarks"} & set(fit.data_vars):
+        options["landmarks"] = part(fit, "landmarks")
+    return options
+
+
+def _observed_time(time_name: Hashable) -> str:
+    return f"observed_{time_name}"
+
+
+def _landmarks(landmarks: xr.DataArray, layout: Layout) -> xr.DataArray:
+    dims = [*layout.batch_dims, layout.curve_dim]
+    shares = layout.sample(landmarks, layout.batch_dims).landmarks
+    times = xr.DataArray(
+        layout.axis.restore(np.asarray(shares)), dims=[*dims, free_name("landmark", layout)]
+    )
+    times.encoding = layout.axis.encoding
+    return times

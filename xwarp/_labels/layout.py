@@ -1,0 +1,259 @@
+"""Labels off: which dimension is which, and the plain arrays behind a DataArray."""
+
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xwarp._core.curves import Sample
+from xwarp._labels.options import Options
+from xwarp._labels.time import TimeAxis, as_times
+from xwarp._typing import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Layout:
+    data: xr.DataArray
+    curve_dim: Hashable | None  # None for a single curve
+    sample_dim: Hashable
+    channel_dim: Hashable | None
+    time_name: Hashable  # of the coordinate; it is 2-D if each curve has times of its own
+    axis: TimeAxis
+
+    @classmethod
+    def of(
+        cls,
+        data: xr.DataArray,
+        options: Options,
+        reference: "Layout | None" = None,
+        single: bool = False,
+    ) -> "Layout":
+        """A single curve is accepted if `single`. A reference lends its names and time axis."""
+        check_numbers(data)
+        curve_dim, sample_dim, time_name = _find_dims(data, options, reference, single)
+        for dim in data.dims:
+            if not data.sizes[dim]:
+                raise ValueError(
+                    f"The dimension '{dim}' is empty. Check the selection that made it."
+                )
+        if not single and data.sizes[curve_dim] < 2:
+            raise ValueError(
+                f"A structural mean needs at least two curves, and '{curve_dim}' has one. "
+                "To cut one long series into curves, use .warp.split()."
+            )
+        time = data[time_name]
+        axis = TimeAxis.of(as_times(time, time_name), time_name, time.attrs.get("units"))
+        if reference and axis.units and reference.axis.units not in (None, axis.units):
+            raise ValueError(
+                f"Time is in '{axis.units}' here and in '{reference.axis.units}' there. Convert one."
+            )
+        channel_dim = options.get("channel_dim")
+        layout = cls(
+            data,
+            curve_dim,
+            sample_dim,
+            channel_dim,
+            time_name,
+            reference.axis if reference else axis,
+        )
+        layout._check_times()
+        return layout
+
+    @property
+    def batch_dims(self) -> tuple[Hashable, ...]:
+        core = (self.curve_dim, self.sample_dim, self.channel_dim)
+        return tuple(dim for dim in self.data.dims if dim not in core)
+
+    @property
+    def own_times(self) -> bool:
+        return self.data[self.time_name].ndim > 1
+
+    @property
+    def grid_dim(self) -> Hashable:
+        return self.time_name if self.own_times else self.sample_dim
+
+    @cached_property
+    def times(self) -> xr.Variable:
+        """Scaled, in the input's order, with the samples last."""
+        time = self.data[self.time_name].variable.transpose(..., self.sample_dim)
+        return xr.Variable(time.dims, self.axis.scale(as_times(time)))
+
+    @cached_property
+    def order(self) -> Ints | slice:
+        """What puts shared times in ascending order; a slice, where possible, saves a copy."""
+        times = self.times.values
+        if self.own_times or (np.diff(times) > 0).all():
+            return slice(None)
+        return slice(None, None, -1) if (np.diff(times) < 0).all() else np.argsort(times)
+
+    @property
+    def unorder(self) -> Ints | slice:
+        return self.order if isinstance(self.order, slice) else np.argsort(self.order)
+
+    @cached_property
+    def grid(self) -> Floats:
+        """Ascending structural times: the shared ones, or else an even grid over the mean span."""
+        times = self.times.values
+        if not self.own_times:
+            return np.ascontiguousarray(times[self.order])
+        times = times[(~np.isnan(times)).sum(axis=1) > 1]
+        if not times.size:
+            raise ValueError(f"No curve has two or more times in '{self.time_name}'.")
+        start, end = np.nanmin(times, axis=1).mean(), np.nanmax(times, axis=1).mean()
+        return np.linspace(start, end, times.shape[1])
+
+    @cached_property
+    def names(self) -> Any:
+        return (
+            np.array(["the curve"]) if self.curve_dim is None else self.data[self.curve_dim].values
+        )
+
+    def sample(self, landmarks: xr.DataArray | None, batch_dims: Collection[Hashable]) -> Sample:
+        core = (self.curve_dim, self.channel_dim, self.sample_dim)
+        values = self.data.variable.transpose(
+            *batch_dims, *(dim for dim in core if dim is not None)
+        ).data
+        values = values[(..., *(None if dim is None else slice(None) for dim in core))][
+            ..., self.order
+        ]
+        times = self.times.values if self.own_times else self.grid[None]
+        marks = np.empty((*values.shape[:-2], 0))
+        if landmarks is not None:
+            marks = self._landmarks(landmarks, batch_dims).reshape(*values.shape[:-2], -1)
+        return Sample(np.ascontiguousarray(times), values, self.names, marks)
+
+    def _landmarks(self, landmarks: xr.DataArray, batch_dims: Collection[Hashable]) -> Floats:
+        dims = [*batch_dims, *([] if self.curve_dim is None else [self.curve_dim])]
+        if not isinstance(landmarks, xr.DataArray) or (
+            self.curve_dim not in (None, *landmarks.dims)
+            or len(set(landmarks.dims) - set(dims)) > 1
+        ):
+            raise TypeError(
+                f"landmarks must be a DataArray of times along '{self.curve_dim}', "
+                "with one more dimension if each curve has several."
+            )
+        marks = same_labels(landmarks, self.data, dims, "landmarks").variable
+        sizes = {dim: self.data.sizes[dim] for dim in dims} | dict(marks.sizes)
+        return self.axis.scale(as_times(marks.set_dims(sizes).transpose(*dims, ...), "landmarks"))
+
+    def _check_times(self) -> None:
+        times = np.atleast_2d(self.times.values)
+        if not self.own_times and np.isnan(times).any():
+            raise ValueError(
+                f"'{self.time_name}' has a missing time. Drop those samples, with "
+                f"da.isel({self.sample_dim}=da['{self.time_name}'].notnull())."
+            )
+        ordered = np.sort(times, axis=1)
+        for row, position in np.argwhere(np.diff(ordered) == 0)[:1]:
+            coordinate = self.data[self.time_name].transpose(..., self.sample_dim).values
+            time = np.atleast_2d(coordinate)[row][times[row] == ordered[row, position]][0]
+            where = f" in curve '{self.names[row]}'" if self.own_times else ""
+            raise ValueError(
+                f"The time {time} is repeated{where} along '{self.time_name}'. "
+                "Drop the duplicates or average them."
+            )
+
+
+def check_numbers(data: xr.DataArray) -> None:
+    if data.dtype.kind not in "biuf":
+        kind = "text or other objects" if data.dtype.kind in "OSUT" else str(data.dtype)
+        raise TypeError(
+            f"The values must be real numbers, not {kind}. Convert them with .astype(float)."
+        )
+
+
+def same_labels(
+    other: xr.DataArray, data: xr.DataArray, dims: Collection[Hashable], name: str
+) -> xr.DataArray:
+    """`other`, picked and ordered by the labels that `data` has along those of `dims` it shares."""
+    for dim in set(dims) & set(other.dims):
+        if dim in other.indexes and dim in data.indexes:
+            theirs, ours = other.indexes[dim], data.indexes[dim]
+            if theirs.equals(ours):
+                continue
+            if not theirs.is_unique or not ours.isin(theirs).all():
+                lacking = ours[~ours.isin(theirs)].tolist()
+                problem = (
+                    f"nothing for {dim} {lacking[0]!r}"
+                    if lacking
+                    else f"repeated labels along '{dim}'"
+                )
+                raise ValueError(
+                    f"Found {problem} in the {name}. Select the labels that both have."
+                )
+            other = other.isel({dim: theirs.get_indexer(ours)})
+        elif other.sizes[dim] != data.sizes[dim]:
+            raise ValueError(
+                f"'{dim}' has length {other.sizes[dim]} in the {name} and {data.sizes[dim]} in "
+                "the data. Give both the same length, or labels."
+            )
+    return other
+
+
+def _find_dims(
+    data: xr.DataArray, options: Options, reference: Layout | None, single: bool
+) -> tuple[Hashable | None, Hashable, Hashable]:
+    """The curve dimension, the sample dimension and the name of the time coordinate."""
+    listing = f"The array has dimensions {tuple(data.dims)}."
+    timelike = [*data.dims, *(name for name, coordinate in data.coords.items() if coordinate.ndim)]
+
+    def find(
+        option: str, default: str, lent: Hashable, among: Collection[Hashable]
+    ) -> Hashable | None:
+        if (given := options.get(option)) is not None:
+            if given not in among:
+                raise ValueError(f"{option}={given!r} is not a dimension. {listing}")
+            return given
+        guesses = (data.attrs.get(option), lent, default) if default else ()
+        return next((guess for guess in guesses if guess is not None and guess in among), None)
+
+    channel_dim = find("channel_dim", "", None, data.dims)
+    curve_dim = find("curve_dim", "curve", reference and reference.curve_dim, data.dims)
+    time_name = find("time_dim", "time", reference and reference.time_name, timelike)
+    if (
+        options.get("curve_dim") is not None
+        and options.get("time_dim") is None
+        and time_name == curve_dim
+    ):
+        time_name = None
+    if (
+        options.get("time_dim") is not None
+        and options.get("curve_dim") is None
+        and time_name == curve_dim
+    ):
+        curve_dim = None
+    free = [
+        dim
+        for dim in data.dims
+        if dim not in (channel_dim, *(reference.batch_dims if reference else ()))
+    ]
+    if time_name is None and len(rest := [dim for dim in free if dim != curve_dim]) == 1:
+        time_name = rest[0]
+    if time_name is None:
+        raise ValueError(f"Cannot tell which dimension is time: name it with time_dim=. {listing}")
+    if time_name not in data.coords and "time" in data.coords and time_name in data["time"].dims:
+        sample_dims, time_name = [time_name], "time"
+    else:
+        sample_dims = [dim for dim in data[time_name].dims if dim != curve_dim]
+    if curve_dim is None and len(rest := [dim for dim in free if dim not in sample_dims]) == 1:
+        curve_dim = rest[0]
+    if (
+        len(sample_dims) != 1
+        or set(data[time_name].dims) - {curve_dim, *sample_dims}
+        or channel_dim in (*sample_dims, curve_dim or "")
+    ):
+        raise ValueError(
+            f"Curves, time and channels need a dimension each, and '{time_name}' may vary along "
+            f"time and curves only. Set curve_dim= and time_dim=. {listing}"
+        )
+    if curve_dim is None and not (single and (reference is None or len(free) == 1)):
+        remedy = (
+            "To cut one long series into curves, use .warp.split()."
+            if len(free) == 1
+            else "Name it with curve_dim=."
+        )
+        raise ValueError(f"Found no dimension that holds two or more curves. {listing} {remedy}")
+    return curve_dim, sample_dims[0], time_name

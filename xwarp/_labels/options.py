@@ -1,0 +1,182 @@
+"""The estimators' options: what they may be, and how a fit records them."""
+
+import difflib
+import numbers
+from collections.abc import Collection, Hashable, Mapping
+from typing import Any, TypedDict, cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xwarp._core.request import KINDS, METHODS, Request
+from xwarp._labels.time import TimeAxis
+from xwarp._typing import Floats
+
+FORMAT = 1
+DIMENSION_OPTIONS = ("curve_dim", "time_dim", "channel_dim")
+
+
+class Options(TypedDict, total=False):
+    method: str
+    smooth: Any
+    rescale: bool
+    stiffness: float | str
+    landmarks: xr.DataArray | None
+    curve_dim: Hashable
+    time_dim: Hashable
+    channel_dim: Hashable | None
+
+
+def check_names(options: Options) -> None:
+    for name in options.keys() - Options.__annotations__.keys():
+        raise TypeError(f"Unknown option {name!r}. {_choices(name, Options.__annotations__)}")
+
+
+def check_choice(option: str, value: object, allowed: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"Unknown {option}={value!r}. {_choices(value, allowed)}")
+
+
+def make_request(
+    wanted: Collection[str],
+    options: Options,
+    axis: TimeAxis,
+    grid: Floats,
+    batched: bool,
+    **extra: Any,
+) -> Request:
+    """`extra` may hold `levels`, `kind`, `confidence` and `seed`."""
+    if extra.get("levels") is not None:
+        extra["levels"] = _levels(extra["levels"])
+    request = Request(
+        frozenset(wanted),
+        grid,
+        _method(options),
+        _bandwidths(options.get("smooth", "auto"), axis),
+        bool(options.get("rescale", True)),
+        _stiffness(options),
+        batched=batched,
+        **extra,
+    )
+    check_choice("kind", request.kind, KINDS)
+    if not (isinstance(request.confidence, numbers.Real) and 0 < request.confidence < 1):
+        raise ValueError(
+            f"confidence must lie between 0 and 1, as 0.95 does, not {request.confidence!r}."
+        )
+    if not (isinstance(request.seed, numbers.Integral) and request.seed >= 0):
+        raise ValueError(f"seed must be a whole number from 0 up, not {request.seed!r}.")
+    return request
+
+
+def to_attributes(options: Options, request: Request, axis: TimeAxis) -> dict[str, Any]:
+    """NetCDF has neither booleans nor None. Bandwidths are in seconds if time has a calendar."""
+    smooth: Any = "auto" if request.bandwidths is None else "none"
+    if request.bandwidths is not None and any(request.bandwidths):
+        smooth = np.squeeze(np.array(request.bandwidths) * axis.span)[()]
+    return {
+        "method": options.get("method", "auto"),
+        "smooth": smooth,
+        "rescale": int(request.rescale),
+        "stiffness": request.stiffness or "auto",
+        "kind": request.kind,
+        "confidence": request.confidence,
+        "seed": request.seed,
+    }
+
+
+def from_attributes(fit: xr.Dataset, numeric_time: bool) -> Options:
+    smooth = fit.attrs["smooth"]
+    if isinstance(smooth, str):
+        smooth = None if smooth == "none" else smooth
+    elif not numeric_time:
+        smooth = list(pd.to_timedelta(np.atleast_1d(smooth), unit="s"))
+    recorded = {name: fit.attrs[name] for name in ("method", "stiffness")}
+    return cast(Options, recorded | {"smooth": smooth, "rescale": bool(fit.attrs["rescale"])})
+
+
+def dimensions_in(options: Mapping[str, Any]) -> Options:
+    return cast(Options, {name: options[name] for name in DIMENSION_OPTIONS if name in options})
+
+
+def check_fit(fit: xr.Dataset, *needed: str) -> None:
+    if "xwarp_format" not in fit.attrs:
+        raise ValueError(
+            "This Dataset is not an xwarp fit: it has no 'xwarp_format' attribute. "
+            "Make one from a variable, with ds[name].warp.fit()."
+        )
+    if fit.attrs["xwarp_format"] > FORMAT:
+        raise ValueError(
+            f"This fit is in format {fit.attrs['xwarp_format']}, from a newer xwarp "
+            f"({fit.attrs.get('xwarp_version', 'unknown version')}); this one reads up to "
+            f"format {FORMAT}. Upgrade xwarp."
+        )
+    for name in set(needed) - set(fit.variables):
+        raise ValueError(f"This fit has lost its variable '{name}'. Use the whole fit.")
+
+
+def _choices(given: object, allowed: Collection[str]) -> str:
+    close = difflib.get_close_matches(str(given), allowed, 1)
+    return (
+        f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(map(repr, allowed))}."
+    )
+
+
+def _method(options: Options) -> str:
+    """Options that belong to one method select it, and are refused with any other."""
+    method, rescale = options.get("method", "auto"), options.get("rescale", True)
+    check_choice("method", method, METHODS)
+    if not isinstance(rescale, bool | np.bool_):
+        raise TypeError(f"rescale must be True or False, not {rescale!r}.")
+    belongs = {
+        "landmarks=": ("landmark", options.get("landmarks") is not None),
+        "stiffness=": ("elastic", _stiffness(options) is not None),
+        "rescale=False": ("linear", not rescale and method != "nearest"),
+    }
+    for option, (owner, given) in belongs.items():
+        if given and method not in ("auto", owner):
+            raise ValueError(f"{option} is for method={owner!r}, not {method!r}. Drop one of them.")
+        method = owner if given else method
+    if method == "landmark" and options.get("landmarks") is None:
+        raise ValueError("method='landmark' needs landmarks=, a DataArray of times for each curve.")
+    return method
+
+
+def _stiffness(options: Options) -> float | None:
+    stiffness = options.get("stiffness", "auto")
+    if stiffness is None or (isinstance(stiffness, str) and stiffness == "auto"):
+        return None
+    if not (isinstance(stiffness, numbers.Real) and 1e-3 <= stiffness <= 1e4):
+        raise ValueError(
+            f"stiffness must be 'auto' or a number from 0.001 to 10000, not {stiffness!r}."
+        )
+    return float(stiffness)
+
+
+def _bandwidths(smooth: Any, axis: TimeAxis) -> tuple[float, ...] | None:
+    if smooth is None or smooth is False:
+        return (0.0,)
+    if isinstance(smooth, str) and smooth == "auto":
+        return None
+    if isinstance(smooth, xr.DataArray | np.ndarray):
+        smooth = np.asarray(smooth).ravel()
+    candidates = tuple(
+        axis.scale_duration(one, "smooth") for one in (smooth if np.ndim(smooth) else [smooth])
+    )
+    if not candidates or not all(0 <= candidate < np.inf for candidate in candidates):
+        raise ValueError(
+            f"smooth must be 'auto', None, a positive bandwidth or a list of them, not {smooth!r}."
+        )
+    return candidates
+
+
+def _levels(levels: Any) -> Floats:
+    array = np.atleast_1d(np.asarray(levels))
+    if (
+        array.dtype.kind not in "iuf"
+        or array.ndim > 1
+        or not array.size
+        or not np.isfinite(array).all()
+    ):
+        raise ValueError(f"levels must be a list of finite numbers, not {levels!r}.")
+    return array.astype(float)

@@ -1,0 +1,145 @@
+"""Labels on: dimensions, coordinates, units and encodings for plain results."""
+
+from collections.abc import Callable, Collection, Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xwarp._core.request import AXES, METHODS, Request
+from xwarp._labels.layout import Layout
+
+_DESCRIPTIVE = ("long_name", "standard_name", "units")
+_LONG_NAMES = {
+    "structural_mean": "structural mean",
+    "inverse_mean": "mean time of arrival",
+    "warps": "structural time",
+    "bandwidth": "bandwidth of the Gaussian smoother",
+    "stiffness": "stiffness of the elastic warps",
+    "method": "registration method",
+}
+
+
+def label(
+    name: str, array: Any, layout: Layout, request: Request, level: Any = None
+) -> xr.DataArray:
+    """`array` has the batch axes, followed by those in `AXES`. `level` goes with the inverse."""
+    variable = _describe(name, _with_dims(name, array, layout, request), layout)
+    coords = surviving_coords(layout.data, variable.dims)
+    if "grid" in AXES[name] and layout.own_times:
+        coords[layout.grid_dim] = grid_coordinate(layout, request.grid)
+    if "bound" in AXES[name]:
+        coords[free_name("bound", layout)] = ["lower", "upper"]
+    if "level" in AXES[name]:
+        level_name, attrs = free_name("level", layout), descriptive_attrs(layout.data)
+        if request.levels is not None:
+            coords[level_name] = (level_name, request.levels, attrs)
+        else:
+            progress = free_name("progress", layout)
+            coords[progress] = (
+                progress,
+                np.linspace(0, 1, len(request.grid)),
+                {"long_name": "progress"},
+            )
+            levels = _with_dims("level", level, layout, request)
+            coords[level_name] = (levels.dims, levels.data, attrs)
+    same_quantity = name in ("structural_mean", "aligned") and layout.data.name is not None
+    result = xr.DataArray(variable, coords, name=layout.data.name if same_quantity else name)
+    result.encoding = variable.encoding
+    return result
+
+
+def surviving_coords(data: xr.DataArray, dims: Collection[Hashable]) -> xr.Coordinates:
+    return (
+        data.coords.to_dataset()
+        .drop_dims(set(data.dims) - set(dims), errors="ignore")
+        .coords.copy()
+    )
+
+
+def grid_coordinate(layout: Layout, grid: Any) -> xr.Variable:
+    attrs = descriptive_attrs(layout.data[layout.time_name])
+    return xr.Variable(layout.grid_dim, layout.axis.restore(grid), attrs, layout.axis.encoding)
+
+
+def descriptive_attrs(data: xr.DataArray) -> dict[str, Any]:
+    """Ranges and packing describe the input's values, and would corrupt those of a result."""
+    return {key: data.attrs[key] for key in _DESCRIPTIVE if key in data.attrs}
+
+
+def free_name(name: str, layout: Layout) -> str:
+    """The input may have a `level` of its own, as pressure levels are."""
+    return f"warp_{name}" if name in (*layout.data.dims, *layout.data.coords) else name
+
+
+def squared(units: str | None) -> dict[str, str]:
+    if not units:
+        return {}
+    return {
+        "units": units if units == "1" else f"{units}^2" if units.isidentifier() else f"({units})^2"
+    }
+
+
+def _with_dims(name: str, array: Any, layout: Layout, request: Request) -> xr.Variable:
+    """In the input's order of dimensions and of times, with the bounds first."""
+    dims = {
+        "bound": free_name("bound", layout),
+        "curve": layout.curve_dim,
+        "channel": layout.channel_dim,
+        "sample": layout.sample_dim,
+        "grid": layout.grid_dim,
+        "level": free_name("progress" if request.levels is None else "level", layout),
+    }
+    axes = AXES[name]
+    array = array[(..., *(0 if dims[axis] is None else slice(None) for axis in axes))]
+    if axes[-1:] in (("sample",), ("grid",)):
+        array = array[..., layout.unorder]
+    variable = xr.Variable(
+        [*layout.batch_dims, *(dims[axis] for axis in axes if dims[axis] is not None)], array
+    )
+    order = [
+        dims["bound"],
+        *(dims[axes[-1]] if axes and dim == layout.sample_dim else dim for dim in layout.data.dims),
+    ]
+    return variable.transpose(*(dim for dim in order if dim in variable.dims))
+
+
+def _describe(name: str, variable: xr.Variable, layout: Layout) -> xr.Variable:
+    """Back from scaled time, with attributes."""
+    axis, (span, time_units) = layout.axis, layout.axis.measure
+    target = name.removesuffix("_variance").removesuffix("_band")
+    of_values = target in ("structural_mean", "aligned")
+    attrs = descriptive_attrs(layout.data) if of_values else {"long_name": _LONG_NAMES[target]}
+
+    def convert(
+        function: Callable[[Any], Any], encoding: dict[str, str] | None = None
+    ) -> xr.Variable:
+        data = variable.data
+        if variable.chunks is None:
+            return xr.Variable(variable.dims, function(np.asarray(data)), attrs, encoding)
+        meta = function(np.zeros((0,) * data.ndim)) if data.ndim else function(np.zeros(()))
+        return xr.Variable(
+            variable.dims,
+            data.map_blocks(lambda x: function(np.asarray(x)), meta=meta),
+            attrs,
+            encoding,
+        )
+
+    if name.endswith("_variance"):
+        units = attrs.get("units") if of_values else time_units
+        attrs = {"long_name": f"variance of the {_LONG_NAMES[target]}", **squared(units)}
+        return xr.Variable(variable.dims, variable.data * (1 if of_values else span**2), attrs)
+    if name == "method":
+        names = np.array(["", *METHODS[1:]])
+        return convert(
+            lambda codes: np.asarray(names[np.nan_to_num(codes).astype(int)], names.dtype)
+        )
+    if name == "bandwidth":
+        attrs |= {"units": time_units} if axis.numeric and time_units else {}
+        return convert(axis.restore_duration, axis.duration_encoding)
+    if of_values or name == "stiffness":
+        return xr.Variable(variable.dims, variable.data, attrs)
+    attrs |= {"units": axis.units} if axis.numeric and axis.units else {}
+    if name == "warps":
+        attrs["time_dim"] = str(layout.time_name)  # so that `apply` needs no options
+    return convert(axis.restore, axis.encoding)

@@ -1,0 +1,132 @@
+"""Which score belongs to which group, for either way of holding them."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xwarp._labels.layout import check_numbers
+from xwarp._labels.results import surviving_coords
+from xwarp._typing import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Groups:
+    scores: xr.DataArray
+    by: Hashable
+    dims: tuple[Hashable, ...]  # those of one batch slice
+    labels: Any
+    members: list[Ints]  # each group's positions in a flattened slice
+    unlabelled: Ints
+
+    @classmethod
+    def of(cls, scores: xr.DataArray, by: Hashable, dim: Hashable | None) -> "Groups":
+        check_numbers(scores)
+        if not isinstance(by, Hashable) or by not in (*scores.dims, *scores.coords):
+            known = list(dict.fromkeys([*scores.dims, *scores.coords]))
+            raise ValueError(f"by={by!r} must name a coordinate or a dimension: one of {known}.")
+        group = scores[by]
+        values = group.values.ravel()
+        codes, labels = pd.factorize(values, sort=True)
+        blank = [
+            k for k, label in enumerate(labels) if isinstance(label, str) and not label.strip()
+        ]
+        if blank:
+            codes, labels = pd.factorize(np.where(np.isin(codes, blank), None, values), sort=True)
+        if len(labels) < 2:
+            raise ValueError(
+                f"This needs at least two groups, and '{by}' has {'one' if len(labels) else 'none'}."
+            )
+        if (
+            scores.ndim > 1
+            and group.ndim == 1
+            and (dim is not None or (by in scores.dims and len(labels) == len(codes)))
+        ):
+            within = _within(scores, group.dims[0], dim)
+            size = scores.sizes[within]
+            if len(labels) == len(codes):
+                members = [np.arange(k * size, (k + 1) * size) for k in range(len(codes))]
+                return cls(scores, by, (*group.dims, within), values, members, np.arange(0))
+            dims, codes = (*group.dims, within), codes.repeat(size)
+        else:
+            dims = group.dims
+        order = np.argsort(codes.astype(np.min_scalar_type(-len(labels))), kind="stable")
+        unlabelled, *members = np.split(order, np.cumsum(np.bincount(codes + 1))[:-1])
+        return cls(scores, by, dims, np.asarray(labels), members, unlabelled)
+
+    def map(
+        self, function: Callable[[Floats, list[Ints]], Any], sizes: dict[Hashable, int]
+    ) -> xr.Variable:
+        """Call a function on each slice's scores and members. A slice without scores gives NaN."""
+        shape = tuple(sizes.values())
+
+        def on_block(block: Any) -> Floats:
+            batch = block.shape[: block.ndim - len(self.dims)]
+            out = np.full((*batch, *shape), np.nan)
+            for index in np.ndindex(batch):
+                scores = block[index].astype(float, copy=False).ravel()
+                if members := self._present(scores, batched=bool(batch)):
+                    out[index] = np.reshape(function(scores, members), shape)
+            return out
+
+        return xr.apply_ufunc(
+            on_block,
+            self.scores.variable,
+            input_core_dims=[self.dims],
+            output_core_dims=[list(sizes)],
+            exclude_dims=set(self.dims),
+            keep_attrs=False,
+            dask="parallelized",
+            output_dtypes=[float],
+            dask_gufunc_kwargs={"output_sizes": sizes, "allow_rechunk": True},
+        )
+
+    def coords(self) -> xr.Coordinates:
+        """For results by group."""
+        padded = self.by in self.scores.dims and len(self.labels) == self.scores.sizes[self.by]
+        kept = (set(self.scores.dims) - set(self.dims)) | ({self.by} if padded else set())
+        coords = surviving_coords(self.scores, kept)
+        coords[self.by] = (self.by, self.labels, self.scores[self.by].attrs)
+        return coords
+
+    def _present(self, scores: Floats, batched: bool) -> list[Ints]:
+        finite = np.isfinite(scores)
+        if np.isinf(scores[~finite]).any():
+            raise ValueError(
+                "A score is infinite. Mask it as missing, with da.where(np.isfinite(da))."
+            )
+        for position in self.unlabelled[finite[self.unlabelled]][:1]:
+            raise ValueError(
+                f"The score at position {position} has a missing '{self.by}' label. "
+                "Fill in the label, or drop that score."
+            )
+        if finite.all():
+            return self.members
+        if batched and not finite.any():
+            return []
+        members = [positions[finite[positions]] for positions in self.members]
+        for label, positions in zip(self.labels, members, strict=True):
+            if not positions.size:
+                raise ValueError(f"The {self.by} '{label}' is empty: it has no scores. Drop it.")
+        return members
+
+
+def _within(scores: xr.DataArray, group_dim: Hashable, dim: Hashable | None) -> Hashable:
+    """A padded array's dimension within groups: `candidate`, or the only one without labels."""
+    others = [other for other in scores.dims if other != group_dim]
+    unlabelled = [other for other in others if other not in scores.coords]
+    guesses = (
+        [dim]
+        if dim is not None
+        else others
+        if len(others) == 1
+        else ["candidate"]
+        if "candidate" in others
+        else unlabelled
+    )
+    if len(guesses) != 1 or guesses[0] not in others:
+        raise ValueError(f"Say with dim= which of {others} holds the scores within a group.")
+    return guesses[0]
