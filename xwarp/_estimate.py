@@ -11,20 +11,19 @@ from xwarp._core.request import AXES, Request
 from xwarp._labels import fits
 from xwarp._labels.layout import Layout, same_labels
 from xwarp._labels.options import Options, check_names, dimensions_in, make_request
-from xwarp._labels.results import label
+from xwarp._labels.results import data_array
 
 Reference = xr.Dataset | xr.DataArray
 
 
 def one_result(name: str, data: xr.DataArray, options: Options, **extra: Any) -> xr.DataArray:
-    return _results([name], data, options, extra)[0][name]
+    wanted = [name, "level"] if "level" in AXES[name] else [name]
+    return data_array(name, *_estimate(wanted, data, options, extra))
 
 
 def fit(data: xr.DataArray, options: Options, **extra: Any) -> xr.Dataset:
-    results, layout, request = _results(
-        [name for name in AXES if name != "level"], data, options, extra
-    )
-    return fits.assemble(results, layout, options, request)
+    arrays, layout, request = _estimate(AXES, data, options, extra)
+    return fits.assemble(arrays, layout, options, request)
 
 
 def against(name: str, data: xr.DataArray, reference: Reference, options: Options) -> xr.DataArray:
@@ -73,21 +72,19 @@ def against(name: str, data: xr.DataArray, reference: Reference, options: Option
         raise ValueError(
             f"Give each new curve {basis.landmarks.shape[-1]} landmarks, as in the reference."
         )
-    return label(name, _run(sample, request, basis)[name], layout, request)
+    return data_array(name, _run(sample, request, basis), layout, request)
 
 
-def _results(
-    names: Collection[str], data: xr.DataArray, options: Options, extra: dict[str, Any]
-) -> tuple[dict[str, xr.DataArray], Layout, Request]:
+def _estimate(
+    wanted: Collection[str], data: xr.DataArray, options: Options, extra: dict[str, Any]
+) -> tuple[dict[str, Any], Layout, Request]:
     check_names(options)
     layout = Layout.of(data, options)
-    wanted = {*names, *(["level"] if any("level" in AXES[name] for name in names) else [])}
     request = make_request(
         wanted, options, layout.axis, layout.grid, bool(layout.batch_dims), **extra
     )
-    arrays = _run(layout.sample(options.get("landmarks"), layout.batch_dims), request, None)
     return (
-        {name: label(name, arrays[name], layout, request, arrays.get("level")) for name in names},
+        _run(layout.sample(options.get("landmarks"), layout.batch_dims), request, None),
         layout,
         request,
     )

@@ -101,7 +101,20 @@ def _calendar_starts(times: NDArray[Any], by: str, start_month: int) -> NDArray[
         start = midnight.replace(
             year=first.year - (first.month < start_month), month=start_month, day=1
         )
-        month = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"][start_month - 1]
+        month = [
+            "JAN",
+            "FEB",
+            "MAR",
+            "APR",
+            "MAY",
+            "JUN",
+            "JUL",
+            "AUG",
+            "SEP",
+            "OCT",
+            "NOV",
+            "DEC",
+        ][start_month - 1]
         frequency, count = f"YS-{month}", last.year - start.year + 2
     name = getattr(first, "calendar", "standard")
     return np.asarray(

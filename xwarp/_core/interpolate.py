@@ -15,9 +15,15 @@ ROUNDING = 1e-9
 _WIDE_GAP = 2.5
 
 
+def as_rows(array: Floats) -> Floats:
+    """Kernels are compiled for one kind of array: 2-D, float64, contiguous and writable."""
+    rows = np.array(array, np.float64, order="C", ndmin=2, copy=None)
+    return rows if rows.flags.writeable else rows.copy()
+
+
 def interpolate(at: Floats, x: Floats, y: Floats) -> Floats:
     """`numpy.interp` on each row. Rows of `x` never fall, and may end in NaN."""
-    at, x, y = (np.require(np.atleast_2d(array), np.float64, "CW") for array in (at, x, y))
+    at, x, y = as_rows(at), as_rows(x), as_rows(y)
     out = np.empty((max(len(at), len(x), len(y)), at.shape[1]))
     _interpolate(at, x, y, out, np.empty(at.shape[1], np.uintp), np.empty(at.shape[1]))
     return out
@@ -25,7 +31,7 @@ def interpolate(at: Floats, x: Floats, y: Floats) -> Floats:
 
 def evaluate(curves: Curves, at: Floats) -> Floats:
     """Each curve's values at its row of `at`; NaN outside its span. Monotone curves stay so."""
-    at = np.require(np.atleast_2d(at), np.float64, "CW")
+    at = as_rows(at)
     out = np.empty((*curves.values.shape[:2], at.shape[1]))
     steps = np.diff(curves.times[0])
     even = len(curves.times) == 1 and bool(np.ptp(steps) < 1e-11 * steps[0])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from xwarp._core.curves import Curves
+from xwarp._core.interpolate import as_rows
 from xwarp._core.kernel import kernel
 from xwarp._typing import Floats, Ints
 
@@ -26,11 +27,9 @@ def crossing_times(curves: Curves, heights: Floats, levels: Floats, relative: bo
     `levels` has one row per batch slice, in the order in which the curves meet them. If
     `relative`, they are shares of each curve's own rise.
     """
-    levels = np.require(np.atleast_2d(levels), np.float64, "CW")
+    levels = as_rows(levels)
     out = np.empty((len(curves), levels.shape[1]))
-    _crossing_times(
-        curves.times, np.ascontiguousarray(heights), curves.counts, levels, relative, out
-    )
+    _crossing_times(curves.times, as_rows(heights), curves.counts, levels, relative, out)
     return out
 
 

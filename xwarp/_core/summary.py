@@ -41,7 +41,10 @@ def average(moments: Moments, noise: Floats | None, grid: Floats) -> Floats:
     mean = moments.mean(bands.SIZE)
     if noise is not None:
         for index, channel in np.ndindex(mean.shape[:2]):
-            variances = noise[channel] / np.maximum(moments.count[index, channel], 1)
+            middles = (np.arange(noise.shape[1]) + 0.5) / noise.shape[1]
+            known = grid[moments.count[index, channel] > 0]
+            variances = np.interp(grid, known[0] + middles * np.ptp(known), noise[channel])
+            variances /= np.maximum(moments.count[index, channel], 1)
             mean[index, channel] = denoise(grid, mean[index, channel], variances)
     return mean
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xwarp._core.request import Request
+from xwarp._core.request import AXES, Request
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import (
     FORMAT,
@@ -16,35 +16,30 @@ from xwarp._labels.options import (
     from_attributes,
     to_attributes,
 )
-from xwarp._labels.results import descriptive_attrs, free_name
+from xwarp._labels.results import descriptive_attrs, free_name, new_coords, variable
 from xwarp._version import __version__
 
 _PROVENANCE = ("source", "references", "license", "comment")
 
 
 def assemble(
-    results: dict[str, xr.DataArray], layout: Layout, options: Options, request: Request
+    arrays: dict[str, Any], layout: Layout, options: Options, request: Request
 ) -> xr.Dataset:
     data = layout.data
-    observed = data.copy(deep=False)
-    observed.attrs, observed.encoding = descriptive_attrs(data), {}
-    variables = {"observed": observed} | results
+    variables = {"observed": xr.Variable(data.dims, data.data, descriptive_attrs(data))}
+    variables |= {
+        name: variable(name, arrays[name], layout, request) for name in AXES if name != "level"
+    }
     if (landmarks := options.get("landmarks")) is not None:
         variables["landmarks"] = _landmarks(landmarks, layout)
-    if layout.own_times:  # the structural grid takes the name of the observed times
-        renamed = {layout.time_name: _observed_time(layout.time_name)}
-        for name, variable in variables.items():
-            if layout.time_name in variable.coords and layout.time_name not in variable.dims:
-                variables[name] = variable.rename(renamed)
-    # Results share their coordinates, and comparing lazy ones would compute them.
-    fit = xr.merge(
-        [variable.rename(free_name(name, layout)) for name, variable in variables.items()],
-        compat="override",
-        join="override",
-    )
     if data.name is not None:
-        for name in ("observed", "aligned", "structural_mean", "structural_mean_band", "level"):
-            fit[free_name(name, layout)].attrs.setdefault("long_name", str(data.name))
+        for name in ("observed", "aligned", "structural_mean", "structural_mean_band"):
+            variables[name].attrs.setdefault("long_name", str(data.name))
+    fit = data.coords.to_dataset().copy()
+    if layout.own_times:  # the structural grid takes the name of the observed times
+        fit = fit.rename({layout.time_name: _observed_time(layout.time_name)})
+    fit = fit.assign_coords(new_coords(("grid", "bound", "level"), arrays, layout, request))
+    fit = fit.assign({free_name(name, layout): found for name, found in variables.items()})
     dims = {
         "curve_dim": layout.curve_dim,
         "time_dim": layout.time_name,
@@ -68,13 +63,9 @@ def part(fit: xr.Dataset, name: str) -> xr.DataArray:
     return with_plain_time(fit[name], fit.attrs["time_dim"])
 
 
-def with_plain_time(variable: xr.DataArray, time_name: Hashable) -> xr.DataArray:
+def with_plain_time(data: xr.DataArray, time_name: Hashable) -> xr.DataArray:
     observed_time = _observed_time(time_name)
-    return (
-        variable.rename({observed_time: time_name})
-        if observed_time in variable.coords
-        else variable
-    )
+    return data.rename({observed_time: time_name}) if observed_time in data.coords else data
 
 
 def layout_of(fit: xr.Dataset) -> Layout:
@@ -100,11 +91,7 @@ def _observed_time(time_name: Hashable) -> str:
     return f"observed_{time_name}"
 
 
-def _landmarks(landmarks: xr.DataArray, layout: Layout) -> xr.DataArray:
-    dims = [*layout.batch_dims, layout.curve_dim]
+def _landmarks(landmarks: xr.DataArray, layout: Layout) -> xr.Variable:
+    dims = [*layout.batch_dims, layout.curve_dim, free_name("landmark", layout)]
     shares = layout.sample(landmarks, layout.batch_dims).landmarks
-    times = xr.DataArray(
-        layout.axis.restore(np.asarray(shares)), dims=[*dims, free_name("landmark", layout)]
-    )
-    times.encoding = layout.axis.encoding
-    return times
+    return xr.Variable(dims, layout.axis.restore(shares), encoding=layout.axis.encoding)

@@ -67,7 +67,7 @@ class Layout:
         core = (self.curve_dim, self.sample_dim, self.channel_dim)
         return tuple(dim for dim in self.data.dims if dim not in core)
 
-    @property
+    @cached_property
     def own_times(self) -> bool:
         return self.data[self.time_name].ndim > 1
 

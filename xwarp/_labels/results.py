@@ -20,20 +20,34 @@ _LONG_NAMES = {
 }
 
 
-def label(
-    name: str, array: Any, layout: Layout, request: Request, level: Any = None
-) -> xr.DataArray:
-    """`array` has the batch axes, followed by those in `AXES`. `level` goes with the inverse."""
-    variable = _describe(name, _with_dims(name, array, layout, request), layout)
-    coords = surviving_coords(layout.data, variable.dims)
-    if "grid" in AXES[name] and layout.own_times:
+def data_array(name: str, arrays: dict[str, Any], layout: Layout, request: Request) -> xr.DataArray:
+    """Each array has the batch axes, followed by those in `AXES`."""
+    found = variable(name, arrays[name], layout, request)
+    coords = surviving_coords(layout.data, found.dims)
+    coords.update(new_coords(AXES[name], arrays, layout, request))
+    same_quantity = name in ("structural_mean", "aligned") and layout.data.name is not None
+    result = xr.DataArray(found, coords, name=layout.data.name if same_quantity else name)
+    result.encoding = found.encoding
+    return result
+
+
+def variable(name: str, array: Any, layout: Layout, request: Request) -> xr.Variable:
+    return _describe(name, _with_dims(name, array, layout, request), layout)
+
+
+def new_coords(
+    axes: Collection[str], arrays: dict[str, Any], layout: Layout, request: Request
+) -> dict[Hashable, Any]:
+    """The coordinates along these axes that the input does not have."""
+    coords: dict[Hashable, Any] = {}
+    if "grid" in axes and layout.own_times:
         coords[layout.grid_dim] = grid_coordinate(layout, request.grid)
-    if "bound" in AXES[name]:
+    if "bound" in axes:
         coords[free_name("bound", layout)] = ["lower", "upper"]
-    if "level" in AXES[name]:
-        level_name, attrs = free_name("level", layout), descriptive_attrs(layout.data)
+    if "level" in axes:
+        level, attrs = free_name("level", layout), descriptive_attrs(layout.data)
         if request.levels is not None:
-            coords[level_name] = (level_name, request.levels, attrs)
+            coords[level] = (level, request.levels, attrs)
         else:
             progress = free_name("progress", layout)
             coords[progress] = (
@@ -41,20 +55,14 @@ def label(
                 np.linspace(0, 1, len(request.grid)),
                 {"long_name": "progress"},
             )
-            levels = _with_dims("level", level, layout, request)
-            coords[level_name] = (levels.dims, levels.data, attrs)
-    same_quantity = name in ("structural_mean", "aligned") and layout.data.name is not None
-    result = xr.DataArray(variable, coords, name=layout.data.name if same_quantity else name)
-    result.encoding = variable.encoding
-    return result
+            levels = _with_dims("level", arrays["level"], layout, request)
+            coords[level] = (levels.dims, levels.data, attrs)
+    return coords
 
 
 def surviving_coords(data: xr.DataArray, dims: Collection[Hashable]) -> xr.Coordinates:
-    return (
-        data.coords.to_dataset()
-        .drop_dims(set(data.dims) - set(dims), errors="ignore")
-        .coords.copy()
-    )
+    lost = set(data.dims) - set(dims)
+    return data.coords.to_dataset().drop_dims(lost, errors="ignore").coords.copy()
 
 
 def grid_coordinate(layout: Layout, grid: Any) -> xr.Variable:
@@ -94,17 +102,17 @@ def _with_dims(name: str, array: Any, layout: Layout, request: Request) -> xr.Va
     array = array[(..., *(0 if dims[axis] is None else slice(None) for axis in axes))]
     if axes[-1:] in (("sample",), ("grid",)):
         array = array[..., layout.unorder]
-    variable = xr.Variable(
+    named = xr.Variable(
         [*layout.batch_dims, *(dims[axis] for axis in axes if dims[axis] is not None)], array
     )
     order = [
         dims["bound"],
         *(dims[axes[-1]] if axes and dim == layout.sample_dim else dim for dim in layout.data.dims),
     ]
-    return variable.transpose(*(dim for dim in order if dim in variable.dims))
+    return named.transpose(*(dim for dim in order if dim in named.dims))
 
 
-def _describe(name: str, variable: xr.Variable, layout: Layout) -> xr.Variable:
+def _describe(name: str, scaled: xr.Variable, layout: Layout) -> xr.Variable:
     """Back from scaled time, with attributes."""
     axis, (span, time_units) = layout.axis, layout.axis.measure
     target = name.removesuffix("_variance").removesuffix("_band")
@@ -114,12 +122,12 @@ def _describe(name: str, variable: xr.Variable, layout: Layout) -> xr.Variable:
     def convert(
         function: Callable[[Any], Any], encoding: dict[str, str] | None = None
     ) -> xr.Variable:
-        data = variable.data
-        if variable.chunks is None:
-            return xr.Variable(variable.dims, function(np.asarray(data)), attrs, encoding)
+        data = scaled.data
+        if scaled.chunks is None:
+            return xr.Variable(scaled.dims, function(np.asarray(data)), attrs, encoding)
         meta = function(np.zeros((0,) * data.ndim)) if data.ndim else function(np.zeros(()))
         return xr.Variable(
-            variable.dims,
+            scaled.dims,
             data.map_blocks(lambda x: function(np.asarray(x)), meta=meta),
             attrs,
             encoding,
@@ -128,7 +136,7 @@ def _describe(name: str, variable: xr.Variable, layout: Layout) -> xr.Variable:
     if name.endswith("_variance"):
         units = attrs.get("units") if of_values else time_units
         attrs = {"long_name": f"variance of the {_LONG_NAMES[target]}", **squared(units)}
-        return xr.Variable(variable.dims, variable.data * (1 if of_values else span**2), attrs)
+        return xr.Variable(scaled.dims, scaled.data * (1 if of_values else span**2), attrs)
     if name == "method":
         names = np.array(["", *METHODS[1:]])
         return convert(
@@ -138,7 +146,7 @@ def _describe(name: str, variable: xr.Variable, layout: Layout) -> xr.Variable:
         attrs |= {"units": time_units} if axis.numeric and time_units else {}
         return convert(axis.restore_duration, axis.duration_encoding)
     if of_values or name == "stiffness":
-        return xr.Variable(variable.dims, variable.data, attrs)
+        return xr.Variable(scaled.dims, scaled.data, attrs)
     attrs |= {"units": axis.units} if axis.numeric and axis.units else {}
     if name == "warps":
         attrs["time_dim"] = str(layout.time_name)  # so that `apply` needs no options

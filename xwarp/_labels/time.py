@@ -3,6 +3,7 @@
 import datetime
 import numbers
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -55,11 +56,11 @@ class TimeAxis:
             raise ValueError(f"Curves need at least two different times along '{name}'.")
         return cls(np.array([known.min(), known.max()], dtype=times.dtype), units)
 
-    @property
+    @cached_property
     def numeric(self) -> bool:
         return _kind(self.ends) == "numbers"
 
-    @property
+    @cached_property
     def span(self) -> float:
         return float(self.elapsed(self.ends)[1])
 

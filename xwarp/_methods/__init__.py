@@ -30,7 +30,7 @@ class Plan:
     matcher: Matcher
     bandwidth: float = 0.0
     stiffness: float = np.nan
-    noise: Floats | None = None  # (channel,) variance per sample, if the mean is to be denoised
+    noise: Floats | None = None  # (channel, stretch of time) variance, if the mean is denoised
 
     @property
     def inverts_exactly(self) -> bool:
@@ -80,8 +80,8 @@ def _plan_slice(
         return Plan(slices, method, unwarped)
 
     noise = noise_level(pilot)
-    bandwidth = choose_bandwidth(pilot, request.bandwidths, noise, monotone)
-    variance, stiffness = noise**2, np.nan
+    bandwidth = choose_bandwidth(pilot, request, noise, monotone)
+    variance, stiffness = noise[:, None] ** 2, np.nan
     matcher: Matcher | None
     if method == "linear" and monotone:
         matcher = linear.learn_monotone(survey, slices, request.rescale, bandwidth)

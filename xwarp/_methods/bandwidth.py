@@ -7,6 +7,7 @@ import numpy as np
 from xwarp._core.curves import Curves
 from xwarp._core.interpolate import evaluate, interpolate
 from xwarp._core.progress import crossing_times, monotonise
+from xwarp._core.request import Request
 from xwarp._core.smoothing import is_noisy, smooth
 from xwarp._typing import Floats
 
@@ -15,20 +16,32 @@ _WIDEST = 0.08
 _JUDGES = 32
 
 
-def choose_bandwidth(
-    pilot: Curves, candidates: tuple[float, ...] | None, noise: Floats, monotone: bool
-) -> float:
+def choose_bandwidth(pilot: Curves, request: Request, noise: Floats, monotone: bool) -> float:
+    candidates = request.bandwidths
+    step = float(np.mean((pilot.ends - pilot.starts) / (pilot.counts - 1)))
     if candidates is None:
         if monotone or not is_noisy(pilot, noise):
             return 0.0
-        step = 1 / (np.median(pilot.counts) - 1)
-        span = np.mean(pilot.ends - pilot.starts)
-        candidates = tuple(span * np.geomspace(0.6 * step, max(_WIDEST, step), _CANDIDATES))
+        widest = max(_WIDEST * np.mean(pilot.ends - pilot.starts), step)
+        candidates = tuple(np.geomspace(0.6 * step, widest, _CANDIDATES))
     if len(candidates) == 1:
         return candidates[0]
     judges = pilot.take(np.arange(0, len(pilot), -(-len(pilot) // _JUDGES)))
-    mismatches = np.array([_mismatch(judges, candidate) for candidate in candidates])
-    return float(candidates[np.argmin(np.log(mismatches).sum(axis=1).round(9))])
+    if request.bandwidths is None and request.method in ("auto", "elastic"):
+        scores = [_risk(judges, candidate, step, noise) for candidate in candidates]
+    else:
+        scores = [_mismatch(judges, candidate) for candidate in candidates]
+    return float(candidates[np.argmin(np.log(scores).sum(axis=1).round(9))])
+
+
+def _risk(curves: Curves, bandwidth: float, step: float, noise: Floats) -> Floats:
+    """Per channel, Mallows' estimate of the smoothed curves' squared error.
+
+    The elastic search needs to see narrow peaks, which the closed form would rather smooth away.
+    """
+    residuals = curves.values - smooth(curves, bandwidth).values
+    own_weight = step / (np.sqrt(2 * np.pi) * bandwidth)
+    return np.nanmean(residuals**2, axis=(0, 2)) + 2 * own_weight * noise**2 + 1e-300
 
 
 def _mismatch(curves: Curves, bandwidth: float) -> Floats:

@@ -92,9 +92,7 @@ def _estimate_slice(
 ) -> Results:
     pilot, bandwidth = facts.pilot_of(index), 0.0
     if len(pilot):
-        bandwidth = choose_bandwidth(
-            pilot, request.bandwidths, noise_level(pilot), facts.monotone[index]
-        )
+        bandwidth = choose_bandwidth(pilot, request, noise_level(pilot), facts.monotone[index])
     packed = block.pack()
     usable = packed.counts > 0
     curves = basis = packed.take(usable)

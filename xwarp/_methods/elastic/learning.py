@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from xwarp._core.curves import Curves, pack_rows
+from xwarp._core.curves import Curves
 from xwarp._core.interpolate import interpolate
-from xwarp._core.progress import crossing_times, monotonise
 from xwarp._core.threads import stop_if_cancelled
-from xwarp._methods.elastic.matching import Elastic, Units, sketch, with_nodes
+from xwarp._methods.elastic.matching import Elastic, Units, closed_form, sketch, with_nodes
 from xwarp._methods.elastic.model import Model, first_model, improve
 from xwarp._methods.elastic.search import search
 from xwarp._typing import Floats
 
 _FIRST_STIFFNESS = 2.0
-_SEARCH_ROUNDS, _TRIAL_ROUNDS, _FINAL_ROUNDS = 2, 3, 4
-_STEPS = 3
+_SEARCH_ROUNDS, _TRIAL_ROUNDS, _FINAL_ROUNDS = 2, 2, 4
+_STEPS = 2
+_CONVINCING = 8  # times less unexplained variance than without warps
 
 
 def learn(
@@ -35,32 +35,33 @@ def learn(
         return model
 
     def better(first: Model, second: Model) -> Model:
-        memory = np.sqrt(first.memory * second.memory)
+        memory = np.sqrt(first.noise.memory * second.noise.memory)
         return first if first.deviance(total, memory) <= second.deviance(total, memory) else second
 
-    searched = with_nodes(_searched_warps(sketches), nodes)
-    unwarped = iterate(first_model(curves, straight, stiffness or _FIRST_STIFFNESS), 1, steps=0)
-    warped = better(
-        iterate(first_model(curves, searched, stiffness or _FIRST_STIFFNESS), _TRIAL_ROUNDS),
-        iterate(unwarped, _TRIAL_ROUNDS),
+    start = stiffness or _FIRST_STIFFNESS
+    unwarped = iterate(first_model(curves, straight, start), 1, steps=0)
+    warped = iterate(
+        first_model(curves, with_nodes(_searched_warps(sketches), nodes), start), _TRIAL_ROUNDS
     )
-    warped = iterate(warped, _FINAL_ROUNDS)
-    model = warped if stiffness else better(iterate(unwarped, 3, steps=0), warped)
-    noise = model.variance * model.memory * units.scale[:, 0] ** 2
+    # Where warps leave much unexplained, the search may have followed noise.
+    doubtful = (unwarped.noise.log_variance - warped.noise.log_variance).max() < np.log(_CONVINCING)
+    if doubtful:
+        warped = better(warped, iterate(unwarped, _TRIAL_ROUNDS))
+    model = warped = iterate(warped, _FINAL_ROUNDS)
+    if doubtful and not stiffness:
+        model = better(iterate(unwarped, 3, steps=0), warped)
+    noise = model.noise.variance * model.noise.memory * units.scale**2
     if model is not warped:
         return None, noise
     template = _aligned(sketches, with_nodes(model.nodes, points)).mean(axis=0)
-    return Elastic(units, model.template, model.prior, nodes, bandwidth, template), noise
+    return Elastic(
+        units, model.template, model.prior, model.usual_cost, nodes, bandwidth, template
+    ), noise
 
 
 def _searched_warps(sketches: Floats) -> Floats:
     """Start from the closed form, then search each curve against the mean, in rounds."""
-    points = sketches.shape[2]
-    even = np.linspace(0, 1, points)
-    curves = pack_rows(even, sketches)
-    nodes = crossing_times(curves, monotonise(sketches), np.linspace(0, 1, 2 * points), True)
-    nodes = np.where(np.isnan(nodes), np.linspace(0, 1, 2 * points), nodes)
-    nodes[:, -1] = 1
+    even, nodes = np.linspace(0, 1, sketches.shape[2]), closed_form(sketches)
     for _ in range(_SEARCH_ROUNDS):
         centred = interpolate(even, nodes.mean(axis=0), nodes)
         nodes = search(sketches, _aligned(sketches, centred).mean(axis=0))

@@ -4,17 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xwarp._core.curves import Curves
+from xwarp._core.curves import Curves, pack_rows
 from xwarp._core.interpolate import interpolate
+from xwarp._core.progress import crossing_times, monotonise
 from xwarp._core.smoothing import smooth
 from xwarp._core.survey import varying_rows
 from xwarp._core.threads import run_all, stop_if_cancelled
 from xwarp._methods.elastic.refine import Prior, refine
 from xwarp._methods.elastic.search import search
 from xwarp._methods.elastic.template import Template
-from xwarp._typing import Floats
+from xwarp._typing import Floats, Ints
 
 _STEPS = 10
+_CLEARLY = 0.1  # a later start must gain this much, so that rounding cannot decide
 _SAMPLES_PER_TASK = 2**14
 
 
@@ -40,6 +42,7 @@ class Elastic:
     units: Units
     template: Template
     prior: Prior
+    usual_cost: float  # per sample
     nodes: int
     bandwidth: float  # as a share of a curve's span
     sketch: Floats  # (channel, point) the template as the search sees it
@@ -54,16 +57,37 @@ class Elastic:
         return curves.to_observed_time(shares)
 
     def _match(self, curves: Curves) -> Floats:
-        """Refine from the searched warp and from none at all, and keep the better."""
+        """Refine from several starts, and keep each curve's best."""
         stop_if_cancelled()
         curves = self.units.remove(curves)
-        searched = search(sketch(curves, self.bandwidth, self.sketch.shape[1]), self.sketch)
-        straight = np.tile(np.linspace(0, 1, self.nodes), (len(curves), 1))
-        first, second = (
-            refine(curves, start, self.template, self.prior, _STEPS)
-            for start in (with_nodes(searched, self.nodes), straight)
-        )
-        return np.where((first.cost <= second.cost + 0.1)[:, None], first.nodes, second.nodes)
+        sketches = sketch(curves, self.bandwidth, self.sketch.shape[1])
+        best, costs = np.empty((len(curves), self.nodes)), np.full(len(curves), np.inf)
+
+        def attempt(rows: Ints, start: Floats) -> None:
+            start = np.broadcast_to(with_nodes(start, self.nodes), (len(rows), self.nodes))
+            match = refine(curves.take(rows), start, self.template, self.prior, _STEPS, judge=False)
+            wins = match.cost < costs[rows] - _CLEARLY
+            best[rows[wins]], costs[rows[wins]] = match.nodes[wins], match.cost[wins]
+
+        attempt(np.arange(len(curves)), search(sketches, self.sketch))
+        # The search can be led astray by noise, and knows no speeds beyond five to one.
+        if (rows := np.flatnonzero(costs > 0.9 * self.usual_cost * curves.counts)).size:
+            attempt(rows, np.array([[0.0, 1.0]]))
+        if (rows := np.flatnonzero(costs > 1.3 * self.usual_cost * curves.counts)).size:
+            clock = closed_form(self.sketch[None])
+            even = interpolate(np.linspace(0, 1, self.nodes), clock, closed_form(sketches[rows]))
+            attempt(rows, 0.99 * even + 0.01 * np.linspace(0, 1, self.nodes))
+        return best
+
+
+def closed_form(sketches: Floats) -> Floats:
+    """The times at which sketches have made equal shares of their variation."""
+    points = sketches.shape[2]
+    shares = np.linspace(0, 1, 2 * points)
+    curves = pack_rows(np.linspace(0, 1, points), sketches)
+    nodes = crossing_times(curves, monotonise(sketches), shares, relative=True)
+    nodes[:, -1] = 1
+    return np.where(np.isnan(nodes), shares, nodes)
 
 
 def sketch(curves: Curves, bandwidth: float, points: int) -> Floats:

@@ -7,13 +7,14 @@ import numpy as np
 from xwarp._core.curves import Curves
 from xwarp._core.interpolate import interpolate
 from xwarp._core.spline import Spline, fit_spline
-from xwarp._methods.elastic.refine import Match, Prior, explain, refine
+from xwarp._methods.elastic.noise import Noise, trimmed
+from xwarp._methods.elastic.refine import Match, Prior, refine
 from xwarp._methods.elastic.template import Template
 from xwarp._typing import Floats
 
 _LOOSEST, _STIFFEST = 0.3, 300.0
-_LEAST_VARIANCE = 1e-7
 _MOST_CELLS = 512
+_WITNESSES = 3
 
 
 @dataclass(frozen=True)
@@ -24,29 +25,31 @@ class Model:
     splines: list[Spline]  # one per channel
     template: Template
     stiffness: float
-    covariance: Floats  # (anchor, anchor) of the heights
-    variance: Floats  # (channel,) of the noise
-    memory: float = 1.0
+    covariance: Floats  # of the heights
+    noise: Noise
     complexity: float = 0.0  # Occam's factor for warps, heights and template, as a deviance
+    usual_cost: float = np.inf  # per sample
 
     @property
     def prior(self) -> Prior:
-        return Prior(self.stiffness, np.linalg.inv(self.covariance), self.variance, self.memory)
+        return Prior(self.stiffness, np.linalg.inv(self.covariance), self.noise)
 
     def deviance(self, samples: int, memory: float) -> float:
         """Minus twice the log of the evidence, by Laplace's approximation."""
-        return float(samples / memory * np.log(self.variance).sum()) + self.complexity
+        return samples / memory * float(self.noise.log_variance.sum()) + self.complexity
 
 
 def first_model(curves: Curves, nodes: Floats, stiffness: float) -> Model:
     """A vague model around the given warps."""
     at, nodes = _recentre(curves, nodes)
     offsets = np.nanmean(curves.values, axis=2, keepdims=True)
-    vague = np.full(curves.values.shape[1], 0.05)
-    splines, template = _fit_template(curves, at, curves.values - offsets, vague, None)
-    same_channel = template.channels[:, None] == template.channels
-    shift = (offsets**2).mean(axis=0)[template.channels] * same_channel
-    return Model(nodes, splines, template, stiffness, shift + 0.25 * np.eye(len(shift)), vague)
+    noise = Noise.even(np.full(curves.values.shape[1], 0.05))
+    splines, template = _fit_template(curves, at, curves.values - offsets, noise, None)
+    anchored = np.arange(len(template.channels)) < len(template.places)
+    together = (template.channels[:, None] == template.channels) & anchored & anchored[:, None]
+    covariance = (offsets**2).mean(axis=0)[template.channels] * together
+    covariance += 0.25 * np.eye(len(covariance))
+    return Model(nodes, splines, template, stiffness, covariance, noise)
 
 
 def improve(model: Model, curves: Curves, steps: int, learn_stiffness: bool) -> Model:
@@ -54,31 +57,31 @@ def improve(model: Model, curves: Curves, steps: int, learn_stiffness: bool) -> 
     prior = model.prior
     match = refine(curves, model.nodes, model.template, prior, steps)
     covariance, height_freedom = _height_covariance(match, model.covariance)
-    warp_freedom = float(match.freedom.clip(0).sum()) if steps else 0.0
+    warp_freedom = float(np.maximum(match.freedom, 0).sum()) if steps else 0.0
     shape_freedom = sum(spline.freedom for spline in model.splines)
+    noise = Noise.of(curves, match.residuals, warp_freedom + height_freedom + shape_freedom)
 
     # The mean of the heights belongs to the template.
-    heights = match.heights - match.heights.mean(axis=0)
-    residuals, shapes = explain(curves, match.nodes, heights, model.template)
+    places = interpolate(curves.times, match.nodes, np.linspace(0, 1, match.nodes.shape[1]))
+    common = model.template.departure(match.heights.mean(axis=0), places, match.shapes)
     at, nodes = _recentre(curves, match.nodes)
-    noise = model.variance * model.memory
-    splines, template = _fit_template(curves, at, shapes + residuals, noise, model.splines)
-
-    residuals = explain(curves, match.nodes, match.heights, model.template)[0]
-    variance, memory = _noise(curves, residuals, warp_freedom + height_freedom + shape_freedom)
+    values = match.shapes + match.residuals + common
+    splines, template = _fit_template(curves, at, values, noise, model.splines)
 
     stiffness = model.stiffness
     if learn_stiffness and steps:
         freedom = warp_freedom * (1 - 1 / len(curves))
-        learned = np.sqrt(freedom / (_trimmed(match.roughness).sum() + 1e-12))
-        stiffness = float(np.clip(learned, max(_LOOSEST, stiffness / 2), _STIFFEST))
+        learned = np.sqrt(freedom / (trimmed(match.roughness).sum() + 1e-12))
+        stiffness = min(max(float(learned), _LOOSEST, stiffness / 2), _STIFFEST)
 
-    closest = template.closest_anchors(model.template)
-    covariance = covariance[np.ix_(closest, closest)]
+    closest = template.closest_heights(model.template)
+    covariance = covariance[closest][:, closest]
     own_share = 1e-6 if np.array_equal(closest, np.arange(len(model.covariance))) else 0.1
-    covariance += np.diag(own_share * covariance.diagonal() + 1e-4 * variance[template.channels])
+    least = 1e-4 * noise.variance.mean(axis=1)[template.channels]
+    covariance += np.diag(own_share * covariance.diagonal() + least)
     complexity = _complexity(match, prior, steps) + 3 * shape_freedom
-    return Model(nodes, splines, template, stiffness, covariance, variance, memory, complexity)
+    usual_cost = float(np.sort(match.cost / curves.counts)[len(curves) // 2])
+    return Model(nodes, splines, template, stiffness, covariance, noise, complexity, usual_cost)
 
 
 def _recentre(curves: Curves, nodes: Floats) -> tuple[Floats, Floats]:
@@ -89,36 +92,23 @@ def _recentre(curves: Curves, nodes: Floats) -> tuple[Floats, Floats]:
 
 
 def _fit_template(
-    curves: Curves, at: Floats, values: Floats, noise: Floats, before: list[Spline] | None
+    curves: Curves, at: Floats, values: Floats, noise: Noise, before: list[Spline] | None
 ) -> tuple[list[Spline], Template]:
-    cells = int(np.clip(curves.counts.max() - 1, 4, _MOST_CELLS))
+    """The template keeps only what a few curves would show by themselves.
+
+    A fainter feature cannot be told in any one curve, and warps would build it up out of noise.
+    """
+    cells = min(max(int(curves.counts.max()) - 1, 4), _MOST_CELLS)
+    weights = np.broadcast_to(noise.weights(curves.times), values.shape) * min(
+        1, _WITNESSES / len(curves)
+    )
     splines = [
-        fit_spline(at, values[:, c], np.full(at.shape, 1 / noise[c]), cells, 1, before[c])
-        if before
-        else fit_spline(at, values[:, c], np.full(at.shape, 1 / noise[c]), cells, 2)
-        for c in range(len(noise))
+        fit_spline(at, values[:, c], weights[:, c], cells, 1 if before else 2, before and before[c])
+        for c in range(values.shape[1])
     ]
     freedom = np.array([spline.freedom for spline in splines])
-    return splines, Template.of(splines, np.sqrt(noise * freedom / curves.counts.sum()))
-
-
-def _trimmed(sizes: Floats) -> Floats:
-    """Sizes by curve, capped so that a few odd curves cannot set a parameter."""
-    return np.minimum(sizes, 6 * np.sort(sizes, axis=0)[len(sizes) // 2])
-
-
-def _noise(curves: Curves, residuals: Floats, freedom: float) -> tuple[Floats, float]:
-    """Each channel's variance, and by how much sums of neighbours vary more than white noise."""
-    residuals = np.where(np.isnan(residuals), 0, residuals)
-    squares = np.einsum("rcs,rcs->rc", residuals, residuals) + 1e-30
-    capped = _trimmed(squares)
-    memory, sums = 1.0, residuals * np.sqrt(capped / squares / capped.sum(axis=0))[..., None]
-    while sums.shape[2] >= 16:
-        sums = sums[..., :-1:2] + sums[..., 1::2]
-        memory = max(memory, float(np.einsum("rcs,rcs->", sums, sums)) / squares.shape[1])
-    samples = curves.counts.sum()
-    left = max(samples - memory * freedom / squares.shape[1], 0.3 * samples)
-    return np.maximum(capped.sum(axis=0) / left, _LEAST_VARIANCE), memory
+    variance = noise.variance.mean(axis=1) * noise.memory
+    return splines, Template.of(splines, np.sqrt(variance * freedom / curves.counts.sum()))
 
 
 def _height_covariance(match: Match, covariance: Floats) -> tuple[Floats, float]:

@@ -1,7 +1,8 @@
 """Gauss–Newton refinement of each curve's warp and heights against a template.
 
 A curve's unknowns are its times at evenly spaced template times (the nodes), followed by its
-departures from the template at the anchors (the heights). It minimises
+departures from the template (the heights: one at each anchor, and a tilt for each channel). It
+minimises
 
     misfit + stiffness² ∫ (d log h′ / du)² du + heightsᵀ precision heights.
 
@@ -17,184 +18,136 @@ from xwarp._core.banded import factorise, solve
 from xwarp._core.curves import Curves
 from xwarp._core.kernel import helper, kernel
 from xwarp._core.spline import basis
+from xwarp._methods.elastic.noise import Noise
 from xwarp._methods.elastic.template import Template
 from xwarp._typing import Floats, Ints
 
 _PINNED = 1e30
 _NUDGE = 1.05
-_CONVERGED = 0.01
+_CONVERGED = 0.05
+# What is known of each sample: the residual, the template's value, the slope in observed time,
+# the place among the nodes, and the share of the way from one anchor's level to the next.
+_RESIDUAL, _SHAPE, _SLOPE, _PLACE, _SHARE = range(5)
+
+# Where each row of the matrix starts, the matrix, the right-hand side, the changes of log-speed.
+System = tuple[Ints, Floats, Floats, Floats]
 
 
 class Prior(NamedTuple):
     stiffness: float
-    precision: Floats  # (anchor, anchor) of the heights
-    variance: Floats  # (channel,) of the noise
-    memory: float  # samples per independent value of the noise
+    precision: Floats  # (height, height)
+    noise: Noise
 
 
 class Match(NamedTuple):
     nodes: Floats  # (curve, node)
-    heights: Floats  # (curve, anchor)
+    heights: Floats  # (curve, height)
+    residuals: Floats  # (curve, channel, sample)
+    shapes: Floats  # the template at each sample
+    height_factor: Floats  # (curve, height, height) Cholesky factor of the heights' precision
     cost: Floats  # (curve,)
-    roughness: Floats  # (curve,) ∫ (d log h′ / du)² du
-    log_determinant: Floats  # (curve,) of the Hessian
-    freedom: Floats  # (curve,) how many of the warp's parameters the data decide
-    height_factor: Floats  # (curve, anchor, anchor) Cholesky factor of the heights' precision
+    roughness: Floats  # ∫ (d log h′ / du)² du
+    log_determinant: Floats  # of the Hessian
+    freedom: Floats  # how many of the warp's parameters the data decide
 
 
-def refine(curves: Curves, nodes: Floats, template: Template, prior: Prior, steps: int) -> Match:
-    """Improve the given nodes; with no steps, fit the heights alone."""
-    count, anchors = nodes.shape[1], len(template.places)
-    size = count + anchors
-    unknowns = np.hstack([nodes, np.zeros((len(nodes), anchors))])
-    first = np.where(np.arange(size) < count, np.arange(size) - 2, 0).clip(0)
-    reports, factors = np.empty((4, len(nodes))), np.zeros((len(nodes), anchors, anchors))
+def refine(
+    curves: Curves, nodes: Floats, template: Template, prior: Prior, steps: int, judge: bool = True
+) -> Match:
+    """Improve the given nodes; with no steps, fit the heights alone.
+
+    Unless asked to `judge`, it leaves out what only learning needs: the Hessian and the freedom.
+    """
+    rows, count = nodes.shape
+    heights = len(prior.precision)
+    size = count + heights
+    unknowns = np.hstack([nodes, np.zeros((rows, heights))])
+    first = np.where(np.arange(size) < count, np.maximum(np.arange(size) - 2, 0), 0)
+    samples = np.full((rows, 5, *curves.values.shape[1:]), np.nan)
+    reports, factors = np.zeros((4, rows)), np.zeros((rows, heights, heights))
     _refine(
-        curves.times,
-        curves.values,
-        curves.counts,
+        (curves.times, curves.values, curves.counts, prior.noise.weights(curves.times)),
         template,
-        1 / (prior.variance * prior.memory),
-        prior.memory,
-        prior.stiffness**2,
-        np.ascontiguousarray(prior.precision),
+        (prior.stiffness**2, np.ascontiguousarray(prior.precision), prior.noise.memory),
         steps,
-        first,
-        np.empty((size, size)),
-        np.empty((2, size)),
-        np.empty((5, *curves.values.shape[1:])),
-        unknowns,
-        reports,
-        factors,
+        judge,
+        (first, np.empty((size, size)), np.empty(size), np.empty(size)),
+        (unknowns, samples, reports, factors),
     )
-    cost, roughness, log_determinant, freedom = reports
-    nodes, heights = unknowns[:, :count], unknowns[:, count:]
-    return Match(nodes, heights, cost, roughness, log_determinant, freedom, factors)
-
-
-def explain(curves: Curves, nodes: Floats, heights: Floats, template: Template) -> Floats:
-    """Each sample's residual, and the template's value there, as (2, curve, channel, sample)."""
-    out = np.full((len(curves), 5, *curves.values.shape[1:]), np.nan)
-    _explain(curves.times, curves.values, curves.counts, template, np.hstack([nodes, heights]), out)
-    return out[:, :2].swapaxes(0, 1)
+    found = unknowns[:, :count], unknowns[:, count:], samples[:, _RESIDUAL], samples[:, _SHAPE]
+    return Match(*found, factors, *reports)
 
 
 @helper
 def _compare(
-    time: Floats, value: Floats, count: int, template: Template, unknowns: Floats, out: Floats
-) -> None:
-    """Per sample: residual, template value, derivative in time, and place among nodes and anchors."""
+    time: Floats, value: Floats, weights: Floats, template: Template, unknowns: Floats, out: Floats
+) -> float:
+    """Describe each sample, and return the weighted sum of squared residuals."""
     coefficients, places, levels, offsets = template
-    nodes, cells = len(unknowns) - len(places), coefficients.shape[1] - 3
+    nodes, cells = len(unknowns) - len(places) - len(value), coefficients.shape[1] - 3
+    squares, per_node = 0.0, 1 / (nodes - 1)
     for channel in range(len(value)):
-        node, anchor, spline = 0, offsets[channel], coefficients[channel]
-        for j in range(count):
-            while node < nodes - 2 and unknowns[node + 1] <= time[j]:
+        node, anchor, tilt = -1, offsets[channel] - 1, unknowns[nodes + len(places) + channel]
+        start = stop = until = -np.inf
+        speed = level = per_rise = low = lift = 0.0
+        for j in range(len(time)):
+            while time[j] >= stop:
                 node += 1
-            speed = 1 / (unknowns[node + 1] - unknowns[node])
-            place = node + min((time[j] - unknowns[node]) * speed, 1 - 1e-12)
-            at = place / (nodes - 1)
-            while anchor < offsets[channel + 1] - 2 and places[anchor + 1] <= at:
+                start, stop = unknowns[node], unknowns[node + 1] if node < nodes - 2 else np.inf
+                speed = 1 / (unknowns[node + 1] - start)
+            place = node + min((time[j] - start) * speed, 1 - 1e-12)
+            at = place * per_node
+            while at >= until:
                 anchor += 1
-            cell, weights, slopes = basis(at, cells)
+                until, level, low = places[anchor + 1], levels[anchor], unknowns[nodes + anchor]
+                rise, lift = levels[anchor + 1] - level, unknowns[nodes + anchor + 1] - low
+                per_rise = rise / (rise * rise + 1e-12)
+            cell, heights, slopes = basis(at, cells)
             shape = slope = 0.0
             for k in range(4):
-                shape += weights[k] * spline[np.uintp(cell + k)]
-                slope += slopes[k] * spline[np.uintp(cell + k)]
-            rise = levels[anchor + 1] - levels[anchor]
-            per_rise = rise / (rise * rise + 1e-12)
-            share = (shape - levels[anchor]) * per_rise
-            low, high = unknowns[nodes + anchor], unknowns[nodes + anchor + 1]
-            out[0, channel, j] = value[channel, j] - shape - low - share * (high - low)
-            out[1, channel, j] = shape
-            out[2, channel, j] = slope * (1 + per_rise * (high - low)) * speed / (nodes - 1)
-            out[3, channel, j] = place
-            out[4, channel, j] = share
-
-
-@kernel
-def _explain(
-    times: Floats, values: Floats, counts: Ints, template: Template, unknowns: Floats, out: Floats
-) -> None:
-    for row in range(len(values)):
-        _compare(
-            times[row % len(times)], values[row], counts[row], template, unknowns[row], out[row]
-        )
+                shape += heights[k] * coefficients[channel, np.uintp(cell + k)]
+                slope += slopes[k] * coefficients[channel, np.uintp(cell + k)]
+            share = (shape - level) * per_rise
+            residual = value[channel, j] - shape - low - share * lift - tilt * (at - 0.5)
+            out[_RESIDUAL, channel, j], out[_SHAPE, channel, j] = residual, shape
+            out[_SLOPE, channel, j] = (slope * (1 + per_rise * lift) + tilt) * speed * per_node
+            out[_PLACE, channel, j], out[_SHARE, channel, j] = place, share
+            squares += weights[channel, j] * residual * residual
+    return squares
 
 
 @helper
-def _measure(
-    samples: Floats, count: int, weights: Floats, precision: Floats, unknowns: Floats
-) -> tuple[float, float, float]:
-    """The weighted squared residuals, the warp's roughness and the heights' penalty."""
+def _penalties(unknowns: Floats, precision: Floats, changes: Floats) -> tuple[float, float]:
+    """The warp's roughness and the heights' penalty. Keeps the changes of log-speed."""
     nodes = len(unknowns) - len(precision)
-    squares = roughness = unusual = 0.0
-    for channel in range(len(weights)):
-        for j in range(count):
-            squares += weights[channel] * samples[0, channel, j] * samples[0, channel, j]
+    roughness = unusual = 0.0
     for k in range(1, nodes - 1):
-        change = np.log((unknowns[k + 1] - unknowns[k]) / (unknowns[k] - unknowns[k - 1]))
-        roughness += (nodes - 1) * change * change
+        changes[k] = np.log((unknowns[k + 1] - unknowns[k]) / (unknowns[k] - unknowns[k - 1]))
+        roughness += (nodes - 1) * changes[k] * changes[k]
     for a in range(len(precision)):
         for b in range(len(precision)):
             unusual += unknowns[nodes + a] * precision[a, b] * unknowns[nodes + b]
-    return squares, roughness, unusual
+    return roughness, unusual
 
 
 @helper
-def _add_samples(
-    samples: Floats,
-    count: int,
-    template: Template,
-    weights: Floats,
-    trust: float,
-    matrix: Floats,
-    descent: Floats,
+def _add_priors(
+    unknowns: Floats, penalty: float, precision: Floats, pinned: bool, system: System
 ) -> None:
-    _, places, _, offsets = template
-    nodes = len(descent) - len(places)
-    for channel in range(len(weights)):
-        anchor, weight = offsets[channel], trust * weights[channel]
-        for j in range(count):
-            slope, place, share = (
-                samples[2, channel, j],
-                samples[3, channel, j],
-                samples[4, channel, j],
-            )
-            while anchor < offsets[channel + 1] - 2 and places[anchor + 1] <= place / (nodes - 1):
-                anchor += 1
-            node = int(place)
-            columns = (node, node + 1, nodes + anchor, nodes + anchor + 1)
-            effects = (slope * (place - node - 1), slope * (node - place), 1 - share, share)
-            for a in range(4):
-                row, effect = np.uintp(columns[a]), weight * effects[a]
-                descent[row] += effect * samples[0, channel, j]
-                for b in range(a + 1):
-                    matrix[row, np.uintp(columns[a] - columns[b])] += effect * effects[b]
-
-
-@helper
-def _start_from_priors(
-    unknowns: Floats,
-    penalty: float,
-    precision: Floats,
-    frozen: bool,
-    first: Ints,
-    matrix: Floats,
-    descent: Floats,
-) -> None:
+    """Start the normal equations. The ends are pinned, and all nodes if `pinned`."""
+    first, matrix, descent, changes = system
     nodes = len(unknowns) - len(precision)
     for i in range(len(first)):
         descent[i] = 0.0
         for offset in range(i - first[i] + 1):
             matrix[i, offset] = 0.0
-        if i < nodes and (frozen or i == 0 or i == nodes - 1):
+        if i < nodes and (pinned or i == 0 or i == nodes - 1):
             matrix[i, 0] = _PINNED
-    for k in range(1, 1 if frozen else nodes - 1):
+    for k in range(1, 1 if pinned else nodes - 1):
         left, right = 1 / (unknowns[k] - unknowns[k - 1]), 1 / (unknowns[k + 1] - unknowns[k])
-        effects, change = (left, -left - right, right), np.log(left / right)
+        effects = (left, -left - right, right)
         for a in range(3):
-            descent[k - 1 + a] -= penalty * (nodes - 1) * effects[a] * change
+            descent[k - 1 + a] -= penalty * (nodes - 1) * effects[a] * changes[k]
             for b in range(a + 1):
                 matrix[k - 1 + a, a - b] += penalty * (nodes - 1) * effects[a] * effects[b]
     for a in range(len(precision)):
@@ -204,77 +157,93 @@ def _start_from_priors(
                 matrix[nodes + a, a - b] += precision[a, b]
 
 
+@helper
+def _add_samples(
+    samples: Floats, count: int, weights: Floats, trust: float, template: Template, system: System
+) -> None:
+    _, matrix, descent, _ = system
+    _, places, _, offsets = template
+    nodes = len(descent) - len(places) - len(weights)
+    per_node = 1 / (nodes - 1)
+    for channel in range(len(weights)):
+        anchor, tilt = offsets[channel], nodes + len(places) + channel
+        for j in range(count):
+            slope, place = samples[_SLOPE, channel, j], samples[_PLACE, channel, j]
+            node, at, share = int(place), place * per_node, samples[_SHARE, channel, j]
+            while at >= places[anchor + 1]:
+                anchor += 1
+            columns = (node, node + 1, nodes + anchor, nodes + anchor + 1, tilt)
+            effects = (
+                slope * (place - node - 1),
+                slope * (node - place),
+                1 - share,
+                share,
+                at - 0.5,
+            )
+            weight, residual = trust * weights[channel, j], samples[_RESIDUAL, channel, j]
+            for a in range(5):
+                row, effect = np.uintp(columns[a]), weight * effects[a]
+                descent[row] += effect * residual
+                for b in range(a + 1):
+                    matrix[row, np.uintp(columns[a] - columns[b])] += effect * effects[b]
+
+
 @kernel
 def _refine(
-    times: Floats,
-    values: Floats,
-    counts: Ints,
+    data: tuple[Floats, Floats, Ints, Floats],
     template: Template,
-    weights: Floats,
-    memory: float,
-    penalty: float,
-    precision: Floats,
+    prior: tuple[float, Floats, float],
     steps: int,
-    first: Ints,
-    matrix: Floats,
-    vectors: Floats,
-    samples: Floats,
-    solutions: Floats,
-    reports: Floats,
-    factors: Floats,
+    judge: bool,
+    system: System,
+    out: tuple[Floats, Floats, Floats, Floats],
 ) -> None:
-    descent, trial = vectors[0], vectors[1]
+    times, values, counts, all_weights = data
+    penalty, precision, memory = prior
+    first, matrix, descent, changes = system
+    solutions, all_samples, reports, factors = out
     nodes = len(first) - len(precision)
     for row in range(len(values)):
-        time, value, count, unknowns = (
-            times[row % len(times)],
-            values[row],
-            counts[row],
-            solutions[row],
-        )
+        count, unknowns, samples = counts[row], solutions[row], all_samples[row]
+        time, weights = times[row % len(times), :count], all_weights[row % len(times)]
         independent = count * len(weights) / memory
-        cost, trust, roughness, log_determinant, gain = np.inf, 1.0, 0.0, 0.0, np.inf
-        for i in range(len(first)):
-            descent[i] = 0.0
+        cost, trust, roughness = np.inf, 1.0, 0.0
         # Step -1 only measures the start, and step 0 moves the heights alone.
         for step in range(-1, steps + 1):
+            length = moved = gain = 0.0
             if step >= 0:
-                _start_from_priors(unknowns, penalty, precision, step == 0, first, matrix, descent)
-                _add_samples(samples, count, template, weights, trust, matrix, descent)
-                log_determinant = factorise(matrix, first)
+                _add_priors(unknowns, penalty, precision, step == 0, system)
+                _add_samples(samples, count, weights, trust, template, system)
+                factorise(matrix, first)
                 solve(matrix, first, descent)
-            descent[0] = descent[nodes - 1] = 0.0
-            length = 1.0
-            for k in range(nodes - 1):  # no cell may lose more than 70% of its width in one step
-                shrinks = (descent[k] - descent[k + 1]) / (unknowns[k + 1] - unknowns[k])
-                length = min(length, 0.7 / max(shrinks, 0.7))
-            for attempt in range(6):
-                if attempt == 5:
-                    length = 0.0
-                for i in range(len(first)):
-                    trial[i] = unknowns[i] + length * descent[i]
-                _compare(time, value, count, template, trial, samples)
-                squares, roughness, unusual = _measure(samples, count, weights, precision, trial)
+                descent[0] = descent[nodes - 1] = 0.0
+                length = 1.0
+                for k in range(nodes - 1):  # no cell may lose over 70% of its width at once
+                    shrinks = (descent[k] - descent[k + 1]) / (unknowns[k + 1] - unknowns[k])
+                    length = min(length, 0.7 / max(shrinks, 0.7))
+            for attempt in range(5):
+                for i in range(len(first) if step >= 0 else 0):
+                    unknowns[i] += (length - moved) * descent[i]
+                squares = _compare(time, values[row], weights, template, unknowns, samples)
+                roughness, unusual = _penalties(unknowns, precision, changes)
                 misfit = 2 * independent * np.log1p(squares / independent)
                 gain = cost - (misfit + penalty * roughness + unusual)
-                if gain >= 0 or attempt == 5:
+                if gain >= 0 or length == 0:
                     cost = misfit + penalty * roughness + unusual
                     trust = 2 / (1 + squares / independent)
                     break
-                length /= 3
-            for i in range(len(first)):
-                unknowns[i] = trial[i]
+                moved, length = length, length / 3 if attempt < 3 else 0.0
             if step > 0 and gain < _CONVERGED:
                 break
-        # The warp's freedom is how the log-determinant answers to a nudge of the penalty.
-        nudged = 0.0
-        for scale in (_NUDGE, 1.0):
-            _start_from_priors(
-                unknowns, scale * penalty, precision, steps == 0, first, matrix, descent
-            )
-            _add_samples(samples, count, template, weights, trust, matrix, descent)
-            nudged, log_determinant = log_determinant, factorise(matrix, first)
         reports[0, row], reports[1, row] = cost, roughness
+        if not judge:
+            continue
+        # The warp's freedom is how the log-determinant answers to a nudge of the penalty.
+        nudged = log_determinant = 0.0
+        for scale in (_NUDGE, 1.0):
+            _add_priors(unknowns, scale * penalty, precision, steps == 0, system)
+            _add_samples(samples, count, weights, trust, template, system)
+            nudged, log_determinant = log_determinant, factorise(matrix, first)
         reports[2, row] = log_determinant - (nodes if steps == 0 else 2) * np.log(_PINNED)
         reports[3, row] = nodes - 2 - (nudged - log_determinant) / np.log(_NUDGE)
         for a in range(len(precision)):
