@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from xwarp._typing import Flags, Floats, Ints
 
-TILE_VALUES = 2**17
+TILE_VALUES = 2**19
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ of the others, so it can stand for all curves or for those of one batch slice.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xwarp._core.curves import Curves
 from xwarp._core.kernel import helper, kernel
@@ -13,6 +14,7 @@ from xwarp._typing import Floats, Ints
 ROUNDING = 1e-9
 # Beside a gap this much wider than the other step, a free cubic would magnify noise.
 _WIDE_GAP = 2.5
+_PER_STEP, _SHARE, _WIDE, _SECANT, _SLOPE = range(5)  # rows of scratch space
 
 
 def as_rows(array: Floats) -> Floats:
@@ -35,8 +37,9 @@ def evaluate(curves: Curves, at: Floats) -> Floats:
     out = np.empty((*curves.values.shape[:2], at.shape[1]))
     steps = np.diff(curves.times[0])
     even = len(curves.times) == 1 and bool(np.ptp(steps) < 1e-11 * steps[0])
+    places = np.empty(at.shape[1], np.uint32), np.empty(at.shape[1])
     scratch = np.empty((5, curves.times.shape[1]))
-    _evaluate(curves.times, curves.values, curves.counts, at, even, scratch, out)
+    _evaluate(curves.times, curves.values, curves.counts, at, even, scratch, places, out)
     return out
 
 
@@ -79,25 +82,21 @@ def _interpolate(
 @helper
 def _set_slopes(values: Floats, count: int, scratch: Floats) -> None:
     """Slopes of the parabolas through three neighbours, limited as Fritsch and Carlson do."""
-    per_step, share, wide, secants, slopes = (
-        scratch[0],
-        scratch[1],
-        scratch[2],
-        scratch[3],
-        scratch[4],
-    )
-    rises = falls = False
+    per_step, share, wide = scratch[_PER_STEP], scratch[_SHARE], scratch[_WIDE]
+    secants, slopes = scratch[_SECANT], scratch[_SLOPE]
+    rises = falls = 0
     for j in range(count - 1):
-        secants[j] = (values[j + 1] - values[j]) * per_step[j]
-        rises |= secants[j] > 0
-        falls |= secants[j] < 0
-    monotone = not (rises and falls)
+        secants[j] = secant = (values[j + 1] - values[j]) * per_step[j]
+        rises += secant > 0
+        falls += secant < 0
+    monotone = rises == 0 or falls == 0
     for j in range(count - 2):
         left, right = secants[j], secants[j + 1]
         slope = left + share[j] * (right - left)
-        limit = 3 * min(abs(left), abs(right)) if left * right > 0 else 0.0
-        limited = monotone | (wide[j] > 0) | (left * right == 0)
-        slopes[j + 1] = max(-limit, min(limit, slope)) if limited else slope
+        low, high = (left, right) if left < right else (right, left)
+        most, least = 3 * low if low > 0 else 0.0, 3 * high if high < 0 else 0.0
+        limited = most if slope > most else least if slope < least else slope
+        slopes[j + 1] = limited if monotone | (wide[j] > 0) | (left * right == 0) else slope
     for end, inner, secant in ((0, 1, secants[0]), (count - 1, count - 2, secants[count - 2])):
         slope = 2 * secant - slopes[inner] if count > 2 else secant
         slopes[end] = max(min(0.0, 3 * secant), min(max(0.0, 3 * secant), slope))
@@ -111,36 +110,56 @@ def _evaluate(
     at: Floats,
     even: bool,
     scratch: Floats,
+    places: tuple[NDArray[np.uint32], Floats],
     out: Floats,
 ) -> None:
-    rows, one = len(out), np.uintp(1)
-    per_step, share, wide, slopes = scratch[0], scratch[1], scratch[2], scratch[4]
+    rows, one, (cells, shares) = len(out), np.uintp(1), places
+    per_step, share, wide, slopes = (
+        scratch[_PER_STEP],
+        scratch[_SHARE],
+        scratch[_WIDE],
+        scratch[_SLOPE],
+    )
     measured = False
     for row in range(rows):
         time, points, count = times[row % len(times)], at[row * len(at) // rows], counts[row]
-        if count and not measured:
+        if count == 0:
+            for channel in range(values.shape[1]):
+                for j in range(len(points)):
+                    out[row, channel, j] = np.nan
+            continue
+        if not measured:
             measured = len(times) == 1
             for j in range(count - 1):
                 per_step[j] = 1 / (time[j + 1] - time[j])
             for j in range(count - 2):
                 share[j] = per_step[j + 1] / (per_step[j] + per_step[j + 1])
                 wide[j] = abs(share[j] - 0.5) - (_WIDE_GAP / (1 + _WIDE_GAP) - 0.5 + ROUNDING)
-        start, end = (time[0], time[count - 1]) if count else (np.inf, -np.inf)
-        for channel in range(values.shape[1]):
-            value, result, cell = values[row, channel], out[row, channel], 0
-            if count:
-                _set_slopes(value, count, scratch)
+        start, low, high = time[0], time[0] - ROUNDING, time[count - 1] + ROUNDING
+        if even:
+            rate, last = per_step[0], count - 2.0
             for j in range(len(points)):
                 point = points[j]
-                if not start - ROUNDING <= point <= end + ROUNDING:
-                    result[j] = np.nan
-                    continue
-                if even:
-                    cell = min(int((point - start) * per_step[0]), count - 2)
-                else:
-                    cell = locate(time, point, cell, count - 2)
-                k = np.uintp(cell)
-                gone = point - time[k]
-                s, rise = gone * per_step[k], value[k + one] - value[k]
-                bend = gone * (1 - s) * (slopes[k] - s * (slopes[k] + slopes[k + one]))
-                result[j] = value[k] + s * s * (3 - 2 * s) * rise + bend
+                place = (point - start) * rate
+                whole = np.int32(last if place > last else place if place > 0 else 0.0)
+                cells[j], shares[j] = (
+                    whole,
+                    place - whole if (point >= low) & (point <= high) else np.nan,
+                )
+        else:
+            cell = 0
+            for j in range(len(points)):
+                cells[j] = cell = locate(time, points[j], cell, count - 2)
+                shares[j] = (
+                    (points[j] - time[cell]) * per_step[cell]
+                    if low <= points[j] <= high
+                    else np.nan
+                )
+        for channel in range(values.shape[1]):
+            value, result = values[row, channel], out[row, channel]
+            _set_slopes(value, count, scratch)
+            for j in range(len(points)):
+                k, s = np.uintp(cells[j]), shares[j]
+                rise, step = value[k + one] - value[k], time[k + one] - time[k]
+                bend = step * (1 - s) * (slopes[k] - s * (slopes[k] + slopes[k + one]))
+                result[j] = value[k] + s * (s * (3 - 2 * s) * rise + bend)

@@ -86,17 +86,12 @@ def level_variance(covariances: Floats, slopes: Floats) -> Floats:
 
 def _reach(curves: Curves, heights: Floats, progress: Floats, raw: Scale | None) -> Floats:
     """A level on a plateau is reached at its middle, and a constant curve progresses evenly."""
-    order = np.argsort(progress, axis=1)
-    ascending = np.take_along_axis(progress, order, axis=1)
-    sides = [(ascending + hair).clip(0, 1) for hair in (-_HAIR, _HAIR)]
+    sides = [(progress + hair).clip(0, 1) for hair in (-_HAIR, _HAIR)]
     early, late = (
         crossing_times(curves, heights, raw.levels(side) if raw else side, not raw)
         for side in sides
     )
-    each = len(curves) // len(progress)
-    times = np.take_along_axis(
-        (early + late) / 2, np.argsort(order, axis=1).repeat(each, axis=0), axis=1
-    )
-    progress = progress.repeat(each, axis=0)
+    progress = progress.repeat(len(curves) // len(progress), axis=0)
     at_an_end = ((progress == 0) | (progress == 1)) & (raw is None)
-    return np.where(np.isnan(times) | at_an_end, curves.to_observed_time(progress), times)
+    even = np.isnan(early + progress) | at_an_end
+    return np.where(even, curves.to_observed_time(progress), (early + late) / 2)

@@ -1,6 +1,7 @@
 """How far along its way a curve is, and when it gets to a given point."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xwarp._core.curves import Curves
 from xwarp._core.interpolate import as_rows
@@ -24,20 +25,26 @@ def monotonise(values: Floats) -> Floats:
 def crossing_times(curves: Curves, heights: Floats, levels: Floats, relative: bool) -> Floats:
     """When each monotone row of `heights` first reaches each level; NaN for a constant row.
 
-    `levels` has one row per batch slice, in the order in which the curves meet them. If
-    `relative`, they are shares of each curve's own rise.
+    `levels` has one row per batch slice, and if `relative`, they are shares of each curve's own rise.
     """
     levels = as_rows(levels)
     out = np.empty((len(curves), levels.shape[1]))
-    _crossing_times(curves.times, as_rows(heights), curves.counts, levels, relative, out)
+    scratch = np.empty(levels.shape[1]), np.empty(levels.shape[1], np.uintp)
+    _crossing_times(curves.times, as_rows(heights), curves.counts, levels, relative, scratch, out)
     return out
 
 
 @kernel
 def _crossing_times(
-    times: Floats, heights: Floats, counts: Ints, levels: Floats, relative: bool, out: Floats
+    times: Floats,
+    heights: Floats,
+    counts: Ints,
+    levels: Floats,
+    relative: bool,
+    scratch: tuple[Floats, NDArray[np.uintp]],
+    out: Floats,
 ) -> None:
-    one = np.uintp(1)
+    one, (targets, cells) = np.uintp(1), scratch
     for row in range(len(out)):
         time, height, result = times[row % len(times)], heights[row], out[row]
         wanted, count = levels[row * len(levels) // len(out)], counts[row]
@@ -48,11 +55,17 @@ def _crossing_times(
             continue
         sign = 1.0 if rise > 0 else -1.0
         offset, scale = (height[0], rise) if relative else (0.0, 1.0)
-        j, last = one, np.uintp(count - 1)
         for k in range(len(result)):
-            level = offset + scale * wanted[k]
-            while j < last and sign * height[j] < sign * level:
-                j += one
-            gone, step = sign * (level - height[j - one]), sign * (height[j] - height[j - one])
-            share = 0.0 if gone <= 0 else 1.0 if gone >= step else gone / step
-            result[k] = time[j - one] + share * (time[j] - time[j - one])
+            targets[k], cells[k] = sign * (offset + scale * wanted[k]), 0
+        # All levels are bisected in step: unlike a walk, that has no branch to mispredict.
+        left = count - 1
+        while left > 1:
+            half = np.uintp(left // 2)
+            left -= left // 2
+            for k in range(len(result)):
+                cells[k] += half * np.uintp(sign * height[cells[k] + half] < targets[k])
+        for k in range(len(result)):
+            cell = cells[k]
+            share = (sign * targets[k] - height[cell]) / (height[cell + one] - height[cell])
+            share = min(share, 1.0) if share > 0 else 0.0
+            result[k] = time[cell] + share * (time[cell + one] - time[cell])

@@ -74,7 +74,7 @@ def shared_range(survey: Survey, slices: Ints) -> tuple[Floats, Floats]:
 
 def _node_count(survey: Survey) -> int:
     """Fewer nodes than samples in a large sample, so that they take less memory than the input."""
-    return int(np.clip(max(0.5 * survey.pilot.times.shape[1], 6144 / survey.curves), 48, 256))
+    return int(np.clip(max(survey.pilot.times.shape[1] / 4, 3072 / survey.curves), 40, 192))
 
 
 def _levels(guides: Curves, heights: Floats, first: Floats, last: Floats, count: int) -> Floats:
