@@ -91,6 +91,7 @@ def _estimate(
 
 
 def _run(sample: Sample, request: Request, reference: Sample | None) -> dict[str, Any]:
+    request = replace(request, single_precision=sample.values.dtype == "float32")
     # Imported here, since Numba and Dask are slow to load.
     if any(hasattr(some.values, "dask") for some in (sample, reference) if some):
         from xwarp._core import lazy

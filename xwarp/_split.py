@@ -44,7 +44,8 @@ def split(
 
     starts = _calendar_starts(times, by, start_month) if by else _given_starts(at, times, axis)
     elapsed, edges = axis.elapsed(times), axis.elapsed(starts)
-    period = np.searchsorted(edges, elapsed, side="right") - 1
+    rounding = 1e-4 * np.diff(elapsed).min()
+    period = np.searchsorted(edges, elapsed + rounding, side="right") - 1
     if by:
         step = np.quantile(np.diff(elapsed), 0.9)
         incomplete = {period[0]} if elapsed[0] - edges[period[0]] >= step * (1 - 1e-9) else set()
@@ -57,9 +58,11 @@ def split(
             starts, edges, period = np.concatenate([times[:1], starts]), np.r_[0, edges], period + 1
     labels = np.array([start.year for start in _index(starts)]) if by == "year" else starts
     kept = ~np.isin(period, [] if keep_incomplete else list(incomplete))
-    _report(kept, period, labels if by else None, on_last_edge=elapsed == edges[-1])
+    _report(
+        kept, period, labels if by else None, on_last_edge=np.abs(elapsed - edges[-1]) <= rounding
+    )
 
-    offsets = (elapsed - edges[period])[kept]
+    offsets = (elapsed - edges[period])[kept].clip(0)
     periods, rows = np.unique(period[kept], return_inverse=True)
     offsets, attrs = _tidy_offsets(offsets, times[kept], by, start_month, axis)
     columns, time = _columns(rows, offsets)

@@ -17,8 +17,7 @@ def estimate(block: Block, request: Request, reference: Block | None = None) -> 
     """Threads share the batch slices if those are small, or else each slice's curves."""
     if block.slices == 1:
         return _estimate_group(block, request, reference)
-    results = summary.blank(request, block.values.shape, True, block.values.dtype)
-    results |= summary.blank(request, block.values.shape, False, block.values.dtype)
+    results = summary.blank(request, block.values.shape, request.wanted)
     size = int(np.clip(TILE_VALUES // block.values[0].size, 1, -(-block.slices // _FEWEST_GROUPS)))
 
     def estimate_group(group: slice) -> None:

@@ -20,7 +20,7 @@ from dask.task_spec import Task, TaskRef
 from xwarp._core import eager, stages
 from xwarp._core.curves import Block, Sample
 from xwarp._core.request import AXES, Request
-from xwarp._core.summary import Results, result_dtype
+from xwarp._core.summary import Results
 from xwarp._core.survey import Survey, survey
 from xwarp._core.threads import as_task
 from xwarp._methods import Plan
@@ -117,9 +117,7 @@ class _Graph:
                 key = (label, *index, *(k if axis == "curve" else 0 for axis in AXES[name]))
                 layer[key] = Task(key, _pick, source, name, batch)
         graph = HighLevelGraph.from_collections(label, layer, self._needs)
-        return dask.array.Array(
-            graph, label, (*values.chunks[:-3], *inner), result_dtype(name, values.dtype)
-        )
+        return dask.array.Array(graph, label, (*values.chunks[:-3], *inner), request.dtype(name))
 
     def _close(self, last: TaskRef) -> Delayed:
         name = f"xwarp-layer-{self._count}-{self._token}"

@@ -40,12 +40,16 @@ class Request:
     confidence: float = 0.95
     seed: int = 0
     batched: bool = False  # a slice without enough curves gives NaN instead of an error
+    single_precision: bool = False  # of the input, and so of the aligned curves
 
     def wants(self, *prefixes: str) -> bool:
         return any(name.startswith(prefixes) for name in self.wanted)
 
     def wants_spread(self, target: str) -> bool:
         return self.wants(f"{target}_variance", f"{target}_band")
+
+    def dtype(self, name: str) -> str:
+        return "float32" if name == "aligned" and self.single_precision else "float64"
 
     def shape(self, name: str, curves: int, channels: int, samples: int) -> tuple[int, ...]:
         sizes = {"curve": curves, "channel": channels, "sample": samples, "bound": 2}

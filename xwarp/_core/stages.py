@@ -4,7 +4,7 @@ Each pass works tile by tile and returns what can be merged with other blocks' r
 moments, clocks and passages all run parallel to the list of plans.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
@@ -14,7 +14,7 @@ from xwarp._core.clock import Clock, Passages
 from xwarp._core.curves import Block, Curves
 from xwarp._core.interpolate import evaluate
 from xwarp._core.moments import Moments
-from xwarp._core.request import METHODS, Request
+from xwarp._core.request import AXES, METHODS, Request
 from xwarp._core.summary import Results, Stretches
 from xwarp._core.survey import Survey
 from xwarp._core.threads import run_all
@@ -83,8 +83,7 @@ def set_clocks(survey: Survey, plans: list[Plan], tally: Tally, request: Request
 
 def warp(block: Block, matches: Matches, timings: list[Timing], request: Request) -> Results:
     """The warps, with their variances and bands."""
-    request = replace(request, wanted=request.wanted - {"aligned"})
-    results = summary.blank(request, block.values.shape, True, block.values.dtype)
+    results = summary.blank(request, block.values.shape, ("warps", "warps_variance", "warps_band"))
 
     def warp_tile(job: tuple[slice, list[Passages]]) -> None:
         tile, found = job
@@ -105,8 +104,7 @@ def align(
     block: Block, matches: Matches, timings: list[Timing], request: Request
 ) -> tuple[Results, Tally]:
     """The aligned curves, if wanted, and the moments from which the means follow."""
-    only_aligned = replace(request, wanted=request.wanted & {"aligned"})
-    results = summary.blank(only_aligned, block.values.shape, True, block.values.dtype)
+    results = summary.blank(request, block.values.shape, ["aligned"])
     spread = request.wants_spread("structural_mean") or request.wants_spread("inverse_mean")
 
     def align_tile(job: tuple[slice, list[Passages]]) -> Tally:
@@ -134,7 +132,7 @@ def align(
 def finish(survey: Survey, timings: list[Timing], tally: Tally, request: Request) -> Results:
     """Results for whole slices."""
     shape = (len(survey.count), survey.curves, *survey.pilot.values.shape[1:])
-    results = summary.blank(request, shape, False, np.dtype(float))
+    results = summary.blank(request, shape, (name for name in AXES if "curve" not in AXES[name]))
     for k, timing in enumerate(timings if results else []):
         plan, aligned = timing.plan, tally["aligned", k]
         mean = summary.average(aligned, plan.noise, request.grid)

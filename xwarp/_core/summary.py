@@ -1,6 +1,7 @@
 """Results for whole slices, from the moments of their aligned curves."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,21 +81,14 @@ def time_results(
     return results
 
 
-def blank(request: Request, shape: tuple[int, ...], per_curve: bool, dtype: np.dtype) -> Results:
-    """Results full of NaN, for a block of the given (slice, curve, channel, sample) shape."""
+def blank(request: Request, shape: tuple[int, ...], names: Iterable[str]) -> Results:
+    """Those of the named results that are wanted, as NaN, for a block of the given shape."""
     return {
-        name: np.full(
-            (shape[0], *request.shape(name, *shape[1:])), np.nan, result_dtype(name, dtype)
-        )
-        for name in request.wanted
-        if name.startswith(("warps", "aligned")) == per_curve
+        name: np.full((shape[0], *request.shape(name, *shape[1:])), np.nan, request.dtype(name))
+        for name in request.wanted.intersection(names)
     }
 
 
-def fill(results: Results, where: object, found: Results) -> None:
+def fill(results: Results, where: Any, found: Results) -> None:
     for name in results.keys() & found.keys():
-        results[name][where] = found[name]  # type: ignore[call-overload]
-
-
-def result_dtype(name: str, dtype: np.dtype) -> np.dtype:
-    return np.dtype(np.float32 if name == "aligned" and dtype == np.float32 else np.float64)
+        results[name][where] = found[name]

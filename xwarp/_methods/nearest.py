@@ -77,8 +77,7 @@ def estimate(block: Block, request: Request, reference: Block | None) -> Results
     slices = facts.usable_slices(1 if reference else 2, request.batched)
     if reference:
         slices = np.intersect1d(slices, survey(block).usable_slices(1, request.batched))
-    results = summary.blank(request, block.values.shape, True, block.values.dtype)
-    results |= summary.blank(request, block.values.shape, False, block.values.dtype)
+    results = summary.blank(request, block.values.shape, request.wanted)
     for index in slices:
         stop_if_cancelled()
         one = slice(index, index + 1)
@@ -112,8 +111,10 @@ def _estimate_slice(
     grid, count = request.grid, np.full((1, 1, 1), float(len(basis)))
     at = support(grid, basis.starts.mean(keepdims=True), basis.ends.mean(keepdims=True))
     results = {"method": np.array(METHODS.index("nearest")), "bandwidth": np.array(bandwidth)}
-    mean = sign * steps.interpolant(at, known[:, 0].min())[None] if sign else None
-    if sign and request.wanted == {"structural_mean"}:
+    mean = (
+        sign * steps.interpolant(at, known[:, 0].min())[None] if sign and steps.jumps.size else None
+    )
+    if mean is not None and request.wanted == {"structural_mean"}:
         return {"structural_mean": mean}
 
     own = _is_among(curves, basis) if reference else np.ones(len(curves), bool)

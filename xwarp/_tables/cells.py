@@ -61,6 +61,9 @@ def read_cells(path: Path, encoding: str | None, delimiter: str | None, sheet: s
     reader = _reader(text, delimiter)
     try:
         rows = list(reader)
+        # Blanks after a delimiter are kept, unless they hide a quote.
+        if f'{delimiter} "' in text and any(cell.startswith(' "') for row in rows for cell in row):
+            rows = list(reader := _reader(text, delimiter, skip_blanks=True))
     except csv.Error as error:
         raise ValueError(
             f"Line {reader.line_num} of {path.name} is broken ({error}). Check its quotes."
@@ -124,10 +127,9 @@ def _guess_code_page(content: bytes, name: str) -> str:
     return encoding
 
 
-def _reader(text: str, delimiter: str) -> Any:
-    # Blanks after a delimiter are data, unless they stand before a quote or are the delimiter.
-    skip = delimiter == " " or f'{delimiter} "' in text
-    return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=skip)
+def _reader(text: str, delimiter: str, skip_blanks: bool = False) -> Any:
+    lines = io.StringIO(text, newline="")
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=skip_blanks or delimiter == " ")
 
 
 def _find_delimiter(text: str) -> str:
@@ -135,7 +137,7 @@ def _find_delimiter(text: str) -> str:
 
     def agreeing_rows(delimiter: str) -> int:
         try:
-            rows = list(islice(_reader(text[: 2**22], delimiter), 200))
+            rows = list(islice(_reader(text[: 2**22], delimiter, skip_blanks=True), 200))
         except csv.Error:
             return 0
         return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)

@@ -1,0 +1,63 @@
+"""The peers, each as a function from (time, curves) to their times at common stages."""
+
+import contextlib
+import io
+import warnings
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter1d
+
+
+def fdasrsf(time, curves):
+    from fdasrsf import fdawarp
+
+    model = fdawarp(curves.T.copy(), time)
+    with contextlib.redirect_stdout(io.StringIO()):
+        model.srsf_align(parallel=False, verbose=False)
+    return model.gam.T
+
+
+def scikit_fda(time, curves):
+    from skfda import FDataGrid
+    from skfda.preprocessing.registration import FisherRaoElasticRegistration
+
+    model = FisherRaoElasticRegistration()
+    model.fit_transform(FDataGrid(curves, time))
+    return model.warping_(time)[..., 0]
+
+
+def tslearn(time, curves):
+    with warnings.catch_warnings(action="ignore"):
+        from tslearn.barycenters import dtw_barycenter_averaging
+        from tslearn.metrics import dtw_path
+
+    centre = dtw_barycenter_averaging(curves[..., None])
+    paths = (np.array(dtw_path(centre, curve)[0]).T for curve in curves)
+    nodes = np.array(
+        [np.bincount(stage, time[sample]) / np.bincount(stage) for stage, sample in paths]
+    )
+    nodes[:, [0, -1]] = time[[0, -1]]
+    return nodes
+
+
+PEERS = {"fdasrsf": fdasrsf, "scikit-fda": scikit_fda, "tslearn": tslearn}
+
+
+def estimate(peer, time, curves, smoothing):
+    """Mean and warps, re-centred on the arithmetic mean warp so that all aim at one target.
+
+    Warps come from the smoothed curves. The mean is offered from both smoothed and raw values.
+    """
+    smoothed = gaussian_filter1d(curves, smoothing, mode="nearest") if smoothing else curves
+    nodes = np.maximum.accumulate(peer(time, smoothed), axis=1)
+    clock = nodes.mean(axis=0)
+    warps = np.array([np.interp(time, own, clock) for own in nodes])
+    at = [np.interp(time, clock, own) for own in nodes]
+    means = [
+        np.mean(
+            [CubicSpline(time, curve)(own) for curve, own in zip(values, at, strict=True)], axis=0
+        )
+        for values in (curves, smoothed)
+    ]
+    return means, warps

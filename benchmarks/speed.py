@@ -1,0 +1,125 @@
+"""Time against a plain mean, the peers, qnorm and importing xarray."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+import xwarp
+from benchmarks import peers
+from benchmarks.tools import fastest, header, peak_bytes, row, seconds
+
+
+def monotone(curves, samples):
+    return xwarp.simulate("f", curves=curves, samples=samples, warps="smooth").observed
+
+
+def report(work, ours, other, name, ratio, target):
+    row(work, f"{ours:.3g}", f"{name}: {other:.3g}", ratio, target)
+
+
+def against_mean():
+    cells = monotone(30 * 2500, 365).values.reshape(50, 50, 30, 365).transpose(2, 3, 0, 1).copy()
+    cases = {
+        "10,000 × 1,000": (monotone(10_000, 1000), 3),
+        "100,000 × 100": (monotone(100_000, 100), 3),
+        "30 × 365 × 2,500 cells": (xr.DataArray(cells, dims=("curve", "time", "y", "x")), 4),
+    }
+    for name, (data, target) in cases.items():
+        ours, plain = fastest(data.warp.structural_mean, partial(data.mean, "curve"), repeats=15)
+        memory = peak_bytes(data.warp.structural_mean) / data.nbytes
+        ratio = f"{ours / plain:.1f}× the time; {memory:.2f}× the input in memory"
+        report(f"mean, {name}", ours, plain, "`da.mean`", ratio, f"≤ {target}×; < 1×")
+
+
+def against_peers():
+    for curves, samples in ((30, 101), (50, 201)):
+        data = xwarp.simulate(
+            "peaks", curves=curves, samples=samples, warps="smooth", amplitude=0.2, noise=0.05
+        ).observed
+        (ours,) = fastest(data.warp.fit)
+        for name, target in (("fdasrsf", 100), ("scikit-fda", 30)):
+            run = partial(peers.estimate, peers.PEERS[name], data.time.values, smoothing=2)
+            run(data.values[:3])
+            theirs = seconds(partial(run, data.values))
+            report(
+                f"fit, noisy peaks, {curves} × {samples}",
+                ours,
+                theirs,
+                name,
+                f"{theirs / ours:.0f}× faster",
+                f"≥ {target}×",
+            )
+
+
+def against_qnorm():
+    import qnorm
+
+    values = np.random.default_rng(0).normal(size=(100_000, 100))
+    padded = xr.DataArray(values, dims=("candidate", "board"))
+    long = xr.DataArray(
+        values.ravel(), {"board": ("candidate", np.arange(values.size) % 100)}, "candidate"
+    )
+    np.testing.assert_allclose(
+        padded.warp.equate(by="board"), qnorm.quantile_normalize(values), atol=1e-12
+    )
+    for name, scores in (("2-D", padded), ("1-D", long)):
+        ours, theirs = fastest(
+            partial(scores.warp.equate, by="board"),
+            partial(qnorm.quantile_normalize, values),
+            repeats=3,
+        )
+        report(
+            f"equate 10⁷ scores in 100 groups, {name}",
+            ours,
+            theirs,
+            "qnorm",
+            f"{ours / theirs:.2f}× the time",
+            "≤ 1×",
+        )
+
+
+def against_import():
+    def python(code, **environment):
+        return partial(
+            subprocess.run, [sys.executable, "-c", code], env=os.environ | environment, check=True
+        )
+
+    call = (
+        "import numpy as np, xarray as xr, xwarp; t = np.linspace(0, 1, 101) ** np.linspace(0.7, 1.4, 30)[:, None]\n"
+        "xr.DataArray({}, dims=('curve', 'time')).warp.structural_mean()"
+    )
+    calls = {
+        "monotone": call.format("t"),
+        "noisy": call.format("np.sin(9 * t) + np.random.normal(0, 0.1, t.shape)"),
+    }
+    base, ours = fastest(python("import xarray"), python("import xwarp"), repeats=11)
+    report(
+        "`import xwarp`", ours, base, "`import xarray`", f"{ours / base:.2f}× the time", "≤ 1.2×"
+    )
+    for name, code in calls.items():
+        with tempfile.TemporaryDirectory() as cache:
+            first_call = python(code, NUMBA_CACHE_DIR=cache)
+            cold = seconds(first_call)
+            base, warm = fastest(python("import xarray"), first_call, repeats=5)
+        for state, ours, target in (("cached", warm, 4), ("compiling", cold, 40)):
+            report(
+                f"new process, {name}, {state}",
+                ours,
+                base,
+                "`import xarray`",
+                f"{ours / base:.1f}× the time",
+                f"≤ {target}×",
+            )
+
+
+def main():
+    header("work", "seconds", "beside", "ratio", "target")
+    against_mean()
+    against_import()
+    against_peers()
+    against_qnorm()

@@ -1,0 +1,27 @@
+import numpy as np
+import xarray as xr
+
+METHODS = ["nearest", "linear", "elastic", "analytic", "shift"]
+
+
+def curves(values, time=None):
+    values = np.asarray(values)
+    time = np.linspace(0, 1, values.shape[1]) if time is None else time
+    return xr.DataArray(values, {"time": time}, ("curve", "time"))
+
+
+def rms(difference):
+    return float(np.sqrt(np.nanmean(np.square(np.asarray(difference)))))
+
+
+def mean_error(estimate, truth):
+    """RMS, as a share of the truth's range."""
+    return rms(np.asarray(estimate) - np.asarray(truth)) / np.ptp(np.asarray(truth))
+
+
+def bump(centre, width):
+    return lambda t: np.exp(-0.5 * ((t - centre) / width) ** 2)
+
+
+def assert_close(first, second, tolerance=1e-9):
+    xr.testing.assert_allclose(first, second, rtol=tolerance, atol=tolerance)

@@ -1,0 +1,171 @@
+import csv
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import xwarp
+from tests.helpers import assert_close
+from xwarp._cli import main
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_with_curves(tmp_path, monkeypatch, peaks):
+    monkeypatch.chdir(tmp_path)
+    peaks.to_dataset(name="force").to_netcdf("in.nc")
+
+
+def run(line):
+    return main(line.split())
+
+
+def test_fit_saves_what_python_gives(peaks, capsys):
+    assert (
+        run(
+            "fit in.nc -o out.nc --plot out.png --method linear --smooth 0.02 0.03 --kind simultaneous --confidence 0.9"
+        )
+        == 0
+    )
+    expected = peaks.rename("force").warp.fit(
+        method="linear", smooth=[0.02, 0.03], kind="simultaneous", confidence=0.9
+    )
+    xr.testing.assert_identical(xr.load_dataset("out.nc"), expected)
+    assert Path("out.png").read_bytes().startswith(b"\x89PNG")
+    assert "Timing accounts for" in capsys.readouterr().out
+    assert sorted(os.listdir()) == ["in.nc", "out.nc", "out.png"]
+
+
+def test_fit_reads_tables_and_streams(peaks):
+    peaks.T.to_pandas().to_csv("wide.csv", sep=";", decimal=",")
+    xr.Dataset({"a": peaks, "b": peaks**2}).to_dataframe().to_csv("long.csv")
+    assert (
+        run("fit wide.csv -o wide.nc")
+        == run("fit in.nc -o lazy.nc --chunks curve=3 --threads 1")
+        == 0
+    )
+    assert run("fit long.csv --curve curve --time time -o long.nc") == 0
+    for name in ("wide.nc", "lazy.nc"):
+        np.testing.assert_allclose(xr.load_dataset(name).warps, peaks.warp.warps(), atol=1e-9)
+    fit = xr.load_dataset("long.nc")
+    assert (fit.warps.dims, fit.structural_mean.dims) == (("curve", "time"), ("time", "channel"))
+
+
+def test_fit_splits_a_series(capsys):
+    xwarp.tutorial.load("clemson").sel(time=slice("2000", "2005")).to_pandas().to_csv("daily.csv")
+    assert run("fit daily.csv --split year --start-month 10 -o out.nc --smooth 5D") == 0
+    assert xr.load_dataset("out.nc").curve.values.tolist() == [2000, 2001, 2002, 2003, 2004]
+    assert (
+        "warning: Dropped as incomplete: 1999 and 2005. To keep them, pass --keep-incomplete"
+        in capsys.readouterr().err
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit nothing.nc -o out.nc", "no file"),
+        ("fit junk.nc -o out.nc", "not a NetCDF"),
+        ("fit in.nc -o in.nc --overwrite", "is the input"),
+        ("fit in.nc -o link.nc --overwrite", "is the input"),
+        ("fit in.nc -o junk.nc", "--overwrite"),
+        ("fit in.nc -o out.png --plot out.png", "name of its own"),
+        ("fit in.nc -o no/out.nc", "does not exist"),
+        ("fit in.nc -o out.nc --plot out.doc", "--plot"),
+        ("fit in.nc -o out.nc --var speed", "no variable 'speed'"),
+        ("fit in.nc -o out.nc --time-dim age", "--time-dim 'age' is not a dimension"),
+        ("fit in.nc -o junk.nc --overwrite --no-rescale", "--no-rescale matches"),
+        ("fit in.nc -o out.nc --chunks curve=x", "DIM=SIZE"),
+        ("fit in.nc -o out.nc --value a", "is for tables"),
+        ("equate in.nc -o out.nc --score force --by board", "no variable 'board'"),
+    ],
+)
+def test_a_failure_is_one_line_and_changes_no_file(line, message, capsys):
+    Path("junk.nc").write_text("precious")
+    Path("link.nc").symlink_to("in.nc")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    assert run(line) == 1
+    (said,) = capsys.readouterr().err.splitlines()
+    assert message in said
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_ctrl_c_leaves_no_file(peaks):
+    peaks.expand_dims(site=5000).to_netcdf("many.nc")
+    process = subprocess.Popen(
+        [sys.executable, "-m", "xwarp", "fit", "many.nc", "-o", "out.nc"],
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while process.poll() is None and len(os.listdir()) == 2:
+        time.sleep(0.05)
+    time.sleep(2)
+    process.send_signal(signal.SIGINT)
+    assert b"interrupted" in process.communicate()[1]
+    assert process.returncode == 130
+    assert sorted(os.listdir()) == ["in.nc", "many.nc"]
+
+
+def test_demo_runs_again_but_spares_other_files(capsys):
+    assert run("demo") == run("demo") == 0
+    assert "20 curves" in capsys.readouterr().out
+    Path("xwarp-demo/solar_cycles.png").write_text("mine")
+    assert run("demo") == 1
+    assert Path("xwarp-demo/solar_cycles.png").read_text() == "mine"
+
+
+def test_equate_adds_two_columns_and_keeps_the_rest():
+    rows = [
+        ["Results"],
+        ["ID", "Board", "Score", "Note"],
+        ["007", "A", "8", "=1+1"],
+        ["008", "B", "16", " -3.5"],
+        [],
+        ["009", "A", "12.0", 'a, "b"'],
+        ["010", "B", "n/a", "-"],
+        ["011", "B", "12", "@x"],
+    ]
+    with open("exam.csv", "w", newline="") as file:
+        csv.writer(file).writerows(rows)
+    assert run("equate exam.csv --score score --by board -o out.csv") == 0
+    rows[2][3], rows[7][3] = "'=1+1", "'@x"
+    added = [
+        [],
+        ["structural_score", "rank"],
+        ["10", "3"],
+        ["14", "1"],
+        [],
+        ["14", "1"],
+        ["", ""],
+        ["10", "3"],
+    ]
+    with open("out.csv", newline="") as file:
+        assert list(csv.reader(file)) == [row + more for row, more in zip(rows, added, strict=True)]
+
+
+def test_equate_keeps_a_semicolon_dialect_and_an_existing_rank():
+    Path("exam.csv").write_text("rank;b;s\n1;x;1,5\n2;y;3\n")
+    assert run("equate exam.csv --score s --by b -o out.csv") == 0
+    out = pd.read_csv("out.csv", sep=";", decimal=",")
+    assert out[["rank", "structural_score", "xwarp_rank"]].values.tolist() == [
+        [1, 2.25, 1],
+        [2, 2.25, 1],
+    ]
+
+
+def test_equate_on_netcdf():
+    exam = xwarp.simulate("exam", candidates=200, boards=4)
+    exam.reset_coords("board").to_netcdf("exam.nc")
+    assert run("equate exam.nc --score score --by board -o out.nc") == 0
+    out = xr.load_dataset("out.nc").set_coords("board")
+    xr.testing.assert_identical(out[["score", "ability"]], exam)
+    assert_close(out.structural_score, exam.score.warp.equate(by="board"))
+    np.testing.assert_array_equal(
+        out["rank"], out.structural_score.to_pandas().round(9).rank(method="min", ascending=False)
+    )

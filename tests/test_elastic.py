@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+import xwarp
+from tests.helpers import bump, curves, mean_error, rms
+
+SHAPES = {
+    "peaks": "peaks",
+    "narrow and wide": [bump(0.25, 0.02), bump(0.65, 0.14)],
+    "waves": lambda t: np.sin(10 * np.pi * t),
+    "peak on a trend": [lambda t: 2 * t, bump(0.5, 0.07)],
+    "peak, shoulder, trough": [bump(0.35, 0.07), lambda t: -bump(0.7, 0.06)(t)],
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("noise", [0, 0.04])
+def test_finds_warps_and_mean_when_sizes_differ(shape, noise):
+    sample = xwarp.simulate(
+        SHAPES[shape], samples=151, warps="smooth", amplitude=0.2, noise=noise, seed=3
+    )
+    fit = sample.observed.warp.fit()
+    assert fit["method"] == "elastic"
+    assert (fit.bandwidth > 0) == (noise > 0)
+    assert mean_error(fit.structural_mean, sample.structural_mean) < 0.008
+    assert rms(fit.warps - sample.warps) < 0.01
+
+
+@pytest.mark.parametrize(("count", "samples"), [(2, 101), (30, 20), (5, 2000), (300, 51)])
+def test_sizes_of_sample(count, samples):
+    sample = xwarp.simulate(
+        "peaks", curves=count, samples=samples, warps="smooth", amplitude=0.2, noise=0.02
+    )
+    fit = sample.observed.warp.fit()
+    assert mean_error(fit.structural_mean, sample.structural_mean) < 0.015
+    assert rms(fit.warps - sample.warps) < 0.01
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_curves_without_timing_differences_are_left_alone(shape, noise):
+    data = xwarp.simulate(SHAPES[shape], warps=None, amplitude=0.2, noise=noise).observed
+    fit = data.warp.fit()
+    assert rms(fit.warps - data.time) < 0.005
+    assert fit.aligned.var("curve").mean() < 1.01 * data.var("curve").mean()
+
+
+@pytest.mark.parametrize("memory", [0, 0.7])
+@pytest.mark.parametrize("seed", range(3))
+def test_no_peaks_are_made_of_noise(memory, seed):
+    data = curves(
+        lfilter([1], [1, -memory], np.random.default_rng(seed).normal(size=(30, 121)))[:, 20:]
+    )
+    assert abs(data.warp.structural_mean()).max() <= abs(data.mean("curve")).max() * 1.05
+
+
+def test_solar_cycles_have_one_peak():
+    mean = xwarp.tutorial.load("solar_cycles").warp.structural_mean().dropna("time")
+    high = mean[mean > mean.max() / 3]
+    assert (np.diff(np.sign(np.diff(high))) != 0).sum() == 1
+
+
+def test_stiffer_warps_stay_closer_to_the_identity(peaks):
+    fits = [peaks.warp.fit(stiffness=value) for value in (1, 30, 3000)]
+    distances = [rms(fit.warps - peaks.time) for fit in fits]
+    assert distances[0] > distances[1] > 10 * distances[2]
+    assert fits[1]["stiffness"] == 30
+
+
+def test_bandwidth_is_chosen_from_a_list_by_matching():
+    sample = xwarp.simulate("g", noise=0.05)
+    fits = {
+        width: sample.observed.warp.fit(method="linear", smooth=width)
+        for width in (0.001, 0.02, 0.1)
+    }
+    best = min(
+        fits, key=lambda width: mean_error(fits[width].structural_mean, sample.structural_mean)
+    )
+    assert sample.observed.warp.fit(method="linear", smooth=list(fits)).bandwidth == pytest.approx(
+        best
+    )
