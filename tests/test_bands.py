@@ -39,9 +39,9 @@ def coverage(function, target, kind, runs, **simulation):
 )
 def test_bands_cover_and_would_not_if_halved_or_doubled(function, target, kind):
     halved, actual, doubled = coverage(
-        function, target, kind, 120, amplitude=0.2 * (function == "peaks")
+        function, target, kind, 200, amplitude=0.2 * (function == "peaks")
     )
-    assert halved < 0.87 < actual < 0.988 < doubled
+    assert halved < 0.88 < actual < 0.99 < doubled
 
 
 def test_without_timing_differences_the_band_is_students():

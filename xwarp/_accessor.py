@@ -42,7 +42,7 @@ _SHARED_DOCS = {
             The probability with which a band should cover the truth.
         kind : {"pointwise", "asymptotic", "simultaneous"}
             At each point by Student's t; the same by the paper's normal quantile; or at all
-            points at once, by a sign-flip bootstrap.
+            points at once, by a studentised bootstrap.
         seed : int, default 0
             For the bootstrap.""",
     "reference": """reference : xarray.Dataset or xarray.DataArray, optional

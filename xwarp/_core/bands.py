@@ -8,9 +8,11 @@ from xwarp._core.moments import Moments
 from xwarp._core.request import Request
 from xwarp._typing import Floats, Ints
 
-_FLIPS = 2000
+_RESAMPLES = 2000
 _MOST_POINTS = 512
-_ANGLES = np.linspace(0, np.pi, 13)
+_LOST_AT_PEAKS = 0.03  # of a second difference
+# Places along the ellipse: a scan, then ever smaller steps from the best so far.
+_SEARCH = [np.linspace(-1, 1, 11), *([-0.1 / 2**k, 0.1 / 2**k] for k in range(5))]
 # The order of quantities in moments of aligned curves.
 SIZE, TIMING = 0, 1
 
@@ -29,8 +31,9 @@ def pointwise_factor(count: Floats | Ints, request: Request) -> Floats:
 def simultaneous_stretch(influence: Floats, count: int, request: Request) -> float:
     """How much wider than the pointwise band a band must be to hold everywhere at once.
 
-    The largest t statistic is resampled by flipping the signs of the pilot's curves, given as
-    (curve, point). Its tail probability then carries over to the size of the whole sample.
+    The largest t statistic is resampled from the pilot's curves, given as (curve, point). Its
+    tail probability then carries over to the size of the whole sample. Flipping signs instead
+    would ignore the skew of times near the ends, and covers too seldom.
     """
     from scipy.special import stdtr, stdtrit
 
@@ -43,19 +46,27 @@ def simultaneous_stretch(influence: Floats, count: int, request: Request) -> flo
     if not varying.size:
         return 1.0
     points = varying[:: -(-len(varying) // _MOST_POINTS)]
-    signs = np.random.default_rng(request.seed).choice([-1.0, 1.0], (_FLIPS, size))
-    # Flips leave the sum of squares alone, so t is an increasing function of this cosine.
-    cosines = np.abs(signs @ (influence[:, points] / norms[points])).max(axis=1) / np.sqrt(size)
-    cosine = min(float(np.quantile(cosines, request.confidence)), 1 - 1e-12)
-    tail = stdtr(size - 1, -cosine * np.sqrt((size - 1) / (1 - cosine**2)))
+    influence = influence[:, points] / norms[points]
+    draws = np.random.default_rng(request.seed).integers(size, size=(_RESAMPLES, size))
+    draws += size * np.arange(_RESAMPLES)[:, None]
+    weights = np.bincount(draws.ravel(), minlength=draws.size).reshape(draws.shape) / size
+    # t² = (size − 1) r / (1 − r), where r is the squared mean over the mean square.
+    ratios = ((weights @ influence) ** 2 / (weights @ influence**2 + 1e-300)).max(axis=1)
+    ratio = min(float(np.quantile(ratios, request.confidence)), 1 - 1e-12)
+    tail = stdtr(size - 1, -np.sqrt((size - 1) * ratio / (1 - ratio)))
     pointwise = (1 - request.confidence) / 2
     tail = np.clip(tail, pointwise / len(varying), pointwise)  # Bonferroni's is always enough
     return float(stdtrit(count - 1, tail) / stdtrit(count - 1, pointwise))
 
 
-def time_band(estimate: Floats, variance: Floats, factor: Floats, axis: int) -> Floats:
+def time_band(
+    estimate: Floats, variance: Floats, factor: Floats, axis: int, request: Request
+) -> Floats:
     """Cut off at the time span, or at the estimate where that lies outside it."""
     half = factor * np.sqrt(variance)
+    if request.kind == "simultaneous":
+        # Near the ends a band gets narrower than times can be read between samples.
+        half += np.minimum(0.05 * np.median(np.diff(request.grid)), 0.25 * np.sqrt(variance))
     lower = np.maximum(estimate - half, np.minimum(estimate, 0))
     return np.stack([lower, np.minimum(estimate + half, np.maximum(estimate, 1))], axis=axis)
 
@@ -85,18 +96,26 @@ def mean_band(grid: Floats, mean: Floats, moments: Moments, factor: Floats) -> F
     timing = np.sqrt(moments.covariance(TIMING, TIMING))
     tied = moments.covariance(SIZE, TIMING) / np.where(timing > 1e-12, timing, np.inf)
     free = np.sqrt(np.maximum(moments.covariance(SIZE, SIZE) - tied**2, 0))
-    rows = pack_rows(grid, mean.reshape(-1, 1, len(grid)))
-    lower, upper = mean.copy(), mean.copy()
-    for angle in _ANGLES:
-        along, across = factor * np.cos(angle), factor * np.sin(angle)
-        at = (
-            (grid + along * timing)
-            .reshape(len(rows), -1)
-            .clip(rows.starts[:, None], rows.ends[:, None])
-        )
-        moved = evaluate(rows, at).reshape(mean.shape) - along * tied
-        lower, upper = (
-            np.minimum(lower, moved - across * free),
-            np.maximum(upper, moved + across * free),
-        )
-    return np.stack([lower, upper], axis=1)
+    sides = np.array([-1.0, 1.0])[:, None, None, None]  # the lower edge is found upside down
+    edges = sides * mean + _interpolation_error(grid, mean, timing)
+    rows = pack_rows(grid, edges.reshape(-1, 1, len(grid)))
+    starts, ends = rows.starts[:, None], rows.ends[:, None]
+    timing, tied, free = factor * timing, factor * sides * tied, factor * free
+
+    best, highest = np.zeros(edges.shape), np.full(edges.shape, -np.inf)
+    for offsets in _SEARCH:
+        for along in [(best + offset).clip(-1, 1) for offset in offsets]:
+            at = (grid + along * timing).reshape(len(rows), -1).clip(starts, ends)
+            height = evaluate(rows, at).reshape(edges.shape) - along * tied
+            height += np.sqrt(1 - along**2) * free
+            best, highest = np.where(height > highest, along, best), np.maximum(height, highest)
+    return np.moveaxis(sides * highest, 0, 1)
+
+
+def _interpolation_error(grid: Floats, mean: Floats, timing: Floats) -> Floats:
+    """Read between their samples, all curves lose a little at a peak, which no spread reveals."""
+    steps, error = np.diff(grid), np.zeros(mean.shape)
+    widths = (steps[:-1] + steps[1:]) / 2
+    bends = np.abs(np.diff(np.diff(mean) / steps))
+    error[..., 1:-1] = _LOST_AT_PEAKS * bends * np.minimum(widths, timing[..., 1:-1])
+    return np.nan_to_num(error)

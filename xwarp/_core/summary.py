@@ -77,7 +77,7 @@ def time_results(
         if f"{target}_band" in request.wanted:
             factor = stretch * bands.pointwise_factor(count, request)
             axis = 2 if target == "warps" else 1
-            results[f"{target}_band"] = bands.time_band(estimate, variance, factor, axis)
+            results[f"{target}_band"] = bands.time_band(estimate, variance, factor, axis, request)
     return results
 
 

@@ -35,9 +35,11 @@ def stop_if_cancelled() -> None:
         raise CancelledError
 
 
-def run_all(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+def run_all(
+    function: Callable[[Item], Result], items: Sequence[Item], threads: bool = True
+) -> list[Result]:
     """Map over items and keep their order, so that no result depends on the number of threads."""
-    if len(items) == 1 or getattr(_task, "cancelled", None) is not None:
+    if len(items) <= 1 or not threads or getattr(_task, "cancelled", None) is not None:
         return [function(item) for item in items]
     cancelled = threading.Event()
 

@@ -73,8 +73,9 @@ def shared_range(survey: Survey, slices: Ints) -> tuple[Floats, Floats]:
 
 
 def _node_count(survey: Survey) -> int:
-    """Fewer nodes than samples in a large sample, so that they take less memory than the input."""
-    return int(np.clip(max(survey.pilot.times.shape[1] / 4, 3072 / survey.curves), 40, 192))
+    """Fewer nodes than samples in a huge sample, so that they take less memory than the input."""
+    affordable = min(128, 2**19 // survey.curves)
+    return min(max(survey.pilot.times.shape[1] // 4, affordable, 40), 192)
 
 
 def _levels(guides: Curves, heights: Floats, first: Floats, last: Floats, count: int) -> Floats:

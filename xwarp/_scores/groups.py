@@ -2,15 +2,19 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xwarp._core.threads import run_all
 from xwarp._labels.layout import check_numbers
 from xwarp._labels.results import surviving_coords
 from xwarp._typing import Floats, Ints
+
+_PIECE = 2**18  # labels are sorted piece by piece, within the cache
 
 
 @dataclass(frozen=True)
@@ -30,32 +34,32 @@ class Groups:
             raise ValueError(f"by={by!r} must name a coordinate or a dimension: one of {known}.")
         group = scores[by]
         values = group.values.ravel()
-        codes, labels = pd.factorize(values, sort=True)
-        blank = [
-            k for k, label in enumerate(labels) if isinstance(label, str) and not label.strip()
-        ]
-        if blank:
-            codes, labels = pd.factorize(np.where(np.isin(codes, blank), None, values), sort=True)
+        labels, unlabelled, members = _sort_into_groups(values)
         if len(labels) < 2:
             raise ValueError(
                 f"This needs at least two groups, and '{by}' has {'one' if len(labels) else 'none'}."
             )
-        if (
-            scores.ndim > 1
-            and group.ndim == 1
-            and (dim is not None or (by in scores.dims and len(labels) == len(codes)))
-        ):
-            within = _within(scores, group.dims[0], dim)
-            size = scores.sizes[within]
-            if len(labels) == len(codes):
-                members = [np.arange(k * size, (k + 1) * size) for k in range(len(codes))]
-                return cls(scores, by, (*group.dims, within), values, members, np.arange(0))
-            dims, codes = (*group.dims, within), codes.repeat(size)
-        else:
-            dims = group.dims
-        order = np.argsort(codes.astype(np.min_scalar_type(-len(labels))), kind="stable")
-        unlabelled, *members = np.split(order, np.cumsum(np.bincount(codes + 1))[:-1])
-        return cls(scores, by, dims, np.asarray(labels), members, unlabelled)
+        one_each = len(labels) + len(unlabelled) == len(values)
+        if scores.ndim == 1 or group.ndim > 1 or not (dim or one_each):
+            return cls(scores, by, group.dims, labels, members, unlabelled)
+
+        within = _within(scores, group.dims[0], dim)
+        size = scores.sizes[within]
+
+        def widen(rows: Ints) -> Ints:
+            return (size * rows[:, None] + np.arange(size)).ravel()
+
+        order = np.argsort(
+            [rows[0] for rows in members]
+        )  # a padded array's groups keep their order
+        return cls(
+            scores,
+            by,
+            (*group.dims, within),
+            labels[order],
+            [widen(members[k]) for k in order],
+            widen(unlabelled),
+        )
 
     def map(
         self, function: Callable[[Floats, list[Ints]], Any], sizes: dict[Hashable, int]
@@ -112,6 +116,32 @@ class Groups:
             if not positions.size:
                 raise ValueError(f"The {self.by} '{label}' is empty: it has no scores. Drop it.")
         return members
+
+
+def _sort_into_groups(values: Any) -> tuple[Any, Ints, list[Ints]]:
+    """The sorted labels, the positions that have none, and the positions of each."""
+    pieces = range(0, len(values), _PIECE)
+
+    def sort_piece(start: int) -> list[tuple[Any, Ints]]:
+        codes, labels = pd.factorize(values[start : start + _PIECE])
+        codes = (codes + 1).astype(np.min_scalar_type(len(labels)))  # small types sort in one pass
+        runs = np.split(
+            start + np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1]
+        )
+        return list(zip([None, *labels], runs, strict=True))
+
+    found: dict[Any, list[Ints]] = {None: [np.arange(0)]}
+    for label, run in chain.from_iterable(run_all(sort_piece, pieces)):
+        found.setdefault(
+            None if isinstance(label, str) and not label.strip() else label, []
+        ).append(run)
+    unlabelled = np.concatenate(found.pop(None))
+    labels = sorted(found, key=lambda label: (isinstance(label, str), label))
+    return (
+        np.array(labels, values.dtype),
+        unlabelled,
+        [np.concatenate(found[label]) for label in labels],
+    )
 
 
 def _within(scores: xr.DataArray, group_dim: Hashable, dim: Hashable | None) -> Hashable:

@@ -1,11 +1,14 @@
 """The structural quantile function of several groups, and scores moved onto it."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from xwarp._core.threads import run_all
 from xwarp._typing import Floats, Ints
+
+_WORTH_THREADS = 100_000
 
 
 @dataclass(frozen=True)
@@ -56,12 +59,14 @@ class Quantiles:
 def equate(scores: Floats, members: list[Ints], ties: str) -> Floats:
     """`members` lists the positions of each group's scores; all other positions give NaN."""
 
+    each = partial(run_all, threads=len(scores) > _WORTH_THREADS)
+
     def rank(positions: Ints) -> tuple[Ints, Floats]:
         own = scores[positions]
         order = np.argsort(own)
         return positions[order], own[order]
 
-    ranked = run_all(rank, members)
+    ranked = each(rank, members)
     quantiles = Quantiles.of([own for _, own in ranked])
     sizes = sorted({len(positions) for positions in members})
     if ties == "upper" or len(sizes) == 1:
@@ -71,7 +76,7 @@ def equate(scores: Floats, members: list[Ints], ties: str) -> Floats:
             np.diff(quantiles.ends, prepend=0) * quantiles.levels.astype(np.longdouble)
         )
         by_rank = dict(
-            zip(sizes, run_all(lambda size: quantiles.over_cells(size, areas), sizes), strict=True)
+            zip(sizes, each(lambda size: quantiles.over_cells(size, areas), sizes), strict=True)
         )
     out = np.full(len(scores), np.nan)
 
@@ -86,5 +91,5 @@ def equate(scores: Floats, members: list[Ints], ties: str) -> Floats:
             values = np.repeat(tops if ties == "upper" else means, counts)
         out[positions] = values
 
-    run_all(assign, ranked)
+    each(assign, ranked)
     return out
