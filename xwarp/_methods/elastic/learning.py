@@ -11,7 +11,8 @@ from xwarp._methods.elastic.search import search
 from xwarp._typing import Floats
 
 _FIRST_STIFFNESS = 2.0
-_SEARCH_ROUNDS, _TRIAL_ROUNDS, _FINAL_ROUNDS = 2, 2, 4
+_SEARCH_ROUNDS, _TRIAL_ROUNDS, _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 2, 3, 14
+_SETTLED = 0.5  # gain in deviance per curve
 _STEPS = 2
 _CONVINCING = 8  # times less unexplained variance than without warps
 
@@ -47,7 +48,14 @@ def learn(
     doubtful = (unwarped.noise.log_variance - warped.noise.log_variance).max() < np.log(_CONVINCING)
     if doubtful:
         warped = better(warped, iterate(unwarped, _TRIAL_ROUNDS))
-    model = warped = iterate(warped, _FINAL_ROUNDS)
+    for done in range(1, _MOST_ROUNDS + 1):
+        before, warped = warped, iterate(warped, 1)
+        gain = before.deviance(total, warped.noise.memory) - warped.deviance(
+            total, warped.noise.memory
+        )
+        if done >= _FEWEST_ROUNDS and gain < _SETTLED * len(curves):
+            break
+    model = warped
     if doubtful and not stiffness:
         model = better(iterate(unwarped, 3, steps=0), warped)
     noise = model.noise.variance * model.noise.memory * units.scale**2

@@ -122,6 +122,8 @@ def _height_covariance(match: Match, covariance: Floats) -> tuple[Floats, float]
     heights = np.linalg.solve(root, (match.heights - match.heights.mean(axis=0)).T)
     heights = root @ (axes / np.sqrt(decided)) @ axes.T @ heights
     found = heights @ heights.T / max(curves - 1, 1)
+    # By chance alone some direction looks this much wider than it is (Marchenko and Pastur).
+    found /= (1 + np.sqrt(anchors / curves)) ** 2
     # Few curves cannot span all anchors, so some of the old covariance is kept.
     kept = max(0.02, anchors / (anchors + 4 * curves))
     return (1 - kept) * found + kept * covariance, curves * float(decided.sum())
