@@ -16,7 +16,8 @@ if __name__ == "__main__":
         parser.error(f"choose from {PARTS}")
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "xarray"))
     print(
-        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {libraries}"
+        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, "
+        f"{libraries}"
     )
     for part in parts:
         print(f"\n## {part.capitalize()}")

@@ -90,7 +90,8 @@ def against_import():
         )
 
     call = (
-        "import numpy as np, xarray as xr, xwarp; t = np.linspace(0, 1, 101) ** np.linspace(0.7, 1.4, 30)[:, None]\n"
+        "import numpy as np, xarray as xr, xwarp; "
+        "t = np.linspace(0, 1, 101) ** np.linspace(0.7, 1.4, 30)[:, None]\n"
         "xr.DataArray({}, dims=('curve', 'time')).warp.structural_mean()"
     )
     calls = {

@@ -29,7 +29,8 @@ def run(line):
 def test_fit_saves_what_python_gives(peaks, capsys):
     assert (
         run(
-            "fit in.nc -o out.nc --plot out.png --method linear --smooth 0.02 0.03 --kind simultaneous --confidence 0.9"
+            "fit in.nc -o out.nc --plot out.png --method linear --smooth 0.02 0.03 --kind "
+            "simultaneous --confidence 0.9"
         )
         == 0
     )

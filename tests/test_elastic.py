@@ -55,6 +55,18 @@ def test_no_peaks_are_made_of_noise(memory, seed):
     assert abs(data.warp.structural_mean()).max() <= abs(data.mean("curve")).max() * 1.05
 
 
+@pytest.mark.parametrize("count", [2, 5])
+def test_a_few_curves_of_white_noise_are_not_warped(count):
+    for seed in range(8):
+        data = curves(np.random.default_rng(seed).normal(size=(count, 40)))
+        assert rms(data.warp.warps() - data.time) < 0.01
+
+
+def test_weak_features_in_long_curves_are_still_found():
+    sample = xwarp.simulate("peaks", curves=10, samples=1000, warps="smooth", noise=0.4)
+    assert rms(sample.observed.warp.warps() - sample.warps) < 0.02
+
+
 def test_solar_cycles_have_one_peak():
     mean = xwarp.tutorial.load("solar_cycles").warp.structural_mean().dropna("time")
     high = mean[mean > mean.max() / 3]

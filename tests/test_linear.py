@@ -51,9 +51,9 @@ def test_sizes_add_to_the_variance_at_a_fixed_level():
 
 def test_two_curves_meet_halfway():
     time = np.linspace(0, 1, 201)
-    warps = curves([time, time**2], time).warp.warps()
-    assert rms(warps[0] - (time + np.sqrt(time)) / 2) < 2e-3
-    assert rms(warps[1] - (time + time**2) / 2) < 3e-4
+    warps = curves([time, time + time**2], time).warp.warps()
+    assert rms(warps[0] - (time + np.sqrt(0.25 + 2 * time) - 0.5) / 2) < 2e-5
+    assert rms(warps[1] - (3 * time + time**2) / 4) < 2e-5
 
 
 def test_plateaus_at_one_level_are_matched_end_to_end():

@@ -8,16 +8,17 @@ from tests.helpers import METHODS, assert_close, bump, curves, mean_error, rms
 every_method = pytest.mark.parametrize("method", METHODS)
 
 
-def test_gaps_cost_little_accuracy():
+@pytest.mark.parametrize(("function", "noise"), [("f", 0.15), ("g", 0.02)])
+def test_gaps_cost_little_accuracy_even_at_the_ends(function, noise):
     errors = []
     for seed in range(4):
-        sample = xwarp.simulate("g", noise=0.04, seed=seed)
+        sample = xwarp.simulate(function, noise=noise, seed=seed)
         gappy = sample.observed.where(np.random.default_rng(seed).random((30, 101)) > 0.1)
-        means = [data.warp.structural_mean() for data in (sample.observed, gappy)]
-        assert means[1].notnull().all()
-        errors.append([mean_error(mean, sample.structural_mean) for mean in means])
+        fits = [data.warp.fit() for data in (sample.observed, gappy)]
+        assert fits[1].aligned.notnull().all()
+        errors.append([mean_error(fit.structural_mean, sample.structural_mean) for fit in fits])
     whole, with_gaps = np.mean(errors, axis=0)
-    assert with_gaps < 1.5 * whole
+    assert with_gaps < 1.3 * whole
 
 
 @every_method

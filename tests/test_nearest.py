@@ -59,7 +59,7 @@ def test_smoothing_is_the_papers_with_common_end_values():
 
 
 def test_variance_survives_epoch_seconds():
-    time, values = draw(0, "shared ends")
+    _, values = draw(0, "shared ends")
     seconds = np.arange(17.0)
     variance = curves(values, 1.7e9 + seconds).warp.variance(of="warps", **OPTIONS)
     np.testing.assert_allclose(variance, paper.warps(seconds, values)[1], atol=1e-9)

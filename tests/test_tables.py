@@ -79,7 +79,8 @@ def test_legacy_code_pages_are_read_with_a_warning(read):
 
 def test_other_layouts(read):
     assert_clean(read("child,1,1.5,2\nZoë,74.5,,86\nBea,-3,1250.25,0.5\n", curves="rows"))
-    long = "Note, Child ,AGE,Height\nx,Zoë,2,86\n,Zoë,1,74.5\n,Bea,1,-3\n,Bea,1.5,1250.25\n,Bea,2,0.5\n"
+    long = "Note, Child ,AGE,Height\nx,Zoë,2,86\n,Zoë,1,74.5\n"
+    long += ",Bea,1,-3\n,Bea,1.5,1250.25\n,Bea,2,0.5\n"
     assert_clean(read(long, curve="child", time="age", value="height"))
     both = read("id,t,hip,knee\n007,0,1,2\n007,1,3,4\n7,0,5,6\n", curve="id")
     assert both.sel(curve="007", channel="knee").values.tolist() == [2, 4]
@@ -164,6 +165,7 @@ def test_clock_times(read):
         ("id,t,y\na,1,2\n,2,3\n", {"curve": "id"}, "name is missing in row 3"),
         (CLEAN, {"time": "year"}, "No column is named 'year'"),
         ('t,a\n1,"2\n2,3\n3,4\n', {}, "quote"),
+        ("t,Zoë,Chloé,Inès\n1,2,3,4\n".encode() + b"2,\xe9,3,4\n", {}, "Line 3.*not UTF-8"),
         ("", {}, "no table"),
         (b"\x89HDF\r\n\x1a\n\0\0", {}, "not a text table"),
         (b"PK\x03\x04junk", {}, "not an xlsx"),

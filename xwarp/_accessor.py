@@ -347,7 +347,8 @@ class WarpAccessor:
         Examples
         --------
         >>> import xwarp
-        >>> xwarp.tutorial.load("clemson").sel(time=slice("2001", "2010")).warp.split(by="year").shape
+        >>> daily = xwarp.tutorial.load("clemson").sel(time=slice("2001", "2010"))
+        >>> daily.warp.split(by="year").shape
         (10, 366)
         """
         from xwarp._split import split

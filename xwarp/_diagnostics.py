@@ -54,8 +54,8 @@ def _labelled(layout: Layout, *measures: xr.Variable) -> xr.Dataset:
     if (channel := layout.channel_dim) is not None:
         lateness, mistimed, misshapen = (
             lateness.isel({channel: 0}),
-            mistimed.any(channel),
-            misshapen.any(channel),
+            mistimed.any([channel]),
+            misshapen.any([channel]),
         )
     units, (span, time_units) = layout.data.attrs.get("units"), layout.axis.measure
     total = amplitude + phase
@@ -109,7 +109,8 @@ def _measure(
     shares = (grid - grid[0]) / (grid[-1] - grid[0])
     reached = interpolate(grid, clocks.values[:, 0], clocks.times)
     stretched = reached[:, :1] * (1 - shares) + reached[:, -1:] * shares
-    speeds = np.gradient(reached, shares, axis=1) / (reached[:, -1:] - reached[:, :1])
+    lengths = reached[:, -1:] - reached[:, :1]
+    speeds = np.gradient(reached, shares, axis=1) / np.where(lengths > 0, lengths, np.inf)
 
     def integral(values: Floats) -> Floats:
         return np.trapezoid(values, shares)

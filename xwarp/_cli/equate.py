@@ -29,9 +29,8 @@ def run(given: Namespace) -> None:
         )
     with writing([given.output], given.input, given.overwrite) as (draft,):
         scores = (_equate_table if table else _equate_netcdf)(given, draft)
-    print(
-        f"Equated {int(scores.count()):,} scores across {len(np.unique(scores[given.by].dropna(scores[given.by].dims[0]))):,} groups"
-    )
+    groups = Groups.of(scores, given.by, given.dim).labels
+    print(f"Equated {int(scores.count()):,} scores across {len(groups):,} groups")
     print(f"Wrote {given.output}")
 
 
@@ -94,15 +93,17 @@ def _equate_table(given: Namespace, draft: Path) -> xr.DataArray:
     unlabelled = parsing.is_missing(labels)
     for position in np.flatnonzero(unlabelled & ~np.isnan(values))[:1]:
         raise ValueError(
-            f"The label is missing in {table.locate([group])(position)}. Fill it in, or empty that row's score."
+            f"The label is missing in {table.locate([group])(position)}. "
+            "Fill it in, or empty that row's score."
         )
     spellings: dict[str, str] = {}
     for label in dict.fromkeys(labels[~unlabelled]):
         if (other := spellings.setdefault(label.casefold(), label)) != label:
             raise ValueError(
-                f"The groups {other!r} and {label!r} differ only in letter case. Spell them alike, or rename one."
+                f"The groups {other!r} and {label!r} differ only in letter case. "
+                "Spell them alike, or rename one."
             )
-    scores = xr.DataArray(values, {given.by: ("row", np.where(unlabelled, None, labels))}, "row")
+    scores = xr.DataArray(values, {given.by: ("row", np.where(unlabelled, "", labels))}, "row")
     equated, rank = _equate(scores, given)
 
     delimiter = "\t" if given.output.suffix.lower() == ".tsv" else cells.delimiter or ","

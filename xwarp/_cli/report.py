@@ -13,15 +13,11 @@ _MOST_NAMES = 5
 
 def headline(fit: xr.Dataset) -> str:
     layout = fits.layout_of(fit)
-    sizes = layout.data.sizes
+    curves, samples = (layout.data.sizes[dim] for dim in (layout.curve_dim, layout.sample_dim))
     methods = Counter(fits.part(fit, "method").values.ravel().tolist())
-    used = ", ".join(
-        f"{name or 'none'} ({count:,} slices)" if layout.batch_dims else name
-        for name, count in methods.items()
-    )
-    lines = [
-        f"{sizes[layout.curve_dim]:,} curves of {sizes[layout.sample_dim]:,} samples; method: {used}"
-    ]
+    counted = [f"{name or 'none'} ({count:,} slices)" for name, count in methods.items()]
+    used = ", ".join(counted if layout.batch_dims else methods)
+    lines = [f"{curves:,} curves of {samples:,} samples; method: {used}"]
 
     # Diagnostics hold a slice in memory, so those of a large fit come from an even selection.
     strides = dict.fromkeys([*layout.batch_dims, layout.curve_dim], 1)
@@ -41,7 +37,8 @@ def headline(fit: xr.Dataset) -> str:
             max(strides.values()) > 1
         )
         lines.append(
-            f"Timing accounts for {share:.0%} of the variation; alignment removed {removed:.0%} of the variance"
+            f"Timing accounts for {share:.0%} of the variation; "
+            f"alignment removed {removed:.0%} of the variance"
             + (f" ({', '.join(notes)})" if notes else "")
         )
     if not layout.batch_dims and max(strides.values()) == 1:

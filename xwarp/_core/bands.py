@@ -1,5 +1,7 @@
 """Confidence bands, from the spread of the curves' timing and size."""
 
+from typing import Any
+
 import numpy as np
 
 from xwarp._core.curves import pack_rows
@@ -12,7 +14,7 @@ _RESAMPLES = 2000
 _MOST_POINTS = 512
 _LOST_AT_PEAKS = 0.03  # of a second difference
 # Places along the ellipse: a scan, then ever smaller steps from the best so far.
-_SEARCH = [np.linspace(-1, 1, 11), *([-0.1 / 2**k, 0.1 / 2**k] for k in range(5))]
+_SEARCH: list[Any] = [np.linspace(-1, 1, 11), *([-0.1 / 2**k, 0.1 / 2**k] for k in range(5))]
 # The order of quantities in moments of aligned curves.
 SIZE, TIMING = 0, 1
 

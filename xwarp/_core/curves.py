@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from xwarp._core.gaps import close_gaps
 from xwarp._typing import Flags, Floats, Ints
 
 TILE_VALUES = 2**19
@@ -21,6 +22,7 @@ class Curves:
     times: Floats  # (row, sample), or (1, sample) if all rows share them
     values: Floats  # (row, channel, sample), NaN past a row's count
     counts: Ints  # (row,) valid samples; 0 for a curve that is left out
+    dropouts: Floats  # (row, 2) time lost before the first and after the last value; see `gaps`
     landmarks: Floats  # (row, landmark)
 
     def __len__(self) -> int:
@@ -45,23 +47,31 @@ class Curves:
 
     def take(self, rows: Ints | Flags | slice) -> "Curves":
         times = self.times if len(self.times) == 1 else self.times[rows]
-        return Curves(times, self.values[rows], self.counts[rows], self.landmarks[rows])
+        return Curves(
+            times, self.values[rows], self.counts[rows], self.dropouts[rows], self.landmarks[rows]
+        )
 
     def of_slices(self, chosen: Ints, slices: int) -> "Curves":
         if len(chosen) == slices:
             return self
         return self.take(np.arange(len(self)).reshape(slices, -1)[chosen].ravel())
 
-    def on_own_spans(self) -> Self:
+    def spans(self, with_dropouts: bool = False) -> tuple[Floats, Floats]:
+        """Starts and ends, each as (row, 1)."""
+        before, after = with_dropouts * self.dropouts.T[..., None]
+        return self.starts[:, None] - before, self.ends[:, None] + after
+
+    def on_own_spans(self, with_dropouts: bool = False) -> Self:
         """The same curves, each with its time stretched to run from 0 to 1."""
         starts, ends = self.times[:, :1], self.times[:, -1:]
-        if len(self.times) > 1 or np.isnan(ends).any():
-            starts, ends = self.starts[:, None], self.ends[:, None]
+        if len(self.times) > 1 or np.isnan(ends).any() or self.dropouts.any():
+            starts, ends = self.spans(with_dropouts)
         return replace(self, times=(self.times - starts) / (ends - starts))
 
-    def to_observed_time(self, shares: Floats) -> Floats:
+    def to_observed_time(self, shares: Floats, with_dropouts: bool = False) -> Floats:
         """Undo `on_own_spans` for times given per row."""
-        return self.starts[:, None] * (1 - shares) + self.ends[:, None] * shares
+        starts, ends = self.spans(with_dropouts)
+        return starts * (1 - shares) + ends * shares
 
 
 def pack_rows(times: Floats, values: Floats) -> Curves:
@@ -87,6 +97,7 @@ def join(first: Curves, second: Curves, slices: int) -> Curves:
         first.times if shared else stack(widen(first.row_times), widen(second.row_times)),
         stack(widen(first.values), widen(second.values)),
         stack(first.counts, second.counts),
+        stack(first.dropouts, second.dropouts),
         stack(first.landmarks, second.landmarks),
     )
 
@@ -126,7 +137,7 @@ class Block:
         values = self.values
         if self.slices > 1 and abs(values.strides[0]) < abs(values.strides[-1]):
             values = values.copy(order="K")  # gathered first, it is transposed within the cache
-        return replace(self, values=np.require(values, np.float64, "CW"))
+        return replace(self, values=np.require(values, np.float64, ["C", "W"]))
 
     def pack(self) -> Curves:
         slices, curves, channels, samples = self.values.shape
@@ -138,9 +149,11 @@ class Block:
         if not whole.all():
             self._refuse_infinities(values)
         if len(times) == 1 and (np.diff(times) > 0).all() and np.isnan(values[~whole]).all():
-            packed = Curves(times, values, np.where(whole, samples, 0), landmarks)
+            packed = Curves(
+                times, values, np.where(whole, samples, 0), np.zeros((len(values), 2)), landmarks
+            )
         else:
-            packed = Curves(*_close_gaps(times, values), landmarks)
+            packed = Curves(*close_gaps(times, values), landmarks)
         if landmarks.size:
             self._check_landmarks(packed)
         return packed
@@ -183,21 +196,3 @@ class Sample:
         """What goes with one chunk of the values."""
         times = self.times if len(self.times) == 1 else self.times[curves]
         return Sample(times, None, self.names[curves], self.landmarks[(*batch, curves)])
-
-
-def _close_gaps(times: Floats, values: Floats) -> tuple[Floats, Floats, Ints]:
-    """Move each row's valid samples to its front."""
-    present = ~np.isnan(values) & ~np.isnan(times)[:, None]
-    usable = (present.sum(axis=2) >= 2).all(axis=1)
-    valid = present.any(axis=1) & usable[:, None]
-    times = np.where(valid, times, np.nan)
-    order = np.argsort(times, axis=1, kind="stable")
-    times = np.take_along_axis(times, order, axis=1)
-    values = np.take_along_axis(np.where(valid[:, None], values, np.nan), order[:, None], axis=2)
-    counts = valid.sum(axis=1)
-    # A sample that only some channels have is kept, and bridged in the others.
-    for row, channel in np.argwhere((valid[:, None] & ~present).any(axis=2)):
-        time, value = times[row, : counts[row]], values[row, channel, : counts[row]]
-        known = ~np.isnan(value)
-        value[:] = np.interp(time, time[known], value[known])
-    return times, np.ascontiguousarray(values), counts

@@ -26,4 +26,5 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call: without a Python wrapper it compiles faster."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_FLAGS)(function))
+    flags = _FLAGS | {"no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**flags)(function))

@@ -98,7 +98,8 @@ class _Graph:
     def array(self, name: str, tasks: dict[Index, _Tasks], sample: Sample, request: Request) -> Any:
         if self._tasks:
             self._close(next(iter(tasks.values())).slices)
-        values, label, layer = sample.values, f"xwarp-{name}-result-{self._token}", {}
+        values, label = sample.values, f"xwarp-{name}-result-{self._token}"
+        layer: dict[Any, Task] = {}
         shape = request.shape(name, *values.shape[-3:])
         inner = [
             values.chunks[-3] if axis == "curve" else (size,)

@@ -25,7 +25,7 @@ def monotonise(values: Floats) -> Floats:
 def crossing_times(curves: Curves, heights: Floats, levels: Floats, relative: bool) -> Floats:
     """When each monotone row of `heights` first reaches each level; NaN for a constant row.
 
-    `levels` has one row per batch slice, and if `relative`, they are shares of each curve's own rise.
+    `levels` has one row per batch slice. If `relative`, they are shares of each curve's own rise.
     """
     levels = as_rows(levels)
     out = np.empty((len(curves), levels.shape[1]))

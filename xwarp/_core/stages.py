@@ -12,7 +12,7 @@ import numpy as np
 from xwarp._core import bands, inverse, summary
 from xwarp._core.clock import Clock, Passages
 from xwarp._core.curves import Block, Curves
-from xwarp._core.interpolate import evaluate
+from xwarp._core.interpolate import ROUNDING, evaluate
 from xwarp._core.moments import Moments
 from xwarp._core.request import AXES, METHODS, Request
 from xwarp._core.summary import Results, Stretches
@@ -115,7 +115,13 @@ def align(
             times = timing.clock.observed_times(passages, request.grid)
             shape = (*passages.nodes.shape[:2], -1, len(request.grid))
             aligned = evaluate(curves, times).reshape(shape)
-            summary.fill(results, (timing.plan.slices, tile), {"aligned": aligned})
+            if results:
+                shown = (
+                    _hold_over_dropouts(curves, times).reshape(shape)
+                    if curves.dropouts.any()
+                    else aligned
+                )
+                results["aligned"][timing.plan.slices, tile] = shown
             quantities = (aligned, times.reshape(shape)) if spread else (aligned,)
             tally["aligned", k] = Moments.of(*quantities, spread=spread)
             if timing.plan.inverts_exactly and request.wants("inverse_mean"):
@@ -154,6 +160,13 @@ def _passages(curves: Curves, plan: Plan) -> Passages:
     nodes[curves.counts == 0] = np.nan
     shape = (len(plan.slices), len(curves) // len(plan.slices), -1)
     return Passages(nodes.reshape(shape), curves.starts.reshape(shape), curves.ends.reshape(shape))
+
+
+def _hold_over_dropouts(curves: Curves, times: Floats) -> Floats:
+    """Aligned curves are bridged to their ends, though the means use measured values only."""
+    starts, ends = curves.spans(with_dropouts=True)
+    bridged = (times >= starts - ROUNDING) & (times <= ends + ROUNDING)
+    return evaluate(curves, np.where(bridged, times.clip(*curves.spans()), times))
 
 
 def _stretches(survey: Survey, plan: Plan, clock: Clock, request: Request) -> Stretches:

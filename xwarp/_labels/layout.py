@@ -48,7 +48,8 @@ class Layout:
         axis = TimeAxis.of(as_times(time, time_name), time_name, time.attrs.get("units"))
         if reference and axis.units and reference.axis.units not in (None, axis.units):
             raise ValueError(
-                f"Time is in '{axis.units}' here and in '{reference.axis.units}' there. Convert one."
+                f"Time is in '{axis.units}' here and in '{reference.axis.units}' there. "
+                "Convert one."
             )
         channel_dim = options.get("channel_dim")
         layout = cls(

@@ -65,7 +65,7 @@ def make_plans(survey: Survey, slices: Ints, request: Request, new: Survey | Non
 
 
 def unwarped(curves: Curves) -> Floats:
-    return np.stack([curves.starts, curves.ends], axis=1)
+    return np.hstack(curves.spans(with_dropouts=True))
 
 
 def _plan_slice(
@@ -96,7 +96,7 @@ def _plan_slice(
     else:
         from xwarp._methods import elastic
 
-        matcher, variance = elastic.learn(pilot, bandwidth, request.stiffness)
+        matcher, variance = elastic.learn(pilot, bandwidth, noise, request.stiffness)
         stiffness = matcher.prior.stiffness if matcher else np.inf
     denoised = bandwidth > 0 and not monotone
     # Where the grid is denser than the curves, neighbouring points share one sample's noise.

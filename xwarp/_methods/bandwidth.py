@@ -22,7 +22,7 @@ def choose_bandwidth(pilot: Curves, request: Request, noise: Floats, monotone: b
     if candidates is None:
         if monotone or not is_noisy(pilot, noise):
             return 0.0
-        widest = max(_WIDEST * np.mean(pilot.ends - pilot.starts), step)
+        widest = max(_WIDEST * float(np.mean(pilot.ends - pilot.starts)), step)
         candidates = tuple(np.geomspace(0.6 * step, widest, _CANDIDATES))
     if len(candidates) == 1:
         return candidates[0]

@@ -160,5 +160,5 @@ def _load_small(fit: xr.Dataset, layout: Layout) -> xr.Dataset:
         return fit
     if fit.sizes.get(layout.curve_dim, 0) <= panels.MOST_CURVES:
         return fit.compute()
-    small = fit.drop_dims(layout.curve_dim).compute()
+    small = fit.drop_dims([layout.curve_dim]).compute()
     return fit.assign(small.data_vars).assign_coords(small.coords)

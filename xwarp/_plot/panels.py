@@ -142,7 +142,7 @@ def _pointwise_mean(layout: Layout) -> Floats:
     """On the structural grid, over the curves that have a value there."""
     data = layout.data.transpose(..., layout.sample_dim)
     if data.chunks and not layout.own_times:
-        return data.mean(layout.curve_dim).values[layout.order]
+        return data.mean([layout.curve_dim]).values[layout.order]
     values = np.atleast_2d(data.values)
     on_grid = evaluate(pack_any(values, layout.times.values, values.shape[:1]), layout.grid)
     return Moments.of(on_grid[None], spread=False).mean()[0, 0]

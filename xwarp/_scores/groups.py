@@ -37,7 +37,8 @@ class Groups:
         labels, unlabelled, members = _sort_into_groups(values)
         if len(labels) < 2:
             raise ValueError(
-                f"This needs at least two groups, and '{by}' has {'one' if len(labels) else 'none'}."
+                f"This needs at least two groups, and '{by}' has "
+                f"{'one' if len(labels) else 'none'}."
             )
         one_each = len(labels) + len(unlabelled) == len(values)
         if scores.ndim == 1 or group.ndim > 1 or not (dim or one_each):

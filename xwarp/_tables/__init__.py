@@ -81,7 +81,8 @@ def read_table(
         return _from_rows(table, decimal, dayfirst)
     if header is None and parsing.looks_like_time(table.names[0]) and not named:
         raise ValueError(
-            f"Row {table.header_row + 1} starts with {table.names[0]!r}, which looks like data, not a header. "
+            f"Row {table.header_row + 1} starts with {table.names[0]!r}, which looks like data, "
+            "not a header. "
             "Set header= to the header's row number, or to 0 if there is none."
         )
 
@@ -204,5 +205,6 @@ def _check_one_row_each(table: Table, keys: Any, columns: list[int], remedy: str
             f"{table.names[k] or 'time'} {table.texts[second, k]!r}" for k in columns
         )
         raise ValueError(
-            f"{what} is repeated, in rows {table.rows[first] + 1} and {table.rows[second] + 1}. {remedy}"
+            f"{what} is repeated, in rows {table.rows[first] + 1} and {table.rows[second] + 1}. "
+            f"{remedy}"
         )

@@ -108,6 +108,12 @@ def _find_encoding(content: bytes, name: str) -> str:
 def _guess_code_page(content: bytes, name: str) -> str:
     from charset_normalizer import from_bytes
 
+    lenient = content.decode("utf-8", "replace")
+    if 4 * lenient.count("\ufffd") <= len(re.findall(r"[^\0-\x7f]", lenient)):
+        line = len(re.findall(r"\r\n|\r|\n", lenient[: lenient.index("\ufffd")])) + 1
+        raise ValueError(
+            f"Line {line} of {name} is not UTF-8, as the rest is. Retype it, or set encoding=."
+        )
     # Digits would drown the few words that tell code pages apart.
     words = list(
         dict.fromkeys(
@@ -121,7 +127,8 @@ def _guess_code_page(content: bytes, name: str) -> str:
     encoding = best.encoding if best else "cp1252"
     example = words[0].decode(encoding, "replace").strip() if words else ""
     warnings.warn(
-        f"{name} is not Unicode, and was read as {encoding}. If {example!r} looks wrong, set encoding=.",
+        f"{name} is not Unicode, and was read as {encoding}. "
+        f"If {example!r} looks wrong, set encoding=.",
         stacklevel=2,
     )
     return encoding

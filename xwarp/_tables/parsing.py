@@ -12,37 +12,15 @@ from numpy.typing import NDArray
 from xwarp._typing import Flags, Floats
 
 Texts = NDArray[np.object_]
-Locate = Callable[
-    [int], str
-]  # from a position among the texts to words such as "row 3, column 'a'"
+# From a position among the texts to words such as "row 3, column 'a'".
+Locate = Callable[[int], str]
 
-MISSING = {
-    "",
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "..",
-    "?",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "#na",
-    "<na>",
-    "nan",
-    "-nan",
-    "nat",
-    "null",
-    "none",
-    "nil",
-    "missing",
-    "\\n",
-}
+_BLANKS = {"", "-", "--", "–", "—", ".", "..", "?", "\\n"}
+MISSING = _BLANKS | {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "missing"}
 _NUMBER = {
     mark: re.compile(
-        rf"[+\-−]?(?:(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’\u00a0\u202f]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        rf"[+\-−]?(?:(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’\u00a0\u202f]\d{{3}})+)"
+        rf"(?:[{mark}]\d*)?|[{mark}]\d+)"
         r"(?:e[+\-−]?\d+)?|inf(?:inity)?)",
         re.IGNORECASE | re.ASCII,
     )
@@ -93,7 +71,13 @@ def numbers(texts: Texts, decimal: str, locate: Locate) -> Floats:
         if matches(text):
             values[code] = float(text.translate(plain))
         elif text.casefold() not in MISSING:
-            _refuse(texts, codes == code, locate, "a number", "Correct it, or empty the cell.")
+            _refuse(
+                texts,
+                codes == code,
+                locate,
+                "a number",
+                "Correct it, empty the cell, or choose other columns.",
+            )
     return values[codes]
 
 
@@ -101,7 +85,8 @@ def times(texts: Texts, decimal: str, dayfirst: bool | None, locate: Locate) -> 
     """Numbers, dates or durations, whichever most of the texts are."""
     if (missing := is_missing(texts)).any():
         raise ValueError(
-            f"The time is missing in {locate(int(missing.argmax()))}. Fill it in, or delete the row."
+            f"The time is missing in {locate(int(missing.argmax()))}. "
+            "Fill it in, or delete the row."
         )
     codes, distinct = pd.factorize(texts)
     series = pd.Series(distinct, dtype=object)

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -31,7 +32,8 @@ class Table:
         filled = texts != ""
         if (filled.sum(axis=1) > 1).sum() < 2:
             raise ValueError(
-                "Found no table with two or more rows and columns. Check the file, or set delimiter=."
+                "Found no table with two or more rows and columns. "
+                "Check the file, or set delimiter=."
             )
         if header is not None and header not in range(len(texts)):
             raise ValueError(
@@ -101,7 +103,7 @@ def _find_header(texts: Texts, named: Sequence[str]) -> int:
     width = np.median(counts[counts > 1])
     last = np.median([np.flatnonzero(row)[-1] for row in filled[counts > 1][:1000]])
     wide = np.flatnonzero((counts > max(1, width / 2)) & filled[:, int(last) :].any(axis=1))
-    for k, following in zip(wide, wide[1:], strict=False):
+    for k, following in pairwise(wide.tolist()):
         words_follow = not any(map(parsing.looks_like_time, texts[following]))
         if not (words_follow and (following > k + 1 or texts[k, 0].startswith("#"))):
             return int(k)

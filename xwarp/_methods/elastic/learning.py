@@ -13,21 +13,36 @@ from xwarp._typing import Floats
 _FIRST_STIFFNESS = 2.0
 _SEARCH_ROUNDS, _TRIAL_ROUNDS, _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 2, 3, 14
 _SETTLED = 0.5  # gain in deviance per curve
+_STRONG_EVIDENCE = 10  # in deviance: Kass and Raftery's "very strong"
 _STEPS = 2
 _CONVINCING = 8  # times less unexplained variance than without warps
 
 
 def learn(
-    pilot: Curves, bandwidth: float, stiffness: float | None
+    pilot: Curves, bandwidth: float, noise: Floats, stiffness: float | None
 ) -> tuple[Elastic | None, Floats]:
-    """The matcher, or None if timing explains nothing, and each channel's long-run noise variance."""
+    """The matcher, or None if timing explains nothing, and the noise's long-run variance."""
     units = Units.of(pilot)
     curves = units.remove(pilot)
     bandwidth /= float(np.mean(pilot.ends - pilot.starts))
-    samples, total = int(curves.counts.max()), int(curves.counts.sum())
+    samples = int(curves.counts.max())
     nodes, points = int(np.clip(samples / 2.5, 16, 96)), int(np.clip(samples / 1.5, 48, 256))
     sketches = sketch(curves, bandwidth, points)
-    straight = np.tile(np.linspace(0, 1, nodes), (len(curves), 1))
+
+    searched = with_nodes(_searched_warps(sketches), nodes)
+    model, warped = _best_model(curves, searched, noise / units.scale[:, 0], stiffness)
+    variance = model.noise.variance * model.noise.memory * units.scale**2
+    if not warped:
+        return None, variance
+    seen = _aligned(sketches, with_nodes(model.nodes, points)).mean(axis=0)
+    matcher = Elastic(units, model.template, model.prior, model.usual_cost, nodes, bandwidth, seen)
+    return matcher, variance
+
+
+def _best_model(
+    curves: Curves, searched: Floats, noise: Floats, stiffness: float | None
+) -> tuple[Model, bool]:
+    """The model with the most evidence, and whether it has warps."""
 
     def iterate(model: Model, rounds: int, steps: int = _STEPS) -> Model:
         for _ in range(rounds):
@@ -35,36 +50,24 @@ def learn(
             model = improve(model, curves, steps, learn_stiffness=stiffness is None)
         return model
 
-    def better(first: Model, second: Model) -> Model:
-        memory = np.sqrt(first.noise.memory * second.noise.memory)
-        return first if first.deviance(total, memory) <= second.deviance(total, memory) else second
-
-    start = stiffness or _FIRST_STIFFNESS
-    unwarped = iterate(first_model(curves, straight, start), 1, steps=0)
-    warped = iterate(
-        first_model(curves, with_nodes(_searched_warps(sketches), nodes), start), _TRIAL_ROUNDS
-    )
+    start, samples = stiffness or _FIRST_STIFFNESS, int(curves.counts.sum())
+    straight = np.tile(np.linspace(0, 1, searched.shape[1]), (len(curves), 1))
+    unwarped = iterate(first_model(curves, straight, start, noise), 1, steps=0)
+    model = iterate(first_model(curves, searched, start, noise), _TRIAL_ROUNDS)
     # Where warps leave much unexplained, the search may have followed noise.
-    doubtful = (unwarped.noise.log_variance - warped.noise.log_variance).max() < np.log(_CONVINCING)
+    doubtful = (unwarped.noise.log_variance - model.noise.log_variance).max() < np.log(_CONVINCING)
     if doubtful:
-        warped = better(warped, iterate(unwarped, _TRIAL_ROUNDS))
+        cautious = iterate(unwarped, _TRIAL_ROUNDS)
+        model = cautious if cautious.gain_over(model, samples) > 0 else model
     for done in range(1, _MOST_ROUNDS + 1):
-        before, warped = warped, iterate(warped, 1)
-        gain = before.deviance(total, warped.noise.memory) - warped.deviance(
-            total, warped.noise.memory
-        )
-        if done >= _FEWEST_ROUNDS and gain < _SETTLED * len(curves):
+        before, model = model, iterate(model, 1)
+        if done >= _FEWEST_ROUNDS and model.gain_over(before, samples) < _SETTLED * len(curves):
             break
-    model = warped
-    if doubtful and not stiffness:
-        model = better(iterate(unwarped, 3, steps=0), warped)
-    noise = model.noise.variance * model.noise.memory * units.scale**2
-    if model is not warped:
-        return None, noise
-    template = _aligned(sketches, with_nodes(model.nodes, points)).mean(axis=0)
-    return Elastic(
-        units, model.template, model.prior, model.usual_cost, nodes, bandwidth, template
-    ), noise
+    if doubtful and stiffness is None:
+        unwarped = iterate(unwarped, _TRIAL_ROUNDS + done, steps=0)
+        if model.gain_over(unwarped, samples) < _STRONG_EVIDENCE:
+            return unwarped, False
+    return model, True
 
 
 def _searched_warps(sketches: Floats) -> Floats:

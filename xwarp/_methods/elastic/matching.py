@@ -34,7 +34,10 @@ class Units:
         return cls(means.mean(axis=0), np.where(scale > 0, scale, 1.0))
 
     def remove(self, curves: Curves) -> Curves:
-        return replace(curves.on_own_spans(), values=(curves.values - self.centre) / self.scale)
+        return replace(
+            curves.on_own_spans(with_dropouts=True),
+            values=(curves.values - self.centre) / self.scale,
+        )
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class Elastic:
         if rows.size:
             parts = [curves.take(task) for task in tasks if task.size]
             shares[rows] = np.concatenate(run_all(self._match, parts))
-        return curves.to_observed_time(shares)
+        return curves.to_observed_time(shares, with_dropouts=True)
 
     def _match(self, curves: Curves) -> Floats:
         """Refine from several starts, and keep each curve's best."""

@@ -34,22 +34,24 @@ class Model:
     def prior(self) -> Prior:
         return Prior(self.stiffness, np.linalg.inv(self.covariance), self.noise)
 
-    def deviance(self, samples: int, memory: float) -> float:
-        """Minus twice the log of the evidence, by Laplace's approximation."""
-        return samples / memory * float(self.noise.log_variance.sum()) + self.complexity
+    def gain_over(self, other: "Model", samples: int) -> float:
+        """Twice the log of the ratio of evidences, by Laplace's approximation."""
+        independent = samples / np.sqrt(self.noise.memory * other.noise.memory)
+        fit = independent * (other.noise.log_variance - self.noise.log_variance).sum()
+        return float(fit + other.complexity - self.complexity)
 
 
-def first_model(curves: Curves, nodes: Floats, stiffness: float) -> Model:
-    """A vague model around the given warps."""
+def first_model(curves: Curves, nodes: Floats, stiffness: float, noise: Floats) -> Model:
+    """A vague model around the given warps, for noise of a given standard deviation."""
     at, nodes = _recentre(curves, nodes)
     offsets = np.nanmean(curves.values, axis=2, keepdims=True)
-    noise = Noise.even(np.full(curves.values.shape[1], 0.05))
-    splines, template = _fit_template(curves, at, curves.values - offsets, noise, None)
+    vague = Noise.even(0.05 + noise**2)
+    splines, template = _fit_template(curves, at, curves.values - offsets, vague, None)
     anchored = np.arange(len(template.channels)) < len(template.places)
     together = (template.channels[:, None] == template.channels) & anchored & anchored[:, None]
     covariance = (offsets**2).mean(axis=0)[template.channels] * together
     covariance += 0.25 * np.eye(len(covariance))
-    return Model(nodes, splines, template, stiffness, covariance, noise)
+    return Model(nodes, splines, template, stiffness, covariance, vague)
 
 
 def improve(model: Model, curves: Curves, steps: int, learn_stiffness: bool) -> Model:
@@ -103,7 +105,9 @@ def _fit_template(
         1, _WITNESSES / len(curves)
     )
     splines = [
-        fit_spline(at, values[:, c], weights[:, c], cells, 1 if before else 2, before and before[c])
+        fit_spline(
+            at, values[:, c], weights[:, c], cells, *((1, before[c]) if before else (2, None))
+        )
         for c in range(values.shape[1])
     ]
     freedom = np.array([spline.freedom for spline in splines])

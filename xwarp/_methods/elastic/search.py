@@ -27,7 +27,7 @@ def search(curves: Floats, template: Floats) -> Floats:
 
 
 def _root_rises(values: Floats) -> Floats:
-    """Signed roots of the rise over the last 1, 2, ... cells, as (..., channel, cells − 1, point)."""
+    """Signed roots of the rise over the last 1, 2, ... cells: (..., channel, cells, point)."""
     variation = np.abs(np.diff(values)).sum(axis=-1, keepdims=True) * values.shape[-2]
     # The root would magnify rounding error on flat stretches, so that units could sway the path.
     values = ((values - values[..., :1]) / np.where(variation > 0, variation, 1)).round(7)

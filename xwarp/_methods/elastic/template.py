@@ -59,7 +59,7 @@ class Template(NamedTuple):
 
 
 def _anchors(shape: Floats, error: float) -> Ints:
-    smallest = max(3 * error, _PROMINENCE * np.ptp(shape))
+    smallest = max(3 * error, _PROMINENCE * float(np.ptp(shape)))
     slopes = np.diff(shape)
     turns = _turns(shape, slopes, smallest)
     # A shoulder parts two features as a trough does.
@@ -72,7 +72,7 @@ def _anchors(shape: Floats, error: float) -> Ints:
                 speeds[start:pause].max(), speeds[pause:stop].max()
             )
             if pauses and len(turns) < _MOST_ANCHORS:
-                turns.insert(leg, pause)
+                turns.insert(leg, int(pause))
     return np.array(turns)
 
 
