@@ -117,6 +117,14 @@ def test_the_other_dimension_follows(rising, renamed):
     assert_close(rising.rename(renamed).T.warp.warps(), rising.warp.warps().rename(renamed).T)
 
 
+def test_undecoded_times_keep_their_calendar(rising, tmp_path):
+    attrs = {"units": "days since 2000-01-01", "calendar": "360_day"}
+    fit = rising.assign_coords(time=("time", 10 * DAYS, attrs)).warp.fit()
+    fit = reopened(fit, tmp_path / "fit.nc")
+    assert fit.warps.values[0, -1] == fit.time.values[-1]
+    assert fit.warps_variance.units == "days^2"
+
+
 def test_a_dimension_called_level_is_kept(rising):
     data = rising.expand_dims(level=[850, 500])
     fit = data.warp.fit()

@@ -131,6 +131,7 @@ def test_channels_share_a_warp_whatever_their_units(channels, method):
     fit = data.warp.fit(channel_dim="joint", method=method)
     assert fit.warps.dims == ("curve", "time")
     assert fit.structural_mean.dims == ("joint", "time")
+    np.testing.assert_allclose(fit.level[:, 0], fit.structural_mean[:, 0])
     scaled = data * xr.DataArray([1000, -0.01], dims="joint") + 5
     assert_close(scaled.warp.warps(channel_dim="joint", method=method), fit.warps, 1e-5)
     assert len(fit.warp.plot().axes) == 10

@@ -63,6 +63,19 @@ def test_a_reference_in_other_units_is_refused(rising):
         rising.assign_coords(time=rising.time + 5).warp.aligned(reference=fit)
 
 
+def test_part_of_a_fit_is_no_reference(rising):
+    fit = rising.warp.fit()
+    for part in (fit.isel(curve=slice(4)), fit.isel(curve=0), fit.isel(time=slice(30))):
+        with pytest.raises(ValueError, match="whole fit"):
+            rising.warp.warps(reference=part)
+
+
+def test_a_reference_curve_may_keep_its_label(rising):
+    data = rising.rename(curve="child")
+    warps = data.warp.warps(reference=data.sel(child=2), curve_dim="child")
+    np.testing.assert_allclose(warps.sel(child=2), rising.time, atol=1e-12)
+
+
 def test_apply_moves_another_variable():
     first, second = (xwarp.simulate(function, curves=6, warps="smooth") for function in ("f", "g"))
     warps = first.observed.warp.warps()

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from xwarp import _estimate
 from xwarp._core.request import TARGETS
 from xwarp._labels.options import Options, check_choice
+from xwarp._labels.reference import Reference
 
 if TYPE_CHECKING:
     from xwarp._plot import CurvePlots, FitPlots
@@ -134,7 +135,7 @@ class WarpAccessor:
 
     @_documented
     def warps(
-        self, *, reference: _estimate.Reference | None = None, **options: Unpack[Options]
+        self, *, reference: Reference | None = None, **options: Unpack[Options]
     ) -> xr.DataArray:
         """Each curve's structural time at each observed time, φ∘hᵢ⁻¹.
 
@@ -164,7 +165,7 @@ class WarpAccessor:
 
     @_documented
     def aligned(
-        self, *, reference: _estimate.Reference | None = None, **options: Unpack[Options]
+        self, *, reference: Reference | None = None, **options: Unpack[Options]
     ) -> xr.DataArray:
         """The observed curves on structural time.
 

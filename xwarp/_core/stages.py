@@ -9,7 +9,7 @@ from functools import reduce
 
 import numpy as np
 
-from xwarp._core import bands, inverse, summary
+from xwarp._core import inverse, summary
 from xwarp._core.clock import Clock, Passages
 from xwarp._core.curves import Block, Curves
 from xwarp._core.interpolate import ROUNDING, evaluate
@@ -144,7 +144,10 @@ def finish(survey: Survey, timings: list[Timing], tally: Tally, request: Request
         mean = summary.average(aligned, plan.noise, request.grid)
         found = summary.mean_results(mean, aligned, timing.stretches.mean, request)
         if request.wants("inverse_mean"):
-            found |= _inverse_results(mean, aligned, tally.get(("inverse", k)), timing, request)
+            own = (tally["inverse", k], timing.scale) if plan.inverts_exactly else None
+            found |= summary.inverse_results(
+                mean, aligned, own, timing.count, timing.stretches.timing, request
+            )
         choices = {
             "method": METHODS.index(plan.method),
             "bandwidth": plan.bandwidth,
@@ -183,36 +186,3 @@ def _stretches(survey: Survey, plan: Plan, clock: Clock, request: Request) -> St
             both = summary.stretches_of(aligned[rows], times[rows], survey.count[index], request)
             stretches.timing[k], stretches.mean[k] = both
     return stretches
-
-
-def _inverse_results(
-    mean: Floats, aligned: Moments, own: Moments | None, timing: Timing, request: Request
-) -> Results:
-    """From the curves' own inverses if they have them, or else from the mean."""
-    grid, variance = request.grid, None
-    if own is None:
-        times, levels = inverse.invert_mean(grid, mean, request)
-    else:
-        times, levels = (
-            own.mean(bands.TIMING),
-            timing.scale.levels(timing.scale.progress(request))[:, None],
-        )
-    if request.wants_spread("inverse_mean"):
-
-        def covariance(a: int, b: int) -> Floats:
-            return (
-                own.covariance(a, b)
-                if own
-                else inverse.on_grid(grid, aligned.covariance(a, b), times)
-            )
-
-        variance = covariance(bands.TIMING, bands.TIMING)
-        if request.levels is not None:
-            covariances = np.array([[covariance(a, b) for b in range(2)] for a in range(2)])
-            variance = inverse.level_variance(
-                covariances, inverse.on_grid(grid, bands.slope(grid, mean), times)
-            )
-    results = summary.time_results(
-        "inverse_mean", times, variance, timing.count, timing.stretches.timing, request
-    )
-    return results | {"level": levels}

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xwarp._core import bands
+from xwarp._core import bands, inverse
 from xwarp._core.moments import Moments
 from xwarp._core.request import Request
 from xwarp._core.spline import denoise
@@ -60,6 +60,38 @@ def mean_results(mean: Floats, moments: Moments, stretch: Floats, request: Reque
         factor = stretch * bands.pointwise_factor(moments.count, request)
         results["structural_mean_band"] = bands.mean_band(request.grid, mean, moments, factor)
     return results
+
+
+def inverse_results(
+    mean: Floats,
+    aligned: Moments,
+    own: tuple[Moments, inverse.Scale] | None,
+    count: Floats,
+    stretch: Floats,
+    request: Request,
+) -> Results:
+    """From the curves' `own` inverses if they have them, or else from the mean."""
+    grid, variance = request.grid, None
+    if own:
+        moments, scale = own
+        times, levels = moments.mean(bands.TIMING), scale.levels(scale.progress(request))[:, None]
+    else:
+        times, levels = inverse.invert_mean(grid, mean, request)
+
+    def covariance(a: int, b: int) -> Floats:
+        if own:
+            return moments.covariance(a, b)
+        return inverse.on_grid(grid, aligned.covariance(a, b), times)
+
+    if request.wants_spread("inverse_mean") and request.levels is None:
+        variance = covariance(bands.TIMING, bands.TIMING)
+    elif request.wants_spread("inverse_mean"):
+        covariances = np.array([[covariance(a, b) for b in range(2)] for a in range(2)])
+        slopes = inverse.on_grid(grid, bands.slope(grid, mean), times)
+        variance = inverse.level_variance(covariances, slopes)
+    return time_results("inverse_mean", times, variance, count, stretch, request) | {
+        "level": levels
+    }
 
 
 def time_results(

@@ -47,6 +47,8 @@ def assemble(
     fit.attrs = {
         "xwarp_format": FORMAT,
         "xwarp_version": __version__,
+        "curves": data.sizes[layout.curve_dim],
+        "samples": data.sizes[layout.sample_dim],
         **to_attributes(options, request, layout.axis),
         **{option: str(dim) for option, dim in dims.items() if dim is not None},
         **{key: data.attrs[key] for key in _PROVENANCE if isinstance(data.attrs.get(key), str)},

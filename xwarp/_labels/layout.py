@@ -1,4 +1,4 @@
-"""Labels off: which dimension is which, and the plain arrays behind a DataArray."""
+"""Labels off: the plain arrays behind a DataArray."""
 
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xwarp._core.curves import Sample
+from xwarp._labels.dimensions import Roles, find_roles, listing
 from xwarp._labels.options import Options
 from xwarp._labels.time import TimeAxis, as_times
 from xwarp._typing import Floats, Ints
@@ -17,10 +18,10 @@ from xwarp._typing import Floats, Ints
 @dataclass(frozen=True)
 class Layout:
     data: xr.DataArray
-    curve_dim: Hashable | None  # None for a single curve
+    curve_dim: Hashable | None
     sample_dim: Hashable
     channel_dim: Hashable | None
-    time_name: Hashable  # of the coordinate; it is 2-D if each curve has times of its own
+    time_name: Hashable
     axis: TimeAxis
 
     @classmethod
@@ -33,35 +34,22 @@ class Layout:
     ) -> "Layout":
         """A single curve is accepted if `single`. A reference lends its names and time axis."""
         check_numbers(data)
-        curve_dim, sample_dim, time_name = _find_dims(data, options, reference, single)
-        for dim in data.dims:
-            if not data.sizes[dim]:
-                raise ValueError(
-                    f"The dimension '{dim}' is empty. Check the selection that made it."
-                )
-        if not single and data.sizes[curve_dim] < 2:
-            raise ValueError(
-                f"A structural mean needs at least two curves, and '{curve_dim}' has one. "
-                "To cut one long series into curves, use .warp.split()."
-            )
-        time = data[time_name]
-        axis = TimeAxis.of(as_times(time, time_name), time_name, time.attrs.get("units"))
+        like, batch_dims = (reference.roles, reference.batch_dims) if reference else (None, ())
+        roles = find_roles(data, options, like, batch_dims)
+        _check_sizes(data, roles, single, batch_dims if reference else None)
+        time = data[roles.time_name]
+        axis = TimeAxis.of(as_times(time, time.name), time.name, time.attrs.get("units"))
         if reference and axis.units and reference.axis.units not in (None, axis.units):
             raise ValueError(
-                f"Time is in '{axis.units}' here and in '{reference.axis.units}' there. "
-                "Convert one."
+                f"Time is in '{axis.units}' here and '{reference.axis.units}' there. Convert one."
             )
-        channel_dim = options.get("channel_dim")
-        layout = cls(
-            data,
-            curve_dim,
-            sample_dim,
-            channel_dim,
-            time_name,
-            reference.axis if reference else axis,
-        )
+        layout = cls(data, *roles, reference.axis if reference else axis)
         layout._check_times()
         return layout
+
+    @property
+    def roles(self) -> Roles:
+        return Roles(self.curve_dim, self.sample_dim, self.channel_dim, self.time_name)
 
     @property
     def batch_dims(self) -> tuple[Hashable, ...]:
@@ -158,6 +146,27 @@ class Layout:
             )
 
 
+def _check_sizes(
+    data: xr.DataArray, roles: Roles, single: bool, batch_dims: Collection[Hashable] | None
+) -> None:
+    """`batch_dims` are the reference's, if there is one."""
+    for dim in data.dims:
+        if not data.sizes[dim]:
+            raise ValueError(f"The dimension '{dim}' is empty. Check the selection that made it.")
+    split = "To cut one long series into curves, use .warp.split()."
+    if roles.curve_dim is None:
+        unexplained = set(data.dims) - {*roles, *(batch_dims or ())}
+        if not single or (unexplained and batch_dims is not None):
+            remedy = "Name it with curve_dim=." if unexplained else split
+            raise ValueError(
+                f"Found no dimension that holds two or more curves. {listing(data)} {remedy}"
+            )
+    elif not single and data.sizes[roles.curve_dim] < 2:
+        raise ValueError(
+            f"This needs at least two curves, and '{roles.curve_dim}' has one. {split}"
+        )
+
+
 def check_numbers(data: xr.DataArray) -> None:
     if data.dtype.kind not in "biuf":
         kind = "text or other objects" if data.dtype.kind in "OSUT" else str(data.dtype)
@@ -192,69 +201,3 @@ def same_labels(
                 "the data. Give both the same length, or labels."
             )
     return other
-
-
-def _find_dims(
-    data: xr.DataArray, options: Options, reference: Layout | None, single: bool
-) -> tuple[Hashable | None, Hashable, Hashable]:
-    """The curve dimension, the sample dimension and the name of the time coordinate."""
-    listing = f"The array has dimensions {tuple(data.dims)}."
-    timelike = [*data.dims, *(name for name, coordinate in data.coords.items() if coordinate.ndim)]
-
-    def find(
-        option: str, default: str, lent: Hashable, among: Collection[Hashable]
-    ) -> Hashable | None:
-        if (given := options.get(option)) is not None:
-            if given not in among:
-                raise ValueError(f"{option}={given!r} is not a dimension. {listing}")
-            return given
-        guesses = (data.attrs.get(option), lent, default) if default else ()
-        return next((guess for guess in guesses if guess is not None and guess in among), None)
-
-    channel_dim = find("channel_dim", "", None, data.dims)
-    curve_dim = find("curve_dim", "curve", reference and reference.curve_dim, data.dims)
-    time_name = find("time_dim", "time", reference and reference.time_name, timelike)
-    if (
-        options.get("curve_dim") is not None
-        and options.get("time_dim") is None
-        and time_name == curve_dim
-    ):
-        time_name = None
-    if (
-        options.get("time_dim") is not None
-        and options.get("curve_dim") is None
-        and time_name == curve_dim
-    ):
-        curve_dim = None
-    free = [
-        dim
-        for dim in data.dims
-        if dim not in (channel_dim, *(reference.batch_dims if reference else ()))
-    ]
-    if time_name is None and len(rest := [dim for dim in free if dim != curve_dim]) == 1:
-        time_name = rest[0]
-    if time_name is None:
-        raise ValueError(f"Cannot tell which dimension is time: name it with time_dim=. {listing}")
-    if time_name not in data.coords and "time" in data.coords and time_name in data["time"].dims:
-        sample_dims, time_name = [time_name], "time"
-    else:
-        sample_dims = [dim for dim in data[time_name].dims if dim != curve_dim]
-    if curve_dim is None and len(rest := [dim for dim in free if dim not in sample_dims]) == 1:
-        curve_dim = rest[0]
-    if (
-        len(sample_dims) != 1
-        or set(data[time_name].dims) - {curve_dim, *sample_dims}
-        or channel_dim in (*sample_dims, curve_dim or "")
-    ):
-        raise ValueError(
-            f"Curves, time and channels need a dimension each, and '{time_name}' may vary along "
-            f"time and curves only. Set curve_dim= and time_dim=. {listing}"
-        )
-    if curve_dim is None and not (single and (reference is None or len(free) == 1)):
-        remedy = (
-            "To cut one long series into curves, use .warp.split()."
-            if len(free) == 1
-            else "Name it with curve_dim=."
-        )
-        raise ValueError(f"Found no dimension that holds two or more curves. {listing} {remedy}")
-    return curve_dim, sample_dims[0], time_name

@@ -66,7 +66,7 @@ def surviving_coords(data: xr.DataArray, dims: Collection[Hashable]) -> xr.Coord
 
 
 def grid_coordinate(layout: Layout, grid: Any) -> xr.Variable:
-    attrs = descriptive_attrs(layout.data[layout.time_name])
+    attrs = descriptive_attrs(layout.data[layout.time_name]) | _time_units(layout)
     return xr.Variable(layout.grid_dim, layout.axis.restore(grid), attrs, layout.axis.encoding)
 
 
@@ -86,6 +86,12 @@ def squared(units: str | None) -> dict[str, str]:
     return {
         "units": units if units == "1" else f"{units}^2" if units.isidentifier() else f"({units})^2"
     }
+
+
+def _time_units(layout: Layout) -> dict[str, Any]:
+    """Times that were not decoded would be misread from a file without their calendar."""
+    attrs = layout.data[layout.time_name].attrs if layout.axis.numeric else {}
+    return {key: attrs[key] for key in ("units", "calendar") if key in attrs}
 
 
 def _with_dims(name: str, array: Any, layout: Layout, request: Request) -> xr.Variable:
@@ -147,7 +153,7 @@ def _describe(name: str, scaled: xr.Variable, layout: Layout) -> xr.Variable:
         return convert(axis.restore_duration, axis.duration_encoding)
     if of_values or name == "stiffness":
         return xr.Variable(scaled.dims, scaled.data, attrs)
-    attrs |= {"units": axis.units} if axis.numeric and axis.units else {}
+    attrs |= _time_units(layout)
     if name == "warps":
         attrs["time_dim"] = str(layout.time_name)  # so that `apply` needs no options
     return convert(axis.restore, axis.encoding)
