@@ -67,8 +67,10 @@ def test_weak_features_in_long_curves_are_still_found():
     assert rms(sample.observed.warp.warps() - sample.warps) < 0.02
 
 
-def test_solar_cycles_have_one_peak():
-    mean = xwarp.tutorial.load("solar_cycles").warp.structural_mean().dropna("time")
+def test_bursts_of_sunspots_are_not_lined_up_into_peaks():
+    monthly = xwarp.tutorial.load("sunspots").sel(time=slice(1755, 1965))
+    starts = xwarp.tutorial.load("solar_cycles").curve
+    mean = monthly.warp.split(at=starts + 0.5, keep_incomplete=True)[1:-1].warp.structural_mean()
     high = mean[mean > mean.max() / 3]
     assert (np.diff(np.sign(np.diff(high))) != 0).sum() == 1
 

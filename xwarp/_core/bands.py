@@ -68,7 +68,7 @@ def time_band(
     half = factor * np.sqrt(variance)
     if request.kind == "simultaneous":
         # Near the ends a band gets narrower than times can be read between samples.
-        half += np.minimum(0.05 * np.median(np.diff(request.grid)), 0.25 * np.sqrt(variance))
+        half += np.minimum(0.08 * np.median(np.diff(request.grid)), 0.25 * np.sqrt(variance))
     lower = np.maximum(estimate - half, np.minimum(estimate, 0))
     return np.stack([lower, np.minimum(estimate + half, np.maximum(estimate, 1))], axis=axis)
 

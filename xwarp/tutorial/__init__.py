@@ -18,7 +18,7 @@ def load(name: str) -> _xr.DataArray:
     Parameters
     ----------
     name : str
-        Curves: ``"solar_cycles"`` (sunspot numbers from one minimum to the next) and
+        Curves: ``"solar_cycles"`` (smoothed sunspot numbers from one minimum to the next) and
         ``"degree_days"`` (each year's running sum of warmth at Clemson). Long series:
         ``"sunspots"`` (monthly, 1749–1983), ``"clemson"`` (daily temperature, 1930–2020) and
         ``"co2"`` (weekly at Mauna Loa, 1958–2001).
@@ -52,7 +52,8 @@ def _solar_cycles() -> _xr.DataArray:
     lowest = yearly == yearly.rolling(time=97, center=True).min()
     minima = sunspots["time"][lowest].values
     minima = minima[_np.diff(minima, prepend=0) > 4]
-    cycles = sunspots.sel(time=slice(minima[0], minima[-1])).warp.split(at=minima)
+    cycles = yearly.sel(time=slice(minima[0], minima[-1])).warp.split(at=minima)
+    cycles.attrs = sunspots.attrs | {"long_name": "sunspot number, 13-month mean"}
     return cycles.assign_coords(curve=cycles["curve"].astype(int))
 
 
