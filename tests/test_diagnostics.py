@@ -23,10 +23,11 @@ def test_the_split_adds_up_to_the_total_whatever_the_zero():
     assert_close(data.chunk(curve=7).warp.fit().warp.diagnostics().compute(), report)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_late_and_a_misshapen_curve_are_flagged_for_the_right_reason(seed):
+@pytest.mark.parametrize("spread", [0, 0.03, 0.2])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_late_and_a_misshapen_curve_are_flagged_for_the_right_reason(seed, spread):
     sample = xwarp.simulate(
-        "peaks", warps="smooth", spread=0.2, amplitude=0.08, noise=0.02, seed=seed
+        "peaks", warps="smooth", spread=spread, amplitude=0.08, noise=0.02, seed=seed
     )
     data, time = sample.observed, sample.time.values
     data[3] = np.interp(time**1.8, time, sample.population_mean) + np.random.default_rng(0).normal(

@@ -74,6 +74,11 @@ def test_rainfall_totals_stay_monotone_and_end_at_the_mean_total():
     assert_close(fit.structural_mean[[0, -1]], totals.mean("curve")[[0, -1]])
 
 
+def test_a_dip_the_size_of_rounding_leaves_curves_monotone(rising):
+    rising[0, 5] = rising[0, 4] - 1e-12
+    assert rising.warp.fit()["method"] == "linear"
+
+
 def test_a_constant_curve_does_not_move_the_others(rising):
     with_constant = curves(np.vstack([rising, np.full(41, 3.0)]))
     warps = with_constant.warp.warps()

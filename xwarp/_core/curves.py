@@ -124,7 +124,7 @@ class Block:
     def tiles(self) -> list[slice]:
         """Runs of curves that fit the cache. They do not depend on the number of threads."""
         size = max(1, TILE_VALUES // self.values[:, 0].size)
-        return [slice(start, start + size) for start in range(0, len(self.names), size)]
+        return [slice(start, start + size) for start in range(0, self.values.shape[1], size)]
 
     def pick(self, chosen: Ints) -> Curves:
         """Pack the curves chosen for each slice, given as (slice, choice)."""

@@ -78,6 +78,7 @@ class _Graph:
         values = sample.values
         if after:
             values = bind(values, self._close(self.add(_wait, *after)), seed=self._count)
+            sample = replace(sample, names=sample.names[:0])  # the first pass raised any errors
         self._needs.append(values)
         edges, blocks = np.cumsum([0, *values.chunks[-3]]), {}
         for index in np.ndindex(values.numblocks[:-3]):

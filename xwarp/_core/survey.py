@@ -11,6 +11,8 @@ from xwarp._core.threads import run_all
 from xwarp._typing import Flags, Floats, Ints
 
 PILOT_CURVES = 128
+# Steps the wrong way that add up to less than this share of the others do not count.
+_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True)
@@ -90,8 +92,8 @@ def survey(block: Block) -> Survey:
     return Survey(
         len(block.names),
         usable.sum(axis=1),
-        rise.any(axis=1),
-        fall.any(axis=1),
+        (rise > _ROUNDING * fall).any(axis=1),
+        (fall > _ROUNDING * rise).any(axis=1),
         np.where(usable, edges, 0).sum(axis=2),
         np.fmax.reduce(np.minimum(first, last), axis=1),
         np.fmin.reduce(np.maximum(first, last), axis=1),

@@ -82,7 +82,7 @@ def _plan_slice(
     noise = noise_level(pilot)
     bandwidth = choose_bandwidth(pilot, request, noise, monotone)
     variance, stiffness = noise[:, None] ** 2, np.nan
-    matcher: Matcher | None
+    matcher: Matcher
     if method == "linear" and monotone:
         matcher = linear.learn_monotone(survey, slices, request.rescale, bandwidth)
     elif method == "linear":
@@ -97,11 +97,9 @@ def _plan_slice(
         from xwarp._methods import elastic
 
         matcher, variance = elastic.learn(pilot, bandwidth, noise, request.stiffness)
-        stiffness = matcher.prior.stiffness if matcher else np.inf
+        stiffness = matcher.prior.stiffness
     denoised = bandwidth > 0 and not monotone
     # Where the grid is denser than the curves, neighbouring points share one sample's noise.
     covered = (request.grid >= pilot.starts.mean()) & (request.grid <= pilot.ends.mean())
     variance = variance * max(1, covered.sum() / pilot.counts.mean())
-    return Plan(
-        slices, method, matcher or unwarped, bandwidth, stiffness, variance if denoised else None
-    )
+    return Plan(slices, method, matcher, bandwidth, stiffness, variance if denoised else None)

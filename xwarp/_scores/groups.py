@@ -70,11 +70,14 @@ class Groups:
 
         def on_block(block: Any) -> Floats:
             batch = block.shape[: block.ndim - len(self.dims)]
-            out = np.full((*batch, *shape), np.nan)
+            out = np.empty((*batch, *shape))
             for index in np.ndindex(batch):
                 scores = block[index].astype(float, copy=False).ravel()
-                if members := self._present(scores, batched=bool(batch)):
-                    out[index] = np.reshape(function(scores, members), shape)
+                members = self._present(scores, batched=bool(batch))
+                result = np.reshape(function(scores, members), shape) if members else np.nan
+                if not batch:
+                    return np.asarray(result)  # saves a copy
+                out[index] = result
             return out
 
         return xr.apply_ufunc(

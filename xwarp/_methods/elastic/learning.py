@@ -1,5 +1,7 @@
 """Learn an elastic model from a pilot sample, and check that it is better than no warps."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from xwarp._core.curves import Curves
@@ -20,8 +22,8 @@ _CONVINCING = 8  # times less unexplained variance than without warps
 
 def learn(
     pilot: Curves, bandwidth: float, noise: Floats, stiffness: float | None
-) -> tuple[Elastic | None, Floats]:
-    """The matcher, or None if timing explains nothing, and the noise's long-run variance."""
+) -> tuple[Elastic, Floats]:
+    """The matcher, and the noise's long-run variance."""
     units = Units.of(pilot)
     curves = units.remove(pilot)
     bandwidth /= float(np.mean(pilot.ends - pilot.starts))
@@ -30,19 +32,24 @@ def learn(
     sketches = sketch(curves, bandwidth, points)
 
     searched = with_nodes(_searched_warps(sketches), nodes)
-    model, warped = _best_model(curves, searched, noise / units.scale[:, 0], stiffness)
+    model = _best_model(curves, searched, noise / units.scale[:, 0], stiffness)
     variance = model.noise.variance * model.noise.memory * units.scale**2
-    if not warped:
-        return None, variance
     seen = _aligned(sketches, with_nodes(model.nodes, points)).mean(axis=0)
-    matcher = Elastic(units, model.template, model.prior, model.usual_cost, nodes, bandwidth, seen)
+    matcher = Elastic(
+        units,
+        model.template,
+        model.prior,
+        model.usual_cost,
+        stiffness is None,
+        nodes,
+        bandwidth,
+        seen,
+    )
     return matcher, variance
 
 
-def _best_model(
-    curves: Curves, searched: Floats, noise: Floats, stiffness: float | None
-) -> tuple[Model, bool]:
-    """The model with the most evidence, and whether it has warps."""
+def _best_model(curves: Curves, searched: Floats, noise: Floats, stiffness: float | None) -> Model:
+    """The model with the most evidence; it is infinitely stiff if timing explains nothing."""
 
     def iterate(model: Model, rounds: int, steps: int = _STEPS) -> Model:
         for _ in range(rounds):
@@ -66,8 +73,8 @@ def _best_model(
     if doubtful and stiffness is None:
         unwarped = iterate(unwarped, _TRIAL_ROUNDS + done, steps=0)
         if model.gain_over(unwarped, samples) < _STRONG_EVIDENCE:
-            return unwarped, False
-    return model, True
+            return replace(unwarped, stiffness=np.inf)
+    return model
 
 
 def _searched_warps(sketches: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """A learned elastic model, which matches any curve to its template."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,11 +14,15 @@ from xwarp._core.threads import run_all, stop_if_cancelled
 from xwarp._methods.elastic.refine import Prior, refine
 from xwarp._methods.elastic.search import search
 from xwarp._methods.elastic.template import Template
-from xwarp._typing import Floats, Ints
+from xwarp._typing import Flags, Floats, Ints
 
 _STEPS = 10
+_SUPPLE = 1.5
+_DECISIVELY = 20
 _CLEARLY = 0.1  # a later start must gain this much, so that rounding cannot decide
 _SAMPLES_PER_TASK = 2**14
+
+Start = Callable[[Ints], Floats]  # nodes to begin with, for some rows
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,7 @@ class Elastic:
     template: Template
     prior: Prior
     usual_cost: float  # per sample
+    may_loosen: bool  # unless the user has set the stiffness
     nodes: int
     bandwidth: float  # as a share of a curve's span
     sketch: Floats  # (channel, point) the template as the search sees it
@@ -64,22 +70,40 @@ class Elastic:
         stop_if_cancelled()
         curves = self.units.remove(curves)
         sketches = sketch(curves, self.bandwidth, self.sketch.shape[1])
+        straight, usual = np.linspace(0, 1, self.nodes), self.usual_cost * curves.counts
         best, costs = np.empty((len(curves), self.nodes)), np.full(len(curves), np.inf)
 
-        def attempt(rows: Ints, start: Floats) -> None:
-            start = np.broadcast_to(with_nodes(start, self.nodes), (len(rows), self.nodes))
-            match = refine(curves.take(rows), start, self.template, self.prior, _STEPS, judge=False)
-            wins = match.cost < costs[rows] - _CLEARLY
-            best[rows[wins]], costs[rows[wins]] = match.nodes[wins], match.cost[wins]
+        def attempt(
+            chosen: Flags, start: Start, prior: Prior, bars: Floats, steps: int = _STEPS
+        ) -> None:
+            if (rows := np.flatnonzero(chosen)).size:
+                nodes = np.broadcast_to(start(rows), (len(rows), self.nodes))
+                match = refine(curves.take(rows), nodes, self.template, prior, steps, judge=False)
+                wins = match.cost < bars[rows]
+                best[rows[wins]], costs[rows[wins]] = match.nodes[wins], match.cost[wins]
 
-        attempt(np.arange(len(curves)), search(sketches, self.sketch))
-        # The search can be led astray by noise, and knows no speeds beyond five to one.
-        if (rows := np.flatnonzero(costs > 0.9 * self.usual_cost * curves.counts)).size:
-            attempt(rows, np.array([[0.0, 1.0]]))
-        if (rows := np.flatnonzero(costs > 1.3 * self.usual_cost * curves.counts)).size:
-            clock = closed_form(self.sketch[None])
-            even = interpolate(np.linspace(0, 1, self.nodes), clock, closed_form(sketches[rows]))
-            attempt(rows, 0.99 * even + 0.01 * np.linspace(0, 1, self.nodes))
+        def searched(rows: Ints) -> Floats:
+            return with_nodes(search(sketches[rows], self.sketch), self.nodes)
+
+        def by_progress(rows: Ints) -> Floats:
+            nodes = interpolate(
+                straight, closed_form(self.sketch[None]), closed_form(sketches[rows])
+            )
+            return 0.99 * nodes + 0.01 * straight
+
+        if np.isinf(self.prior.stiffness):
+            attempt(
+                costs > 0, lambda _: straight, self.prior._replace(stiffness=0.0), costs, steps=0
+            )
+        else:
+            # The search can be led astray by noise, and knows no speeds beyond five to one.
+            attempt(costs > 0, searched, self.prior, costs)
+            attempt(costs > 0.9 * usual, lambda _: straight, self.prior, costs - _CLEARLY)
+            attempt(costs > 1.3 * usual, by_progress, self.prior, costs - _CLEARLY)
+        if self.may_loosen and self.prior.stiffness > _SUPPLE:
+            # Among punctual curves, a late one gets a supple warp if that makes it an ordinary one.
+            bars = np.minimum(usual + (costs - usual) / 3, costs - _DECISIVELY)
+            attempt(costs > 2 * usual, searched, self.prior._replace(stiffness=_SUPPLE), bars)
         return best
 
 
