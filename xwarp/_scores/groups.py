@@ -141,11 +141,9 @@ def _sort_into_groups(values: Any) -> tuple[Any, Ints, list[Ints]]:
         ).append(run)
     unlabelled = np.concatenate(found.pop(None))
     labels = sorted(found, key=lambda label: (isinstance(label, str), label))
-    return (
-        np.array(labels, values.dtype),
-        unlabelled,
-        [np.concatenate(found[label]) for label in labels],
-    )
+    positions = np.concatenate([np.arange(0), *(run for label in labels for run in found[label])])
+    ends = np.cumsum([sum(map(len, found[label])) for label in labels], dtype=int)
+    return np.array(labels, values.dtype), unlabelled, np.split(positions, ends[:-1])
 
 
 def _within(scores: xr.DataArray, group_dim: Hashable, dim: Hashable | None) -> Hashable:

@@ -61,13 +61,13 @@ def equate(scores: Floats, members: list[Ints], ties: str) -> Floats:
 
     each = partial(run_all, threads=len(scores) > _WORTH_THREADS)
 
-    def rank(positions: Ints) -> tuple[Ints, Floats]:
+    def rank(positions: Ints) -> tuple[Ints, Ints, Floats]:
         own = scores[positions]
         order = np.argsort(own)
-        return positions[order], own[order]
+        return positions, order, own[order]
 
     ranked = each(rank, members)
-    quantiles = Quantiles.of([own for _, own in ranked])
+    quantiles = Quantiles.of([own for *_, own in ranked])
     sizes = sorted({len(positions) for positions in members})
     if ties == "upper" or len(sizes) == 1:
         by_rank = {size: quantiles.at_tops(size) for size in sizes}
@@ -80,8 +80,8 @@ def equate(scores: Floats, members: list[Ints], ties: str) -> Floats:
         )
     out = np.full(len(scores), np.nan)
 
-    def assign(group: tuple[Ints, Floats]) -> None:
-        positions, own = group
+    def assign(group: tuple[Ints, Ints, Floats]) -> None:
+        positions, order, own = group
         values = by_rank[len(own)]
         firsts = np.flatnonzero(np.diff(own, prepend=-np.inf))
         if len(firsts) < len(own):
@@ -89,7 +89,8 @@ def equate(scores: Floats, members: list[Ints], ties: str) -> Floats:
             tops = values[firsts + counts - 1]
             means = (np.add.reduceat(values, firsts) / counts).clip(values[firsts], tops)
             values = np.repeat(tops if ties == "upper" else means, counts)
-        out[positions] = values
+        own[order] = values  # unsorted within the cache, then written out in one sweep
+        out[positions] = own
 
     each(assign, ranked)
     return out
