@@ -102,10 +102,8 @@ def test_names_units_and_coordinates(rising):
 
 def test_variances_and_bandwidths_of_dates_have_units(peaks):
     data = peaks.assign_coords(time=pd.date_range("2001-01-01", periods=61))
-    fit, plain = (
-        data.warp.fit(smooth="36h"),
-        peaks.assign_coords(time=np.arange(61)).warp.fit(smooth=1.5),
-    )
+    fit = data.warp.fit(smooth="36h")
+    plain = peaks.assign_coords(time=np.arange(61)).warp.fit(smooth=1.5)
     assert fit.warps_variance.attrs["units"] == "days^2"
     assert fit.bandwidth == np.timedelta64(36, "h")
     np.testing.assert_allclose(fit.warps_variance, plain.warps_variance, atol=1e-6)

@@ -78,10 +78,8 @@ def test_padded_batched_and_lazy_scores_equal_long_ones():
     values = equated.isel(subject=1).T.values
     np.testing.assert_allclose(values[~np.isnan(values)], 2 * np.array(by_definition(groups)))
     with dask.config.set(scheduler=lambda *_, **__: pytest.fail("computed")):
-        lazy, tests = (
-            batch.chunk(1).warp.equate(by="board"),
-            batch.chunk(1).warp.homogeneity(by="board"),
-        )
+        lazy = batch.chunk(1).warp.equate(by="board")
+        tests = batch.chunk(1).warp.homogeneity(by="board")
     assert_close(lazy.compute(), equated)
     assert_close(tests.compute(), batch.warp.homogeneity(by="board"))
     assert_close(

@@ -52,11 +52,9 @@ def diagnostics(fit: xr.Dataset) -> xr.Dataset:
 def _labelled(layout: Layout, *measures: xr.Variable) -> xr.Dataset:
     amplitude, phase, removed, lateness, unlikeness, mistimed, misshapen = measures
     if (channel := layout.channel_dim) is not None:
-        lateness, mistimed, misshapen = (
-            lateness.isel({channel: 0}),
-            mistimed.any([channel]),
-            misshapen.any([channel]),
-        )
+        lateness = lateness.isel({channel: 0})
+        mistimed = mistimed.any([channel])
+        misshapen = misshapen.any([channel])
     units, (span, time_units) = layout.data.attrs.get("units"), layout.axis.measure
     total = amplitude + phase
     described = {
@@ -118,11 +116,11 @@ def _measure(
     # Kneip and Ramsay (2008). The split does not depend on the zero of the values, so it is taken
     # near them: otherwise small errors in the speeds would be multiplied by a large square.
     centre = aligned.mean()
-    before, after = (
+    before = (
         evaluate(curves, stretched.clip(curves.starts[:, None], curves.ends[:, None]))[:, 0]
-        - centre,
-        aligned - centre,
+        - centre
     )
+    after = aligned - centre
     squares = integral(after**2).mean()
     coupling = integral(speeds * after**2).mean() / squares if squares > 0 else 1.0
     amplitude = coupling * integral(after.var(axis=0))

@@ -192,7 +192,7 @@ class Sample:
         landmarks = self.landmarks.reshape(len(values), *self.landmarks.shape[-2:])
         return Block(self.times, values, self.names, landmarks)
 
-    def labels_of(self, batch: tuple[slice, ...], curves: slice) -> "Sample":
-        """What goes with one chunk of the values."""
-        times = self.times if len(self.times) == 1 else self.times[curves]
-        return Sample(times, None, self.names[curves], self.landmarks[(*batch, curves)])
+    def labels_of(self, chunk: tuple[slice, ...]) -> "Sample":
+        """What goes with one chunk of the values, along the batch axes and the curves."""
+        times = self.times if len(self.times) == 1 else self.times[chunk[-1]]
+        return Sample(times, None, self.names[chunk[-1]], self.landmarks[chunk])

@@ -30,10 +30,8 @@ def _dropouts(times: Floats, valid: Flags) -> Floats:
     That is assumed if the curve has inner gaps too, the longest at most two samples shorter.
     """
     order = np.argsort(times, axis=1)
-    times, valid = (
-        np.take_along_axis(times, order, axis=1),
-        np.take_along_axis(valid, order, axis=1),
-    )
+    times = np.take_along_axis(times, order, axis=1)
+    valid = np.take_along_axis(valid, order, axis=1)
     rows, places = np.arange(len(valid)), np.arange(valid.shape[1])
     first, last = valid.argmax(axis=1), places[-1] - valid[:, ::-1].argmax(axis=1)
     missed = places - np.maximum.accumulate(np.where(valid, places, first[:, None]), axis=1)

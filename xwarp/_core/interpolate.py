@@ -114,12 +114,10 @@ def _evaluate(
     out: Floats,
 ) -> None:
     rows, one, (cells, shares) = len(out), np.uintp(1), places
-    per_step, share, wide, slopes = (
-        scratch[_PER_STEP],
-        scratch[_SHARE],
-        scratch[_WIDE],
-        scratch[_SLOPE],
-    )
+    per_step = scratch[_PER_STEP]
+    share = scratch[_SHARE]
+    wide = scratch[_WIDE]
+    slopes = scratch[_SLOPE]
     measured = False
     for row in range(rows):
         time, points, count = times[row % len(times)], at[row * len(at) // rows], counts[row]

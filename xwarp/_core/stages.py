@@ -72,10 +72,8 @@ def set_clocks(survey: Survey, plans: list[Plan], tally: Tally, request: Request
         starts, ends, first, last = survey.edges[:, plan.slices]
         if not request.rescale:
             first, last = linear.shared_range(survey, plan.slices)
-        clock, scale = (
-            Clock.of(tally["nodes", k], starts, ends),
-            inverse.Scale(first[:, None], last[:, None]),
-        )
+        clock = Clock.of(tally["nodes", k], starts, ends)
+        scale = inverse.Scale(first[:, None], last[:, None])
         count = survey.count[plan.slices, None, None].astype(float)
         timings.append(Timing(plan, clock, count, _stretches(survey, plan, clock, request), scale))
     return timings

@@ -51,10 +51,8 @@ def _pearson(table: Floats, pool: bool) -> tuple[float, float, float]:
     if pool:
         table = np.add.reduceat(table, _pools(table.sum(axis=0) * shares.min()), axis=1)
     expected = shares * table.sum(axis=0)
-    statistic, dof = (
-        float(((table - expected) ** 2 / expected).sum()),
-        (len(table) - 1) * (table.shape[1] - 1),
-    )
+    statistic = float(((table - expected) ** 2 / expected).sum())
+    dof = (len(table) - 1) * (table.shape[1] - 1)
     return statistic, dof, float(chdtrc(dof, statistic)) if dof else 1.0
 
 

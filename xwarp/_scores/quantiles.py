@@ -32,10 +32,8 @@ class Quantiles:
             places, jumps = places[jumps > 0], jumps[jumps > 0]
             order = np.argsort(places, kind="stable")
             lowest = sum(total[0] for total in sums.values())
-            ends, totals = (
-                np.r_[places[order], 1],
-                np.cumsum(np.r_[lowest, jumps[order]], dtype=np.longdouble),
-            )
+            ends = np.r_[places[order], 1]
+            totals = np.cumsum(np.r_[lowest, jumps[order]], dtype=np.longdouble)
         low, high = min(scores[0] for scores in ordered), max(scores[-1] for scores in ordered)
         return cls(ends, (totals / len(ordered)).astype(float).clip(low, high))
 

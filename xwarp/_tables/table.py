@@ -73,8 +73,6 @@ class Table:
         return words
 
     def decimal(self, columns: Sequence[int], given: str | None) -> str:
-        if given not in (None, ".", ","):
-            raise ValueError(f"decimal must be '.' or ',', not {given!r}.")
         return given or parsing.find_decimal(
             self.texts[:, columns].ravel(), self.delimiter, self.locate(columns)
         )
