@@ -17,8 +17,8 @@ from xwarp._methods.elastic.template import Template
 from xwarp._typing import Flags, Floats, Ints
 
 _STEPS = 10
-_SUPPLE = 1.5
-_DECISIVELY = 20
+_SUPPLE = 1.5  # a stiffness
+_DECISIVELY = 20  # a gain in cost
 _CLEARLY = 0.1  # a later start must gain this much, so that rounding cannot decide
 _SAMPLES_PER_TASK = 2**14
 
@@ -71,7 +71,7 @@ class Elastic:
         curves = self.units.remove(curves)
         sketches = sketch(curves, self.bandwidth, self.sketch.shape[1])
         straight, usual = np.linspace(0, 1, self.nodes), self.usual_cost * curves.counts
-        best, costs = np.empty((len(curves), self.nodes)), np.full(len(curves), np.inf)
+        best, costs = np.tile(straight, (len(curves), 1)), np.full(len(curves), np.inf)
 
         def attempt(
             chosen: Flags, start: Start, prior: Prior, bars: Floats, steps: int = _STEPS
@@ -91,13 +91,13 @@ class Elastic:
             )
             return 0.99 * nodes + 0.01 * straight
 
+        everyone = np.ones(len(curves), bool)
         if np.isinf(self.prior.stiffness):
-            attempt(
-                costs > 0, lambda _: straight, self.prior._replace(stiffness=0.0), costs, steps=0
-            )
+            unbending = self.prior._replace(stiffness=0.0)  # no steps, so nothing to penalise
+            attempt(everyone, lambda _: straight, unbending, costs, steps=0)
         else:
             # The search can be led astray by noise, and knows no speeds beyond five to one.
-            attempt(costs > 0, searched, self.prior, costs)
+            attempt(everyone, searched, self.prior, costs)
             attempt(costs > 0.9 * usual, lambda _: straight, self.prior, costs - _CLEARLY)
             attempt(costs > 1.3 * usual, by_progress, self.prior, costs - _CLEARLY)
         if self.may_loosen and self.prior.stiffness > _SUPPLE:

@@ -101,13 +101,11 @@ def _fit_template(
     A fainter feature cannot be told in any one curve, and warps would build it up out of noise.
     """
     cells = min(max(int(curves.counts.max()) - 1, 4), _MOST_CELLS)
-    weights = np.broadcast_to(noise.weights(curves.times), values.shape) * min(
-        1, _WITNESSES / len(curves)
-    )
+    credit = min(1, _WITNESSES / len(curves))
+    weights = np.broadcast_to(credit * noise.weights(curves.times), values.shape)
+    rounds = 1 if before else 2
     splines = [
-        fit_spline(
-            at, values[:, c], weights[:, c], cells, *((1, before[c]) if before else (2, None))
-        )
+        fit_spline(at, values[:, c], weights[:, c], cells, rounds, before[c] if before else None)
         for c in range(values.shape[1])
     ]
     freedom = np.array([spline.freedom for spline in splines])

@@ -61,7 +61,8 @@ def refine(
     rows, count = nodes.shape
     heights = len(prior.precision)
     size = count + heights
-    unknowns = np.hstack([nodes, np.zeros((rows, heights))])
+    unknowns = np.zeros((rows, size))
+    unknowns[:, :count] = nodes
     first = np.where(np.arange(size) < count, np.maximum(np.arange(size) - 2, 0), 0)
     samples = np.full((rows, 5, *curves.values.shape[1:]), np.nan)
     reports, factors = np.zeros((4, rows)), np.zeros((rows, heights, heights))
@@ -216,6 +217,8 @@ def _refine(
                 _add_samples(samples, count, weights, trust, template, system)
                 factorise(matrix, first)
                 solve(matrix, first, descent)
+                if not np.isfinite(descent[0]):  # any NaN ends up here, and must not index memory
+                    break
                 descent[0] = descent[nodes - 1] = 0.0
                 length = 1.0
                 for k in range(nodes - 1):  # no cell may lose over 70% of its width at once
