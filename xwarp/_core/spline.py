@@ -50,7 +50,7 @@ def fit_spline(
     """Fit values whose weights are their inverse variances. Points with NaN are skipped."""
     size = cells + 3
     gram, moments = np.zeros((size, 4)), np.zeros(size)
-    _accumulate(at.ravel(), values.ravel(), weights.ravel(), gram, moments)
+    _accumulate(at.flatten(), values.flatten(), weights.flatten(), gram, moments)
     weight = float(np.median(gram[gram[:, 0] > 0, 0]))
     gram[:, 0] += 1e-12 * weight  # keeps the system solvable with fewer than three points
     penalties = np.full(cells, weight) if start is None else start.penalties
