@@ -59,13 +59,19 @@ def equate(scores: Floats, members: list[Ints], ties: str) -> Floats:
 
     each = partial(run_all, threads=len(scores) > _WORTH_THREADS)
 
-    def rank(positions: Ints) -> tuple[Ints, Ints, Floats]:
-        own = scores[positions]
-        order = np.argsort(own)
-        return positions, order, own[order]
+    # Two large arrays are quicker to allocate than two for each group.
+    ends = np.cumsum([len(positions) for positions in members])
+    orders, ordered = (np.split(np.empty(ends[-1], kind), ends[:-1]) for kind in (np.intp, float))
+    ranked = list(zip(members, orders, ordered, strict=True))
 
-    ranked = each(rank, members)
-    quantiles = Quantiles.of([own for *_, own in ranked])
+    def rank(group: tuple[Ints, Ints, Floats]) -> None:
+        positions, order, own = group
+        unsorted = scores[positions]
+        order[:] = np.argsort(unsorted)
+        own[:] = unsorted[order]
+
+    each(rank, ranked)
+    quantiles = Quantiles.of(ordered)
     sizes = sorted({len(positions) for positions in members})
     if ties == "upper" or len(sizes) == 1:
         by_rank = {size: quantiles.at_tops(size) for size in sizes}
