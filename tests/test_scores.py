@@ -54,7 +54,7 @@ def test_identical_boards_are_unchanged(groups):
 def test_equal_sizes_give_quantile_normalisation():
     values = np.random.default_rng(0).integers(0, 30, (4, 50))
     target = np.sort(values).mean(axis=0)
-    low, high = (stats.rankdata(values, method, axis=1) for method in ("min", "max"))
+    low, high = (stats.rankdata(values, method, axis=1).astype(int) for method in ("min", "max"))
     expected = np.vectorize(lambda a, b: target[a - 1 : b].mean())(low, high)
     assert_close(
         xr.DataArray(values.T, dims=("gene", "array")).warp.equate(by="array").variable,
