@@ -26,8 +26,8 @@ def headline(fit: xr.Dataset) -> str:
         share = np.nanmedian(report["phase_share"])
         removed = np.nanmedian(report["variance_removed"])
         lines.append(
-            f"Timing accounts for {share:.0%} of the variation; "
-            f"alignment removed {removed:.0%} of the variance"
+            f"Timing accounts for {share:z.0%} of the variation; "
+            f"alignment removed {removed:z.0%} of the variance"
             + (" (medians)" if report["phase_share"].size > 1 else "")
             + ("" if whole else ", in a selection of the data")
         )

@@ -44,7 +44,7 @@ def simultaneous_stretch(influence: Floats, count: int, request: Request) -> flo
         return 1.0
     influence = np.nan_to_num(influence - Moments.of(influence[None], spread=False).mean())
     norms = np.linalg.norm(influence, axis=0)
-    varying = np.flatnonzero(norms > max(1e-7 * norms.max(), 1e-12))
+    varying = np.flatnonzero(norms > max(1e-7 * float(norms.max()), 1e-12))
     if not varying.size:
         return 1.0
     points = varying[:: -(-len(varying) // _MOST_POINTS)]

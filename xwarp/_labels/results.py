@@ -67,7 +67,7 @@ def surviving_coords(data: xr.DataArray, dims: Collection[Hashable]) -> xr.Coord
 
 def grid_coordinate(layout: Layout, grid: Any) -> xr.Variable:
     attrs = descriptive_attrs(layout.data[layout.time_name]) | _time_units(layout)
-    return xr.Variable(layout.grid_dim, layout.axis.restore(grid), attrs, layout.axis.encoding)
+    return xr.Variable([layout.grid_dim], layout.axis.restore(grid), attrs, layout.axis.encoding)
 
 
 def descriptive_attrs(data: xr.DataArray) -> dict[str, Any]:

@@ -36,7 +36,7 @@ class Pairing:
         """The paper's f_ES, which is defined for monotone curves."""
         if not self.sign or not self.steps.jumps.size:
             return None
-        return self.sign * self.steps.interpolant(at, self.basis_heights[:, 0].min())[None]
+        return self.sign * self.steps.interpolant(at, float(self.basis_heights[:, 0].min()))[None]
 
     def inverse(self, request: Request) -> tuple[Floats, Floats, Floats]:
         """Levels, mean times and their variances, each as (1, 1, level)."""
