@@ -27,7 +27,9 @@ def test_finds_warps_and_mean_when_sizes_differ(shape, noise):
     assert rms(fit.warps - sample.warps) < 0.01
 
 
-@pytest.mark.parametrize(("count", "samples"), [(2, 101), (30, 20), (5, 2000), (300, 51)])
+@pytest.mark.parametrize(
+    ("count", "samples"), [(2, 101), (30, 20), (5, 2000), (300, 51), (500, 51)]
+)
 def test_sizes_of_sample(count, samples):
     sample = xwarp.simulate(
         "peaks", curves=count, samples=samples, warps="smooth", amplitude=0.2, noise=0.02
