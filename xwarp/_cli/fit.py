@@ -134,7 +134,7 @@ def _on_dask(data: xr.DataArray, given: Namespace, stack: ExitStack) -> xr.DataA
         ):
             raise ValueError(f"--chunks takes 'auto' or DIM=SIZE, with DIM among {data.dims}.")
         chunks = {dim: size if size == "auto" else int(size) for dim, _, size in pairs}
-    # A fit is five times the size of its curves, so chunks are smaller than Dask's usual ones.
+    # A fit is six times the size of its curves, so chunks are smaller than Dask's usual ones.
     stack.enter_context(
         dask.config.set({"array.chunk-size": "16MiB", "num_workers": given.threads})
     )

@@ -72,10 +72,9 @@ def with_plain_time(data: xr.DataArray, time_name: Hashable) -> xr.DataArray:
 def layout_of(fit: xr.Dataset) -> Layout:
     """The layout of the fit's curves, even if a channel or a curve has been selected."""
     observed = part(fit, "observed")
-    recorded: dict[str, Any] = dict(dimensions_in(fit.attrs))
     left = {
         option: dim
-        for option, dim in recorded.items()
+        for option, dim in dimensions_in(fit.attrs).items()
         if option == "time_dim" or dim in observed.dims
     }
     return Layout.of(observed, dimensions_in(left), single=True)

@@ -15,10 +15,9 @@ from xwarp._labels import fits
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import check_fit, check_names
 from xwarp._plot import panels
-from xwarp._plot.panels import View
+from xwarp._plot.panels import MOST_SLICES, View
 from xwarp._plot.scores import distributions
 
-MOST_SLICES = 6
 Panel = Callable[[Axes, View], None]
 _OVERVIEW: dict[str, Panel] = {
     "c": panels.curves,
@@ -145,9 +144,8 @@ def _slices(layout: Layout, fit: xr.Dataset | None) -> tuple[list[View], str]:
         views.append(
             View(one, None if fit is None else _load_small(fit.isel(where), one), f"C{k}", name)
         )
-    return views, f"The first {MOST_SLICES} of {len(filled):,} slices" if len(
-        filled
-    ) > MOST_SLICES else ""
+    more = len(filled) > MOST_SLICES
+    return views, f"The first {MOST_SLICES} of {len(filled):,} slices" if more else ""
 
 
 def _short(label: Any) -> str:

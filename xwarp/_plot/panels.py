@@ -17,6 +17,7 @@ from xwarp._plot.axes import TimeScale, axis_label
 from xwarp._typing import Floats
 
 MOST_CURVES = 200
+MOST_SLICES = 6
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xwarp._plot.axes import axis_label
+from xwarp._plot.panels import MOST_SLICES
 from xwarp._scores import ecdf
 from xwarp._scores.groups import Groups
 from xwarp._scores.quantiles import Quantiles
@@ -15,7 +16,6 @@ from xwarp._typing import Floats, Ints
 
 _SHARES = np.linspace(0, 1, 2001)
 _MOST_NAMED = 20
-_MOST_SLICES = 6
 
 
 def distributions(scores: xr.DataArray, by: Hashable, dim: Hashable | None) -> Figure:
@@ -25,7 +25,7 @@ def distributions(scores: xr.DataArray, by: Hashable, dim: Hashable | None) -> F
 
     curves = ecdf(scores, by, dim, None).compute()
     levels = Groups.of(scores, by, dim).map(structural, {"share": len(_SHARES)}).values
-    positions = list(np.ndindex(levels.shape[:-1]))[:_MOST_SLICES]
+    positions = list(np.ndindex(levels.shape[:-1]))[:MOST_SLICES]
     figure, rows = plt.subplots(
         len(positions),
         2,

@@ -50,9 +50,8 @@ class Groups:
         def widen(rows: Ints) -> Ints:
             return (size * rows[:, None] + np.arange(size)).ravel()
 
-        order = np.argsort(
-            [rows[0] for rows in members]
-        )  # a padded array's groups keep their order
+        # A padded array's groups keep their order.
+        order = np.argsort([rows[0] for rows in members])
         return cls(
             scores,
             by,
@@ -68,16 +67,20 @@ class Groups:
         """Call a function on each slice's scores and members. A slice without scores gives NaN."""
         shape = tuple(sizes.values())
 
+        def on_slice(scores: Any, batched: bool) -> Floats:
+            scores = scores.astype(float, copy=False).ravel()
+            members = self._present(scores, batched)
+            return (
+                np.reshape(function(scores, members), shape) if members else np.full(shape, np.nan)
+            )
+
         def on_block(block: Any) -> Floats:
             batch = block.shape[: block.ndim - len(self.dims)]
+            if not batch:
+                return on_slice(block, batched=False)
             out = np.empty((*batch, *shape))
             for index in np.ndindex(batch):
-                scores = block[index].astype(float, copy=False).ravel()
-                members = self._present(scores, batched=bool(batch))
-                result = np.reshape(function(scores, members), shape) if members else np.nan
-                if not batch:
-                    return np.asarray(result)  # saves a copy
-                out[index] = result
+                out[index] = on_slice(block[index], batched=True)
             return out
 
         return xr.apply_ufunc(
@@ -149,16 +152,14 @@ def _sort_into_groups(values: Any) -> tuple[Any, Ints, list[Ints]]:
 def _within(scores: xr.DataArray, group_dim: Hashable, dim: Hashable | None) -> Hashable:
     """A padded array's dimension within groups: `candidate`, or the only one without labels."""
     others = [other for other in scores.dims if other != group_dim]
-    unlabelled = [other for other in others if other not in scores.coords]
-    guesses = (
-        [dim]
-        if dim is not None
-        else others
-        if len(others) == 1
-        else ["candidate"]
-        if "candidate" in others
-        else unlabelled
-    )
+    if dim is not None:
+        guesses = [dim]
+    elif len(others) == 1:
+        guesses = others
+    elif "candidate" in others:
+        guesses = ["candidate"]
+    else:
+        guesses = [other for other in others if other not in scores.coords]
     if len(guesses) != 1 or guesses[0] not in others:
         raise ValueError(f"Say with dim= which of {others} holds the scores within a group.")
     return guesses[0]
