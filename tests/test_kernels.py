@@ -4,11 +4,11 @@ from scipy.interpolate import BSpline
 
 from tests import paper
 from tests.helpers import bump, rms
-from xwarp._core.curves import pack_rows
-from xwarp._core.interpolate import evaluate, interpolate
-from xwarp._core.moments import Moments
-from xwarp._core.smoothing import noise_level, smooth
-from xwarp._core.spline import denoise, fit_spline
+from xwarp._numerics.curves import pack_rows
+from xwarp._numerics.interpolate import evaluate, interpolate
+from xwarp._numerics.smoothing import noise_level, smooth
+from xwarp._numerics.spline import denoise, fit_spline
+from xwarp._statistics.moments import Moments
 
 rng = np.random.default_rng(0)
 UNEVEN = np.sort(rng.random(40))

@@ -10,7 +10,7 @@ import pytest
 
 import xwarp
 from tests.helpers import curves
-from xwarp._core import threads
+from xwarp import _threads as threads
 
 
 @pytest.fixture(scope="module")
@@ -108,7 +108,8 @@ def test_import_loads_nothing_heavy():
 def test_works_with_nowhere_to_keep_compiled_code():
     code = (
         "from numba.core import caching; caching.CacheImpl._locator_classes = []\n"
-        "from xwarp._core.interpolate import interpolate; print(interpolate([0.5], [0, 1], [0, 4]))"
+        "from xwarp._numerics.interpolate import interpolate\n"
+        "print(interpolate([0.5], [0, 1], [0, 4]))"
     )
     assert run(code).strip() == "[[2.]]"
 

@@ -3,9 +3,9 @@
 Importing xwarp adds the ``.warp`` accessor to xarray's DataArrays and Datasets.
 """
 
-from xwarp import _accessor, tutorial  # noqa: F401
+from xwarp import _accessors, tutorial  # noqa: F401
+from xwarp._analyses.simulate import simulate
 from xwarp._config import set_options
-from xwarp._simulate import simulate
 from xwarp._tables import read_table
 from xwarp._version import __version__
 

@@ -5,7 +5,8 @@ import re
 from pathlib import Path
 from typing import Any, NoReturn
 
-from xwarp._core.request import KINDS, METHODS
+from xwarp._methods import METHODS
+from xwarp._statistics.request import KINDS
 from xwarp._version import __version__
 
 TABLE_OPTIONS = ("header", "sheet", "delimiter", "decimal", "encoding")

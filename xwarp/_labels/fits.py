@@ -5,7 +5,6 @@ from typing import Any
 
 import xarray as xr
 
-from xwarp._core.request import AXES, Request
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import (
     FORMAT,
@@ -16,6 +15,7 @@ from xwarp._labels.options import (
     to_attributes,
 )
 from xwarp._labels.results import descriptive_attrs, free_name, new_coords, variable
+from xwarp._statistics.request import AXES, Request
 from xwarp._version import __version__
 
 _PROVENANCE = ("source", "references", "license", "comment")

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xwarp._core.curves import Sample
 from xwarp._labels.dimensions import Roles, find_roles, listing
 from xwarp._labels.options import Options
 from xwarp._labels.time import TimeAxis, as_times
+from xwarp._pipeline.blocks import Sample
 from xwarp._typing import Floats, Ints
 
 

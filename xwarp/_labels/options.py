@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xwarp._core.request import KINDS, METHODS, Request
 from xwarp._labels.time import TimeAxis
+from xwarp._methods import METHODS
+from xwarp._statistics.request import KINDS, Request
 from xwarp._typing import Floats
 
 FORMAT = 1
@@ -128,17 +129,20 @@ def _method(options: Options) -> str:
     check_choice("method", method, METHODS)
     if not isinstance(rescale, bool | np.bool_):
         raise TypeError(f"rescale must be True or False, not {rescale!r}.")
-    belongs = {
-        "landmarks=": ("landmark", options.get("landmarks") is not None),
-        "stiffness=": ("elastic", _stiffness(options) is not None),
-        "rescale=False": ("linear", not rescale and method != "nearest"),
+    given = {
+        "landmarks=": options.get("landmarks") is not None,
+        "stiffness=": _stiffness(options) is not None,
+        "rescale=False": not rescale,
     }
-    for option, (owner, given) in belongs.items():
-        if given and method not in ("auto", owner):
-            raise ValueError(f"{option} is for method={owner!r}, not {method!r}. Drop one of them.")
-        method = owner if given else method
-    if method == "landmark" and options.get("landmarks") is None:
-        raise ValueError("method='landmark' needs landmarks=, a DataArray of times for each curve.")
+    for option in filter(given.get, given):
+        owners = [name for name, entry in METHODS.items() if option in entry.takes]
+        if method not in ("auto", *owners):
+            raise ValueError(
+                f"{option} is for method={owners[0]!r}, not {method!r}. Drop one of them."
+            )
+        method = owners[0] if method == "auto" else method
+    if "landmarks=" in METHODS[method].takes and not given["landmarks="]:
+        raise ValueError(f"method={method!r} needs landmarks=, a DataArray of each curve's times.")
     return method
 
 

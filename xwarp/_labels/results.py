@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xwarp._core.request import AXES, METHODS, Request
 from xwarp._labels.layout import Layout
+from xwarp._methods import METHODS
+from xwarp._statistics.request import AXES, Request
 
 _DESCRIPTIVE = ("long_name", "standard_name", "units")
 _LONG_NAMES = {
@@ -144,7 +145,7 @@ def _describe(name: str, scaled: xr.Variable, layout: Layout) -> xr.Variable:
         attrs = {"long_name": f"variance of the {_LONG_NAMES[target]}", **squared(units)}
         return xr.Variable(scaled.dims, scaled.data * (1 if of_values else span**2), attrs)
     if name == "method":
-        names = np.array(["", *METHODS[1:]])
+        names = np.array(["", *list(METHODS)[1:]])
         return convert(
             lambda codes: np.asarray(names[np.nan_to_num(codes).astype(int)], names.dtype)
         )

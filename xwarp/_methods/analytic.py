@@ -10,11 +10,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import BSpline
 
-from xwarp._core.curves import Curves
-from xwarp._core.interpolate import evaluate, interpolate
-from xwarp._core.smoothing import smooth
-from xwarp._core.survey import varying_rows
-from xwarp._core.threads import stop_if_cancelled
+from xwarp._methods.model import Match, Model, Size, Unwarped, array
+from xwarp._methods.pilot import Pilot
+from xwarp._numerics.curves import Curves
+from xwarp._numerics.interpolate import evaluate, interpolate
+from xwarp._numerics.smoothing import smooth
+from xwarp._statistics.request import Request
+from xwarp._statistics.survey import varying_rows
+from xwarp._threads import stop_if_cancelled
 from xwarp._typing import Floats
 
 _COEFFICIENTS = 12
@@ -25,28 +28,37 @@ _PENALTIES = (1e-2, 1e-3, 1e-4)
 
 
 @dataclass(frozen=True)
-class Analytic:
-    template: Floats  # (channel, point) on an even grid
-    bandwidth: float
-    monotone: bool
+class Analytic(Model):
+    template: Floats = array("channel", "point")  # on an even grid
+    monotone: bool = False
 
-    def __call__(self, curves: Curves) -> Floats:
+    @classmethod
+    def capacity(cls, size: Size) -> dict[str, int]:
+        return dict.fromkeys(("node", "point"), _point_count(size.samples))
+
+    def match(self, curves: Curves) -> Match:
         features = _features(curves, self.bandwidth, self.monotone)
         nodes = np.full((len(curves), self.template.shape[1]), np.nan)
         usable = varying_rows(curves)
         if usable.size:
             nodes[usable] = _register(features.take(usable), self.template)
-        return curves.to_observed_time(nodes)
+        return Match(curves.to_observed_time(nodes))
 
 
-def learn(pilot: Curves, bandwidth: float, monotone: bool) -> Analytic:
-    features = _features(pilot, bandwidth, monotone)
-    even = np.linspace(0, 1, np.clip(pilot.counts.max(), 64, 256))
+def learn(pilot: Pilot, request: Request) -> Model:
+    if len(pilot.curves) < 2:
+        return Unwarped()
+    features = _features(pilot.curves, pilot.bandwidth, pilot.monotone)
+    even = np.linspace(0, 1, _point_count(features.counts.max()))
     template = evaluate(features, even).mean(axis=0)
     for _ in range(_ROUNDS):
         nodes = _register(features, template)
         template = evaluate(features, interpolate(even, nodes.mean(axis=0), nodes)).mean(axis=0)
-    return Analytic(template, bandwidth, monotone)
+    return Analytic(template, pilot.monotone, bandwidth=pilot.bandwidth)
+
+
+def _point_count(samples: int) -> int:
+    return int(np.clip(samples, 64, 256))
 
 
 def _features(curves: Curves, bandwidth: float, monotone: bool) -> Curves:

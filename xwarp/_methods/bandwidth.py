@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from xwarp._core.curves import Curves
-from xwarp._core.interpolate import evaluate, interpolate
-from xwarp._core.progress import crossing_times, monotonise
-from xwarp._core.request import Request
-from xwarp._core.smoothing import is_noisy, smooth
+from xwarp._methods import METHODS
+from xwarp._numerics.curves import Curves
+from xwarp._numerics.interpolate import evaluate, interpolate
+from xwarp._numerics.monotone import crossing_times, monotonise
+from xwarp._numerics.smoothing import is_noisy, smooth
+from xwarp._statistics.request import Request
 from xwarp._typing import Floats
 
 _CANDIDATES = 6
@@ -27,7 +28,7 @@ def choose_bandwidth(pilot: Curves, request: Request, noise: Floats, monotone: b
     if len(candidates) == 1:
         return candidates[0]
     judges = pilot.take(np.arange(0, len(pilot), -(-len(pilot) // _JUDGES)))
-    if request.bandwidths is None and request.method in ("auto", "elastic"):
+    if request.bandwidths is None and METHODS[request.method].sees_features:
         scores = [_risk(judges, candidate, step, noise) for candidate in candidates]
     else:
         scores = [_mismatch(judges, candidate) for candidate in candidates]

@@ -5,71 +5,83 @@ monotone are first replaced by their cumulated variation (the paper's section 3.
 """
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from xwarp._core.curves import Curves
-from xwarp._core.interpolate import interpolate
-from xwarp._core.progress import crossing_times, monotonise
-from xwarp._core.smoothing import smooth
-from xwarp._core.survey import Survey
+from xwarp._methods.model import Match, Model, Size, Unwarped, array
+from xwarp._methods.pilot import Pilot
+from xwarp._numerics.curves import Curves
+from xwarp._numerics.interpolate import interpolate
+from xwarp._numerics.monotone import crossing_times, monotonise
+from xwarp._numerics.smoothing import smooth
+from xwarp._statistics.request import Request
+from xwarp._statistics.survey import Survey
 from xwarp._typing import Floats, Ints
 
 # Levels sit this far off a plateau, so that its start and its end are each matched.
 _OFF_PLATEAU = 1e-7
+_LEVELS = 256
 
 
 @dataclass(frozen=True)
-class Linear:
-    """Serves many batch slices at once."""
+class Linear(Model):
+    stacks: ClassVar[bool] = True
+    matches_quickly: ClassVar[bool] = True
 
-    levels: Floats  # (slice, node), in the order in which the curves reach them
+    levels: Floats = array("node")  # (slice, node), in the order in which curves reach them
     relative: bool = True  # whether levels are shares of each curve's own rise
     monotone: bool = False
-    bandwidth: float = 0.0
 
-    def __call__(self, curves: Curves) -> Floats:
+    @classmethod
+    def capacity(cls, size: Size) -> dict[str, int]:
+        return {"node": _LEVELS}
+
+    @property
+    def inverts_exactly(self) -> bool:
+        return self.monotone
+
+    def match(self, curves: Curves) -> Match:
         values = smooth(curves, self.bandwidth).values
         heights = values[:, 0] if self.monotone else monotonise(values)
         nodes = crossing_times(curves, heights, self.levels, self.relative)
         moves = ~np.isnan(nodes[:, 0])
         nodes[moves, 0], nodes[moves, -1] = curves.starts[moves], curves.ends[moves]
-        return nodes
+        return Match(nodes)
 
 
-def learn_monotone(survey: Survey, slices: Ints, rescale: bool, bandwidth: float = 0.0) -> Linear:
-    """Choose levels for slices whose curves all rise or all fall."""
-    lateness = survey.lateness[slices]
-    middle = (np.count_nonzero(~np.isnan(lateness), axis=1) - 1).clip(0) // 2
-    typical = np.argsort(lateness, axis=1)[np.arange(len(slices)), middle]
-    guides = smooth(survey.pilot.take(slices * lateness.shape[1] + typical), bandwidth)
-    heights, count = guides.values[:, 0], _node_count(survey)
-    if rescale:
-        levels = _levels(guides, heights, heights[:, 0], guides.last_values[:, 0], count)
-        return Linear(levels, True, True, bandwidth)
-    first, last = shared_range(survey, slices)
-    levels = first[:, None] + (last - first)[:, None] * _levels(guides, heights, first, last, count)
-    return Linear(levels, False, True, bandwidth)
-
-
-def learn(pilot: Curves, bandwidth: float, count: int = 256) -> Linear:
-    """Choose levels for one slice of curves of any shape."""
-    guide = smooth(pilot.take(np.array([len(pilot) // 2])), bandwidth)
+def learn(pilot: Pilot, request: Request) -> Model:
+    curves, bandwidth = pilot.curves, pilot.bandwidth
+    if not len(curves):
+        return Unwarped()
+    if pilot.monotone:
+        return _learn_monotone(pilot.survey, np.array([pilot.index]), request.rescale, bandwidth)
+    guide = smooth(curves.take(np.array([len(curves) // 2])), bandwidth)
     heights = monotonise(guide.values)
-    levels = _levels(guide, heights, heights[:, 0], heights[:, guide.counts[0] - 1], count)
+    levels = _levels(guide, heights, heights[:, 0], heights[:, guide.counts[0] - 1], _LEVELS)
     return Linear(levels, bandwidth=bandwidth)
 
 
-def shared_range(survey: Survey, slices: Ints) -> tuple[Floats, Floats]:
-    """The first and the last level that all monotone curves of a slice pass."""
-    low, high = survey.floor[slices], survey.ceiling[slices]
-    if (low >= high).any():
-        raise ValueError(
-            "rescale=False matches curves by raw level, but no range of levels is common to all "
-            "curves. Use rescale=True, or drop the curves that lie apart."
-        )
-    falls = survey.falls[slices]
-    return np.where(falls, high, low), np.where(falls, low, high)
+def learn_together(survey: Survey, slices: Ints, request: Request) -> Model | None:
+    """One model for many monotone slices, unless each has to choose its bandwidth."""
+    bandwidth, *others = request.bandwidths or (0.0,)
+    return None if others else _learn_monotone(survey, slices, request.rescale, bandwidth)
+
+
+def _learn_monotone(survey: Survey, slices: Ints, rescale: bool, bandwidth: float) -> Linear:
+    """Choose levels for slices whose curves all rise or all fall."""
+    centroids = survey.centroids[slices]
+    middle = (np.count_nonzero(~np.isnan(centroids), axis=1) - 1).clip(0) // 2
+    typical = np.argsort(centroids, axis=1)[np.arange(len(slices)), middle]
+    guides = smooth(survey.pilot.take(slices * centroids.shape[1] + typical), bandwidth)
+    heights, count = guides.values[:, 0], _node_count(survey)
+    if rescale:
+        levels = _levels(guides, heights, heights[:, 0], guides.last_values[:, 0], count)
+    else:
+        first, last = survey.shared_range(slices)
+        shares = _levels(guides, heights, first, last, count)
+        levels = first[:, None] + (last - first)[:, None] * shares
+    return Linear(levels, rescale, monotone=True, bandwidth=bandwidth)
 
 
 def _node_count(survey: Survey) -> int:

@@ -4,13 +4,17 @@ Ramsay and Silverman, Functional Data Analysis (2005), section 7.2.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from xwarp._core.curves import Curves
-from xwarp._core.interpolate import evaluate
-from xwarp._core.moments import Moments
-from xwarp._core.smoothing import smooth
+from xwarp._methods.model import Match, Model, Size, Unwarped, array, instant
+from xwarp._methods.pilot import Pilot
+from xwarp._numerics.curves import Curves
+from xwarp._numerics.interpolate import evaluate
+from xwarp._numerics.smoothing import smooth
+from xwarp._statistics.moments import Moments
+from xwarp._statistics.request import Request
 from xwarp._typing import Floats
 
 _LARGEST_SHIFT = 0.35  # of the span
@@ -20,13 +24,21 @@ _NODES = np.array([-2.0, 3.0])
 
 
 @dataclass(frozen=True)
-class Shift:
-    grid: Floats
-    template: Floats  # (channel, grid)
-    bandwidth: float
+class Shift(Model):
+    template: Floats = array("channel", "point")  # at even times from the start to the end
+    start: float = instant()
+    end: float = instant()
 
-    def __call__(self, curves: Curves) -> Floats:
-        return _NODES + self.shifts(smooth(curves, self.bandwidth))[:, None]
+    @classmethod
+    def capacity(cls, size: Size) -> dict[str, int]:
+        return {"node": len(_NODES), "point": size.samples}
+
+    @cached_property
+    def grid(self) -> Floats:
+        return np.linspace(self.start, self.end, self.template.shape[1])
+
+    def match(self, curves: Curves) -> Match:
+        return Match(_NODES + self.shifts(smooth(curves, self.bandwidth))[:, None])
 
     def shifts(self, curves: Curves) -> Floats:
         """Scan all shifts, then close in on the best one."""
@@ -50,13 +62,16 @@ class Shift:
         return np.nan_to_num(distances.sum(axis=1), nan=np.inf).round(14)
 
 
-def learn(pilot: Curves, bandwidth: float) -> Shift:
-    curves = smooth(pilot, bandwidth)
-    grid = np.linspace(pilot.starts.mean(), pilot.ends.mean(), pilot.counts.max())
+def learn(pilot: Pilot, request: Request) -> Model:
+    if len(pilot.curves) < 2:
+        return Unwarped()
+    curves = smooth(pilot.curves, pilot.bandwidth)
+    start, end = curves.starts.mean(), curves.ends.mean()
+    grid = np.linspace(start, end, curves.counts.max())
     # A typical curve starts it off: the pointwise mean is too blurred when shifts are large.
     template = evaluate(curves.take(np.array([len(curves) // 2])), grid)[0]
     for _ in range(_ROUNDS):
-        shifts = Shift(grid, template, bandwidth).shifts(curves)
+        shifts = Shift(template, start, end).shifts(curves)
         aligned = evaluate(curves, grid + (shifts - shifts.mean())[:, None])
         template = Moments.of(aligned[None], spread=False).mean()[0]
-    return Shift(grid, template, bandwidth)
+    return Shift(template, start, end, bandwidth=pilot.bandwidth)

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from xwarp import _estimate
+from xwarp._analyses import estimate
 from xwarp._labels import fits
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import check_fit, check_names
@@ -123,7 +123,7 @@ class CurvePlots(_Plots):
         check_names(estimator)
         if not needs_fit:
             return _slices(Layout.of(self._data, estimator, single=True), None)
-        fit = _estimate.fit(self._data, estimator, **band)
+        fit = estimate.fit(self._data, estimator, **band)
         return _slices(fits.layout_of(fit), fit)
 
 

@@ -8,12 +8,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from xwarp._core.interpolate import evaluate
-from xwarp._core.moments import Moments
-from xwarp._core.move import pack_any
 from xwarp._labels import fits
 from xwarp._labels.layout import Layout
+from xwarp._numerics.curves import pack_any
+from xwarp._numerics.interpolate import evaluate
 from xwarp._plot.axes import TimeScale, axis_label
+from xwarp._statistics.moments import Moments
 from xwarp._typing import Floats
 
 MOST_CURVES = 200

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xwarp._core.threads import run_all
 from xwarp._labels.layout import check_numbers
 from xwarp._labels.results import surviving_coords
+from xwarp._threads import run_all
 from xwarp._typing import Floats, Ints
 
 _PIECE = 2**18  # labels are sorted piece by piece, within the cache

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from xwarp._core.threads import run_all
+from xwarp._threads import run_all
 from xwarp._typing import Floats, Ints
 
 _WORTH_THREADS = 100_000

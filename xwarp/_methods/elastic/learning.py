@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from xwarp._core.curves import Curves
-from xwarp._core.interpolate import interpolate
-from xwarp._core.threads import stop_if_cancelled
 from xwarp._methods.elastic.matching import Elastic, Units, closed_form, sketch, with_nodes
 from xwarp._methods.elastic.model import Model, first_model, improve
 from xwarp._methods.elastic.search import search
+from xwarp._methods.model import Unwarped
+from xwarp._numerics.curves import Curves
+from xwarp._numerics.interpolate import interpolate
+from xwarp._threads import stop_if_cancelled
 from xwarp._typing import Floats
 
 _FIRST_STIFFNESS = 2.0
@@ -20,10 +21,15 @@ _STEPS = 2
 _CONVINCING = 8  # times less unexplained variance than without warps
 
 
-def learn(
-    pilot: Curves, bandwidth: float, noise: Floats, stiffness: float | None
-) -> tuple[Elastic, Floats]:
-    """The matcher, and the noise's long-run variance."""
+def learn(given, request):
+    if len(given.curves) < 2:
+        return Unwarped()
+    pilot, bandwidth, noise, stiffness = (
+        given.curves,
+        given.bandwidth,
+        given.noise,
+        request.stiffness,
+    )
     units = Units.of(pilot)
     curves = units.remove(pilot)
     bandwidth /= float(np.mean(pilot.ends - pilot.starts))
@@ -35,7 +41,7 @@ def learn(
     model = _best_model(curves, searched, noise / units.scale[:, 0], stiffness)
     variance = model.noise.variance * model.noise.memory * units.scale**2
     seen = _aligned(sketches, with_nodes(model.nodes, points)).mean(axis=0)
-    matcher = Elastic(
+    return Elastic(
         units,
         model.template,
         model.prior,
@@ -44,8 +50,9 @@ def learn(
         nodes,
         bandwidth,
         seen,
+        variance,
+        bandwidth=given.bandwidth,
     )
-    return matcher, variance
 
 
 def _best_model(curves: Curves, searched: Floats, noise: Floats, stiffness: float | None) -> Model:

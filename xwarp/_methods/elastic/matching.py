@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xwarp._core.curves import Curves, pack_rows
-from xwarp._core.interpolate import interpolate
-from xwarp._core.progress import crossing_times, monotonise
-from xwarp._core.smoothing import smooth
-from xwarp._core.survey import varying_rows
-from xwarp._core.threads import run_all, stop_if_cancelled
 from xwarp._methods.elastic.refine import Prior, refine
 from xwarp._methods.elastic.search import search
 from xwarp._methods.elastic.template import Template
+from xwarp._methods.model import Match, Model
+from xwarp._numerics.curves import Curves, pack_rows
+from xwarp._numerics.interpolate import interpolate
+from xwarp._numerics.monotone import crossing_times, monotonise
+from xwarp._numerics.smoothing import smooth
+from xwarp._statistics.survey import varying_rows
+from xwarp._threads import run_all, stop_if_cancelled
 from xwarp._typing import Flags, Floats, Ints
 
 _STEPS = 10
@@ -46,30 +47,39 @@ class Units:
 
 
 @dataclass(frozen=True)
-class Elastic:
+class Elastic(Model):
     units: Units
     template: Template
     prior: Prior
     usual_cost: float  # per sample
     may_loosen: bool  # unless the user has set the stiffness
     nodes: int
-    bandwidth: float  # as a share of a curve's span
+    blur: float  # as a share of a curve's span
     sketch: Floats  # (channel, point) the template as the search sees it
 
-    def __call__(self, curves: Curves) -> Floats:
+    variance: Floats
+
+    @property
+    def stiffness(self) -> float:
+        return self.prior.stiffness
+
+    def noise_variance(self, pilot):
+        return self.variance
+
+    def match(self, curves: Curves) -> Match:
         rows = varying_rows(curves)
         tasks = np.array_split(rows, 1 + len(rows) * curves.values[0].size // _SAMPLES_PER_TASK)
         shares = np.full((len(curves), self.nodes), np.nan)
         if rows.size:
             parts = [curves.take(task) for task in tasks if task.size]
             shares[rows] = np.concatenate(run_all(self._match, parts))
-        return curves.to_observed_time(shares, with_dropouts=True)
+        return Match(curves.to_observed_time(shares, with_dropouts=True))
 
     def _match(self, curves: Curves) -> Floats:
         """Refine from several starts, and keep each curve's best."""
         stop_if_cancelled()
         curves = self.units.remove(curves)
-        sketches = sketch(curves, self.bandwidth, self.sketch.shape[1])
+        sketches = sketch(curves, self.blur, self.sketch.shape[1])
         straight, usual = np.linspace(0, 1, self.nodes), self.usual_cost * curves.counts
         best, costs = np.tile(straight, (len(curves), 1)), np.full(len(curves), np.inf)
 

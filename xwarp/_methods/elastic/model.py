@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xwarp._core.curves import Curves
-from xwarp._core.interpolate import interpolate
-from xwarp._core.spline import Spline, fit_spline
 from xwarp._methods.elastic.noise import Noise, trimmed
 from xwarp._methods.elastic.refine import Match, Prior, refine
 from xwarp._methods.elastic.template import Template
+from xwarp._numerics.curves import Curves
+from xwarp._numerics.interpolate import interpolate
+from xwarp._numerics.spline import Spline, fit_spline
 from xwarp._typing import Floats
 
 _LOOSEST, _STIFFEST = 0.3, 300.0

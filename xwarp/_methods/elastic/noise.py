@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xwarp._core.curves import Curves
+from xwarp._numerics.curves import Curves
 from xwarp._typing import Floats, Ints
 
 _BINS = 24

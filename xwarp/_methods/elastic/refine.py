@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xwarp._core.banded import factorise, solve
-from xwarp._core.curves import Curves
-from xwarp._core.kernel import helper, kernel
-from xwarp._core.spline import basis
 from xwarp._methods.elastic.noise import Noise
 from xwarp._methods.elastic.template import Template
+from xwarp._numerics.banded import factorise, solve
+from xwarp._numerics.curves import Curves
+from xwarp._numerics.kernel import helper, kernel
+from xwarp._numerics.spline import basis
 from xwarp._typing import Floats, Ints
 
 _PINNED = 1e30

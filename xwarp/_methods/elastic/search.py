@@ -6,7 +6,7 @@ which is indifferent to the heights of peaks.
 
 import numpy as np
 
-from xwarp._core.kernel import kernel
+from xwarp._numerics.kernel import kernel
 from xwarp._typing import Floats, Ints
 
 # A move advances so many cells along the curve and along the template.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xwarp._core.spline import Spline
+from xwarp._numerics.spline import Spline
 from xwarp._typing import Floats, Ints
 
 _PROMINENCE = 0.03  # of the range

@@ -2,89 +2,166 @@
 
 Tᵢ(y) is the time of the sample of curve i whose value is nearest to y. The inverse mean is the
 mean of the Tᵢ, the structural mean runs through that step function's jump points, and a curve's
-warp is the mean of the *other* curves' Tᵢ at its own values. Since warps leave their curve out and
-the mean is no average of aligned curves, this method does not go through the common stages.
+warp is the mean of the *other* curves' Tᵢ at its own values. So the model holds the jump points of
+all curves, and a checksum of each, by which it knows when to leave a curve out.
 """
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from hashlib import blake2b
+from typing import ClassVar
 
 import numpy as np
 
-from xwarp._core import summary
-from xwarp._core.clock import support
-from xwarp._core.curves import Block, Curves
-from xwarp._core.interpolate import evaluate, interpolate
-from xwarp._core.moments import Moments
-from xwarp._core.request import METHODS, Request
-from xwarp._core.smoothing import noise_level
-from xwarp._core.summary import Results
-from xwarp._core.survey import PILOT_CURVES, survey
-from xwarp._core.threads import stop_if_cancelled
-from xwarp._methods.bandwidth import choose_bandwidth
-from xwarp._methods.nearest.pairing import Pairing
-from xwarp._typing import Floats, Ints
+from xwarp._methods.model import Match, Model, Size, array, instant
+from xwarp._methods.nearest.steps import Steps
+from xwarp._methods.pilot import Pilot
+from xwarp._numerics.curves import Curves
+from xwarp._numerics.monotone import monotonise
+from xwarp._numerics.smoothing import smooth
+from xwarp._statistics.clock import OwnWarps
+from xwarp._statistics.inverse import Scale
+from xwarp._statistics.request import Request
+from xwarp._typing import Floats
 
 
-def estimate(block: Block, request: Request, reference: Block | None) -> Results:
-    facts = survey(reference or block)
-    slices = facts.usable_slices(1 if reference else 2, request.batched)
-    if reference:
-        slices = np.intersect1d(slices, survey(block).usable_slices(1, request.batched))
-    results = summary.blank(request, block.values.shape, request.wanted)
-    for index in slices:
-        stop_if_cancelled()
-        one, pilot, bandwidth = slice(index, index + 1), facts.pilot_of(index), 0.0
-        if len(pilot):
-            bandwidth = choose_bandwidth(pilot, request, noise_level(pilot), facts.monotone[index])
-        curves, rows = _usable(block.part(one))
-        pairing = Pairing.of(
-            curves, _usable(reference.part(one))[0] if reference else curves, bandwidth
+@dataclass(frozen=True)
+class Nearest(Model):
+    """Heights are the values made to rise. Times are shares of the way from `start` to `end`."""
+
+    matches_quickly: ClassVar[bool] = True
+
+    jumps: Floats = array("jump")  # the heights at which any Tᵢ steps up
+    sums: Floats = array("jump")  # of the Tᵢ, below each jump and above the last
+    squares: Floats = array("jump")
+    ends: Floats = array("member")  # of the curves that were learned from
+    checksums: Floats = array("member")
+    first_values: Floats = array("channel")  # their means, which smoothed curves all take
+    last_values: Floats = array("channel")
+    start: float = instant()
+    end: float = instant()
+    sign: float = 1  # 1 if all rise, −1 if all fall, 0 if the heights are cumulated variation
+    lowest: float = 0
+    highest: float = 0
+    mean_bottom: float = 0
+    mean_top: float = 0
+
+    @classmethod
+    def capacity(cls, size: Size) -> dict[str, int]:
+        return {"node": 2, "jump": size.curves * size.samples, "member": size.curves}
+
+    @cached_property
+    def steps(self) -> Steps:
+        return Steps(self.jumps, np.array([self.sums, self.squares]), len(self.ends))
+
+    def match(self, curves: Curves) -> Match:
+        usable, span = curves.counts > 0, self.end - self.start
+        warps, variances = np.full((2, *curves.row_times.shape), np.nan)
+        if usable.any():
+            own = replace(curves, times=(curves.times - self.start) / span).take(usable)
+            warps[usable], variances[usable] = self._warps(own)
+        # Leaving a curve out of its own clock exaggerates its delay by m / (m − 1).
+        own_warps = OwnWarps(
+            curves.row_times, self.start + span * warps, span**2 * variances, 1 - 1 / len(self.ends)
         )
-        times = block.times if len(block.times) == 1 else block.times[rows]
-        of_slice, by_curve = _estimate_slice(pairing, times, request)
-        choices = {"method": np.array(METHODS.index("nearest")), "bandwidth": np.array(bandwidth)}
-        summary.fill(results, one, of_slice | choices)
-        summary.fill(results, (one, rows), by_curve)
-    return results
+        return Match(np.hstack(curves.spans()), own_warps)
+
+    def noise_variance(self, pilot: Pilot) -> None:
+        return None
+
+    def own_mean(self, at: Floats) -> Floats | None:
+        """The paper's f_ES, which is defined for monotone curves."""
+        if not self.sign or not self.jumps.size:
+            return None
+        return self.sign * self.steps.interpolant(at, self.lowest)[None]
+
+    def own_inverse(self, request: Request) -> tuple[Floats, Floats, Floats] | None:
+        if len(self.first_values) > 1:
+            return None
+        sign = self.sign or 1
+        if request.levels is None:
+            scale = Scale(np.array([[self.mean_bottom]]), np.array([[self.mean_top]]))
+            heights = scale.levels(scale.progress(request))[None]
+        else:
+            heights = sign * request.levels[None, None]
+        times, variances = self.steps(heights)
+        rounding = 1e-9 * (self.highest - self.lowest) + 1e-15 * abs(self.highest)
+        reached = (heights >= self.lowest - rounding) & (heights <= self.highest + rounding)
+        return sign * heights, np.where(reached, times, np.nan), variances
+
+    def _warps(self, curves: Curves) -> tuple[Floats, Floats]:
+        """The warps and their variances at the curves' own samples."""
+        values = _smooth(curves, self.bandwidth, self.first_values, self.last_values)
+        heights, times = _heights(values, self.sign), curves.row_times
+        own = np.isin(_checksums(curves), self.checksums) & (len(self.ends) > 1)
+        arrives = np.diff(heights, prepend=-np.inf) > 0
+        arrival = np.maximum.accumulate(np.where(arrives, times, -np.inf), axis=1)
+        warps, variances = self.steps(heights, arrival, own[:, None])
+
+        # The paper has no plateaus. One that all curves enter together is left as it is,
+        warps = np.where((variances == 0) & (np.abs(warps - arrival) < 1e-12), times, warps)
+        # and a curve that ends on one, or at the top, ends when the others do.
+        endings = Steps.of(self.ends[:, None], np.zeros((len(self.ends), 1)))
+        ends = endings(np.zeros(len(curves)), curves.ends, own)
+        last = np.arange(len(curves)), curves.counts - 1
+        finished = ~arrives[last] | (heights[last] >= self.highest)
+        warps[last], variances[last] = np.where(finished, ends, (warps[last], variances[last]))
+        latest = np.maximum(warps[last], ends[0])[:, None]
+        warps = np.minimum(np.maximum.accumulate(warps, axis=1), latest)
+        return np.where(np.isnan(heights), np.nan, warps), variances
 
 
-def _usable(block: Block) -> tuple[Curves, Ints]:
-    curves = block.pack()
-    rows = np.flatnonzero(curves.counts)
-    return curves.take(rows), rows
-
-
-def _estimate_slice(pairing: Pairing, times: Floats, request: Request) -> tuple[Results, Results]:
-    """Results for the slice, and for its curves at the given observed times."""
-    curves, basis = pairing.curves, pairing.basis
-    at = support(request.grid, basis.starts.mean(keepdims=True), basis.ends.mean(keepdims=True))
-    mean = pairing.mean(at)
-    if mean is not None and request.wanted == {"structural_mean"}:
-        return {"structural_mean": mean}, {}
-
-    warps, variances = pairing.warps()
-    observed = interpolate(at, warps, curves.times)
-    aligned = evaluate(curves, observed)
-    count, stretches = np.full((1, 1, 1), float(len(basis))), summary.Stretches.none(1)
-    if request.kind == "simultaneous":
-        pilot = np.argsort(np.nanmean(observed, axis=1))[:: -(-len(curves) // PILOT_CURVES)]
-        both = summary.stretches_of(aligned[pilot], observed[pilot], len(basis), request)
-        stretches.timing[0], stretches.mean[0] = both
-
-    # Leaving a curve out of its own clock exaggerates its lateness by m / (m − 1).
-    moments = Moments.of(aligned[None], (observed - at)[None, :, None] * (1 - 1 / len(basis)))
-    mean = moments.mean() if mean is None else mean
-    of_slice = summary.mean_results(mean, moments, stretches.mean, request)
-    if request.wants("inverse_mean") and aligned.shape[1] > 1:
-        of_slice |= summary.inverse_results(mean, moments, None, count, stretches.timing, request)
-    elif request.wants("inverse_mean"):
-        of_slice["level"], inverse, variance = pairing.inverse(request)
-        of_slice |= summary.time_results(
-            "inverse_mean", inverse, variance, count, stretches.timing, request
-        )
-
-    starts, ends = curves.spans()
-    inside = np.where((times >= starts) & (times <= ends), times, np.nan)
-    warps, variances = (
-        interpolate(inside, curves.times, known)[None] for known in (warps, variances)
+def learn(pilot: Pilot, request: Request) -> Model:
+    survey = pilot.survey
+    curves = survey.pilot.of_slices(np.array([pilot.index]), len(survey.count))
+    curves = curves.take(curves.counts > 0)
+    first, last = curves.values[..., 0].mean(axis=0), curves.last_values.mean(axis=0)
+    values = _smooth(curves, pilot.bandwidth, first, last)
+    rises, falls = (np.diff(values) > 0).any(), (np.diff(values) < 0).any()
+    sign = 0 if (rises and falls) or values.shape[1] > 1 else -1 if falls else 1
+    heights = _heights(values, sign)
+    steps, tops = Steps.of(curves.row_times, heights), np.nanmax(heights, axis=1)
+    return Nearest(
+        jumps=steps.jumps,
+        sums=steps.sums[0],
+        squares=steps.sums[1],
+        ends=curves.ends,
+        checksums=_checksums(curves),
+        first_values=first,
+        last_values=last,
+        start=0.0,
+        end=1.0,
+        sign=sign,
+        lowest=heights[:, 0].min(),
+        highest=tops.max(),
+        mean_bottom=heights[:, 0].mean(),
+        mean_top=tops.mean(),
+        bandwidth=pilot.bandwidth,
     )
-    by_curve = summary.time_results("warps", warps, variances, count, stretches.timing, request)
-    return of_slice, by_curve | {"aligned": aligned[None]}
+
+
+def _smooth(curves: Curves, bandwidth: float, first: Floats, last: Floats) -> Floats:
+    """As in the paper, smoothed curves all take the sample's mean end values."""
+    values = smooth(curves, bandwidth).values
+    if bandwidth:
+        values[..., 0] = first
+        values[np.arange(len(curves)), :, curves.counts - 1] = last
+    return values
+
+
+def _heights(values: Floats, sign: float) -> Floats:
+    """A new curve may run against the model's direction. Its cumulated variation then serves."""
+    if not sign:
+        return monotonise(values)
+    rising = sign * values
+    falls = (np.diff(rising[:, 0]) < 0).any(axis=1, keepdims=True)
+    return np.where(falls, monotonise(rising), rising[:, 0]) if falls.any() else rising[:, 0]
+
+
+def _checksums(curves: Curves) -> Floats:
+    """Of 48 bits, which a float holds exactly."""
+    digests = (
+        blake2b(values[:, :count].tobytes(), digest_size=6).digest()
+        for values, count in zip(curves.values, curves.counts, strict=True)
+    )
+    return np.array([int.from_bytes(digest) for digest in digests], float)

@@ -1,0 +1,1 @@
+"""The work behind each public call, one call a file."""

@@ -1,0 +1,77 @@
+"""Move another variable by warps that were found before."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xwarp._labels import fits
+from xwarp._labels.layout import Layout, same_labels
+from xwarp._labels.options import Options
+from xwarp._labels.results import descriptive_attrs, grid_coordinate, surviving_coords
+from xwarp._labels.time import as_times
+from xwarp._statistics.move import move
+
+
+def apply(data: xr.DataArray, warps: xr.DataArray, time_dim: Hashable | None) -> xr.DataArray:
+    if not isinstance(warps, xr.DataArray):
+        raise TypeError("warps must be a DataArray, such as da.warp.warps() or fit['warps'].")
+    time_dim = time_dim or warps.attrs.get("time_dim", "time")
+    warps = fits.with_plain_time(warps, time_dim)
+    clock = _any_layout(
+        warps.copy(deep=False, data=np.broadcast_to(0.0, warps.shape)), time_dim, None
+    )
+    layout = _any_layout(fits.with_plain_time(data, time_dim), time_dim, clock)
+    shared = [dim for dim in warps.dims if dim != clock.sample_dim]
+    for dim in set(shared) - set(data.dims):
+        raise ValueError(
+            f"The warps vary along '{dim}', which the data lack. Select one, or add the dimension."
+        )
+    warps = same_labels(warps, data, shared, "warps")
+    grid = clock.grid if layout.own_times else layout.grid
+    dtype = np.float32 if data.dtype == np.float32 else np.float64
+
+    def move_block(values: Any, times: Any, structural: Any, observed: Any) -> Any:
+        structural, observed = (
+            clock.axis.scale(as_times(array)) for array in (structural, observed)
+        )
+        return move(values, times, structural, observed, grid)[..., layout.unorder].astype(dtype)
+
+    moved = xr.apply_ufunc(
+        move_block,
+        layout.data.variable,
+        layout.times,
+        *(_rename(some.variable, clock.sample_dim) for some in (warps, warps[clock.time_name])),
+        input_core_dims=[[layout.sample_dim]] * 2 + [["_warp_sample"]] * 2,
+        output_core_dims=[["_grid"]],
+        dask="parallelized",
+        output_dtypes=[dtype],
+        dask_gufunc_kwargs={"output_sizes": {"_grid": len(grid)}, "allow_rechunk": True},
+    ).transpose(*("_grid" if dim == layout.sample_dim else dim for dim in data.dims))
+    dims = [layout.grid_dim if dim == "_grid" else dim for dim in moved.dims]
+    coords = surviving_coords(layout.data, dims)
+    if layout.own_times:
+        coords[layout.grid_dim] = grid_coordinate(layout, grid)
+    return xr.DataArray(moved.data, coords, dims, data.name, descriptive_attrs(data))
+
+
+def _rename(variable: xr.Variable, sample_dim: Hashable) -> xr.Variable:
+    return xr.Variable(
+        ["_warp_sample" if dim == sample_dim else dim for dim in variable.dims], variable.data
+    )
+
+
+def _any_layout(data: xr.DataArray, time_dim: Hashable, like: Layout | None) -> Layout:
+    """For `apply`, curves are like any other dimension, unless each has times of its own."""
+    options: Options = {"time_dim": time_dim}
+    others = [dim for dim in data.dims if dim != time_dim]
+    if time_dim in data.coords and data[time_dim].ndim > 1:
+        others = sorted(
+            data[time_dim].dims, key=lambda dim: (dim != "curve", dim not in data.coords)
+        )
+    elif time_dim in data.coords:
+        others = [dim for dim in others if dim not in data[time_dim].dims]
+    if others:
+        options["curve_dim"] = others[0]
+    return Layout.of(data, options, like, single=True)

@@ -1,0 +1,20 @@
+"""Warnings that point at the user's own line."""
+
+import inspect
+import warnings
+from collections.abc import Sequence
+
+_MOST_NAMES = 10
+
+
+def warn(message: str) -> None:
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "xwarp":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def listed(names: Sequence[object]) -> str:
+    shown = ", ".join(repr(str(name)) for name in names[:_MOST_NAMES])
+    rest = len(names) - _MOST_NAMES
+    return f"{shown} and {rest:,} more" if rest > 0 else shown

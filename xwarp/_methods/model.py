@@ -1,0 +1,96 @@
+"""What every method gives: a `Model`, whose `match` finds each curve's warp."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from xwarp._methods.pilot import Pilot
+from xwarp._numerics.curves import Curves
+from xwarp._statistics.clock import OwnWarps
+from xwarp._statistics.request import Request
+from xwarp._typing import Floats
+
+
+def array(*axes: str) -> Any:
+    """A field with these axes. The last may be shorter than the model's `capacity` for it."""
+    return field(metadata={"axes": axes})
+
+
+def instant() -> Any:
+    """A field that is a point in scaled time, and so changes if time is scaled otherwise."""
+    return field(metadata={"time": "instant"})
+
+
+def duration(default: float) -> Any:
+    """A field that is a length of scaled time."""
+    return field(default=default, metadata={"time": "duration"})
+
+
+class Size(NamedTuple):
+    """Of one batch slice."""
+
+    curves: int
+    samples: int
+    landmarks: int
+
+
+class Match(NamedTuple):
+    """A row for each curve.
+
+    The nodes are the times hᵢ(u₁) ≤ hᵢ(u₂) ≤ … at which curve i passes a series of stages that is
+    common to all curves. They are NaN for a curve that tells nothing about timing.
+    """
+
+    nodes: Floats
+    own_warps: OwnWarps | None = None  # if the method does not use the common clock
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """A record of numbers and plain arrays, so that a fit can store it and a worker receive it."""
+
+    stacks: ClassVar[bool] = False  # if so, arrays have a leading axis over batch slices
+    matches_quickly: ClassVar[bool] = False  # so that matches are better found again than held
+
+    bandwidth: float = duration(0.0)
+
+    @classmethod
+    def capacity(cls, size: Size) -> dict[str, int]:
+        """The most nodes, and the greatest length of each other axis, whatever the values."""
+        raise NotImplementedError
+
+    def match(self, curves: Curves) -> Match:
+        """A curve's match depends on the model and on that curve alone."""
+        raise NotImplementedError
+
+    # The rest has defaults that suit most methods.
+
+    @property
+    def stiffness(self) -> float:
+        return np.nan
+
+    @property
+    def inverts_exactly(self) -> bool:
+        """Whether the curves have inverses of their own, which the inverse mean then averages."""
+        return False
+
+    def noise_variance(self, pilot: Pilot) -> Floats | None:
+        """As (channel, stretch of time), if the mean should be denoised."""
+        return pilot.noise[:, None] ** 2
+
+    def own_mean(self, at: Floats) -> Floats | None:
+        """The structural mean as (1, 1, time), if it is not the mean of the aligned curves."""
+        return None
+
+    def own_inverse(self, request: Request) -> tuple[Floats, Floats, Floats] | None:
+        """Levels, mean times and variances as (1, 1, level), if the method has its own."""
+        return None
+
+
+@dataclass(frozen=True)
+class Unwarped(Model):
+    """For a slice with nothing to learn from: each curve is only stretched to the mean span."""
+
+    def match(self, curves: Curves) -> Match:
+        return Match(np.hstack(curves.spans(with_dropouts=True)))

@@ -1,0 +1,1 @@
+"""Interpolation, splines, smoothing and sparse solves. Nothing here knows of registration."""

@@ -1,0 +1,126 @@
+"""Curves as kernels need them."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xwarp._numerics.gaps import close_gaps
+from xwarp._typing import Flags, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Contiguous float64 curves, one a row, each with its valid samples first and in time order.
+
+    Rows run through the curves of one batch slice, then those of the next.
+    """
+
+    times: Floats  # (row, sample), or (1, sample) if all rows share them
+    values: Floats  # (row, channel, sample), NaN past a row's count
+    counts: Ints  # (row,) valid samples; 0 for a curve that is left out
+    dropouts: Floats  # (row, 2) time lost before the first and after the last value; see `gaps`
+    landmarks: Floats  # (row, landmark)
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    @property
+    def starts(self) -> Floats:
+        return np.where(self.counts > 0, self.times[:, 0], np.nan)
+
+    @property
+    def ends(self) -> Floats:
+        last = self.times[np.arange(len(self)) % len(self.times), self.counts - 1]
+        return np.where(self.counts > 0, last, np.nan)
+
+    @property
+    def last_values(self) -> Floats:
+        return self.values[np.arange(len(self)), :, self.counts - 1]
+
+    @property
+    def row_times(self) -> Floats:
+        return np.broadcast_to(self.times, (len(self), self.times.shape[1]))
+
+    def take(self, rows: Ints | Flags | slice) -> "Curves":
+        times = self.times if len(self.times) == 1 else self.times[rows]
+        return Curves(
+            times, self.values[rows], self.counts[rows], self.dropouts[rows], self.landmarks[rows]
+        )
+
+    def of_slices(self, chosen: Ints, slices: int) -> "Curves":
+        if len(chosen) == slices:
+            return self
+        return self.take(np.arange(len(self)).reshape(slices, -1)[chosen].ravel())
+
+    def spans(self, with_dropouts: bool = False) -> tuple[Floats, Floats]:
+        """Starts and ends, each as (row, 1)."""
+        before, after = with_dropouts * self.dropouts.T[..., None]
+        return self.starts[:, None] - before, self.ends[:, None] + after
+
+    def on_own_spans(self, with_dropouts: bool = False) -> Self:
+        """The same curves, each with its time stretched to run from 0 to 1."""
+        starts, ends = self.times[:, :1], self.times[:, -1:]
+        if len(self.times) > 1 or np.isnan(ends).any() or self.dropouts.any():
+            starts, ends = self.spans(with_dropouts)
+        return replace(self, times=(self.times - starts) / (ends - starts))
+
+    def to_observed_time(self, shares: Floats, with_dropouts: bool = False) -> Floats:
+        """Undo `on_own_spans` for times given per row."""
+        starts, ends = self.spans(with_dropouts)
+        return starts * (1 - shares) + ends * shares
+
+
+def pack(times: Floats, values: Floats, landmarks: Floats, names: NDArray[Any]) -> Curves:
+    """From (row, channel, sample) values with gaps. The `names` repeat along the rows."""
+    values = np.require(values, np.float64, ["C", "W"])
+    with np.errstate(invalid="ignore", over="ignore"):
+        whole = np.isfinite(np.einsum("rcs->r", values))
+    if not whole.all():
+        for row in np.flatnonzero(np.isinf(values).any(axis=(1, 2)))[:1]:
+            raise ValueError(
+                f"Curve '{names[row % len(names)]}' holds an infinite value. "
+                "Mask it as missing, with da.where(np.isfinite(da))."
+            )
+    if len(times) == 1 and (np.diff(times) > 0).all() and np.isnan(values[~whole]).all():
+        counts = np.where(whole, values.shape[2], 0)
+        return Curves(times, values, counts, np.zeros((len(values), 2)), landmarks)
+    return Curves(*close_gaps(times, values), landmarks)
+
+
+def pack_rows(times: Floats, values: Floats) -> Curves:
+    """Nameless curves from (row, channel, sample) values, on shared times or their own."""
+    rows = len(values)
+    return pack(np.atleast_2d(times), values, np.empty((rows, 0)), np.arange(rows))
+
+
+def pack_any(values: Floats, times: Floats, shape: tuple[int, ...]) -> Curves:
+    """One single-channel curve for each position in `shape`."""
+    samples = values.shape[-1]
+    if times.size > samples:
+        times = np.broadcast_to(times, (*shape, samples))
+    values = np.broadcast_to(values, (*shape, samples)).reshape(-1, 1, samples)
+    return pack_rows(times.reshape(-1, samples), values)
+
+
+def join(first: Curves, second: Curves, slices: int) -> Curves:
+    """Put the curves of both together within each slice."""
+    width = max(first.times.shape[1], second.times.shape[1])
+
+    def widen(array: Floats) -> Floats:
+        missing = np.full((*array.shape[:-1], width - array.shape[-1]), np.nan)
+        return np.concatenate([array, missing], axis=-1)
+
+    def stack(*arrays: NDArray[Any]) -> NDArray[Any]:
+        parts = [array.reshape(slices, len(array) // slices, *array.shape[1:]) for array in arrays]
+        return np.concatenate(parts, axis=1).reshape(len(first) + len(second), *arrays[0].shape[1:])
+
+    shared = len(first.times) == 1 and np.array_equal(first.times, second.times)
+    return Curves(
+        first.times if shared else stack(widen(first.row_times), widen(second.row_times)),
+        stack(widen(first.values), widen(second.values)),
+        stack(first.counts, second.counts),
+        stack(first.dropouts, second.dropouts),
+        stack(first.landmarks, second.landmarks),
+    )

@@ -1,0 +1,44 @@
+"""The one place that says how hot loops are compiled."""
+
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from xwarp._version import __version__
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered, which lets loops vectorise; NaN and infinity keep their meaning.
+_FLAGS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
+}
+
+
+@cache
+def _fingerprint() -> str:
+    """Of the release and all helpers: Numba itself watches only the file that a kernel is in."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    helpers = b"".join(source for source in sources if b"\n@helper" in source)
+    return f"{zlib.crc32(__version__.encode() + helpers):08x}"
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, and keep the machine code on disk if there is a place for it."""
+    function.__qualname__ += f"_{_fingerprint()}"  # Numba names its cache files after this
+    try:
+        return cast(Function, numba.njit(cache=True, **_FLAGS)(function))
+    except RuntimeError:  # neither the package nor the user's cache folder is writable
+        return cast(Function, numba.njit(**_FLAGS)(function))
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call: without a Python wrapper it compiles faster."""
+    flags = _FLAGS | {"no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**flags)(function))

@@ -1,0 +1,89 @@
+"""The paper's Gaussian kernel smoother, in linear time, and the size of the noise."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xwarp._numerics.curves import Curves
+from xwarp._numerics.kernel import kernel
+from xwarp._typing import Floats, Ints
+
+# A Gaussian is the convolution of two narrower ones. Samples are spread onto nodes with one and
+# read back with the other. This spacing (in bandwidths) and reach (in nodes) are exact to 1e-13.
+_SPACING = 0.4
+_REACH = 15
+_WIDTH = 2 * _REACH + 2
+# Noise above this share of a typical step would distort the cumulated variation.
+_NOISY = 0.15
+
+
+def smooth(curves: Curves, bandwidth: float) -> Curves:
+    """Nadaraya–Watson estimates at the curves' own times."""
+    if not bandwidth:
+        return curves
+    # Closing wide gaps changes no weight, and bounds the number of nodes.
+    steps = np.diff(curves.times, prepend=curves.times[:, :1]) / (bandwidth * _SPACING)
+    places = np.cumsum(np.minimum(steps, 2 * _WIDTH), axis=1)
+    nodes = np.empty(int(np.nan_to_num(places).max()) + _WIDTH + 1)
+    first = curves.values[..., :1]  # taken off, so that a constant curve stays exactly constant
+    out = curves.values - first
+    samples = places.shape[1]
+    _smooth(places, curves.counts, np.empty((samples, _WIDTH)), np.empty(samples), nodes, out)
+    return replace(curves, values=out + first)
+
+
+@kernel
+def _smooth(
+    places: Floats, counts: Ints, weights: Floats, totals: Floats, nodes: Floats, values: Floats
+) -> None:
+    weighed = False
+    for row in range(len(values)):
+        place, count = places[row % len(places)], counts[row]
+        if count == 0:
+            continue
+        # Channel -1 smooths a row of ones, which gives the sum of each sample's weights.
+        for channel in range(0 if weighed else -1, values.shape[1]):
+            value = totals if channel < 0 else values[row, channel]
+            if channel < 0:
+                for j in range(count):
+                    totals[j] = 1.0
+                    distance = (int(place[j]) - _REACH - place[j]) * _SPACING
+                    weight = np.exp(-distance * distance)
+                    ratio = np.exp(-_SPACING * (2 * distance + _SPACING))
+                    for k in range(_WIDTH):
+                        weights[j, k] = weight
+                        weight *= ratio
+                        ratio *= np.exp(-2 * _SPACING * _SPACING)
+            for k in range(int(place[count - 1]) + _WIDTH):
+                nodes[k] = 0.0
+            for j in range(count):
+                near, sample = nodes[int(place[j]) :], value[j]
+                for k in range(_WIDTH):
+                    near[k] += weights[j, k] * sample
+            for j in range(count):
+                near, total = nodes[int(place[j]) :], 0.0
+                for k in range(_WIDTH):
+                    total += weights[j, k] * near[k]
+                value[j] = total if channel < 0 else total / totals[j]
+        weighed = len(places) == 1
+
+
+def noise_level(curves: Curves) -> Floats:
+    """Each channel's noise as a standard deviation, from fourth divided differences."""
+    windows = curves.times.shape[1] - 4
+    if curves.counts.max() < 5:
+        return np.zeros(curves.values.shape[1])
+    times = [curves.times[:, None, k : k + windows] for k in range(5)]
+    weights = [
+        1 / np.prod([times[k] - times[other] for other in range(5) if other != k], axis=0)
+        for k in range(5)
+    ]
+    centre = curves.values[..., 2 : 2 + windows]
+    rough = sum(w * (curves.values[..., k : k + windows] - centre) for k, w in enumerate(weights))
+    sizes = np.abs(rough / np.sqrt(np.sum(np.square(weights), axis=0))).swapaxes(0, 1)
+    return np.array([np.median(size[~np.isnan(size)]) for size in sizes]) / 0.6745
+
+
+def is_noisy(curves: Curves, noise: Floats) -> bool:
+    steps = np.nanmean(np.abs(np.diff(curves.values)), axis=(0, 2))
+    return bool((noise > _NOISY * steps).any())

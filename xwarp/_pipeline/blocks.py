@@ -1,0 +1,90 @@
+"""Curves as the user holds them: a whole `Sample`, and a `Block` of it that is in memory."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xwarp._numerics.curves import Curves, pack
+from xwarp._typing import Floats, Ints
+
+TILE_VALUES = 2**19
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some curves of some batch slices, in the input's own type and memory layout."""
+
+    times: Floats  # (1, sample) ascending, or (curve, sample) in any order
+    values: NDArray[Any]  # (slice, curve, channel, sample)
+    names: NDArray[Any]  # (curve,) labels for messages
+    landmarks: Floats  # (slice, curve, landmark)
+
+    @property
+    def slices(self) -> int:
+        return len(self.values)
+
+    def part(self, slices: slice = slice(None), curves: slice = slice(None)) -> "Block":
+        times = self.times if len(self.times) == 1 else self.times[curves]
+        return Block(
+            times, self.values[slices, curves], self.names[curves], self.landmarks[slices, curves]
+        )
+
+    def tiles(self) -> list[slice]:
+        """Runs of curves that fit the cache. They do not depend on the number of threads."""
+        size = max(1, TILE_VALUES // self.values[:, 0].size)
+        return [slice(start, start + size) for start in range(0, self.values.shape[1], size)]
+
+    def pick(self, chosen: Ints) -> Curves:
+        """Pack the curves chosen for each slice, given as (slice, choice)."""
+        rows = np.arange(self.slices).repeat(chosen.shape[1]), chosen.ravel()
+        times = self.times if len(self.times) == 1 else self.times[rows[1]]
+        names = self.names[rows[1]]
+        return Block(times, self.values[rows][None], names, self.landmarks[rows][None]).pack()
+
+    def in_float64(self) -> Self:
+        values = self.values
+        if self.slices > 1 and abs(values.strides[0]) < abs(values.strides[-1]):
+            values = values.copy(order="K")  # gathered first, it is transposed within the cache
+        return replace(self, values=np.require(values, np.float64, ["C", "W"]))
+
+    def pack(self) -> Curves:
+        slices, curves, channels, samples = self.values.shape
+        values = self.in_float64().values.reshape(-1, channels, samples)
+        landmarks = self.landmarks.reshape(slices * curves, self.landmarks.shape[-1])
+        times = self.times if len(self.times) == 1 else np.tile(self.times, (slices, 1))
+        packed = pack(times, values, landmarks, self.names)
+        if landmarks.size:
+            self._check_landmarks(packed)
+        return packed
+
+    def _check_landmarks(self, curves: Curves) -> None:
+        times = np.column_stack([curves.starts, curves.landmarks, curves.ends])
+        wrong = np.flatnonzero(~(np.diff(times) > 0).all(axis=1) & (curves.counts > 0))
+        if wrong.size:
+            raise ValueError(
+                f"The landmarks of curve '{self.names[wrong[0] % len(self.names)]}' are missing, "
+                "out of order or not inside its time span. Give each curve increasing times "
+                "between its first and last value."
+            )
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A whole input: a `Block` whose batch axes are still apart, and whose values may be lazy."""
+
+    times: Floats
+    values: Any  # (..., curve, channel, sample)
+    names: NDArray[Any]
+    landmarks: Floats  # (..., curve, landmark)
+
+    def block(self) -> Block:
+        values = np.asarray(self.values).reshape(-1, *self.values.shape[-3:])
+        landmarks = self.landmarks.reshape(len(values), *self.landmarks.shape[-2:])
+        return Block(self.times, values, self.names, landmarks)
+
+    def labels_of(self, chunk: tuple[slice, ...]) -> "Sample":
+        """What goes with one chunk of the values, along the batch axes and the curves."""
+        times = self.times if len(self.times) == 1 else self.times[chunk[-1]]
+        return Sample(times, None, self.names[chunk[-1]], self.landmarks[chunk])

@@ -1,0 +1,53 @@
+"""Run the passes on curves that are in memory."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from xwarp._pipeline.blocks import TILE_VALUES, Block
+from xwarp._pipeline.order import run_passes
+from xwarp._statistics import summary
+from xwarp._statistics.request import Request
+from xwarp._statistics.summary import Results
+from xwarp._threads import run_all
+
+_FEWEST_GROUPS = 16
+
+
+class AtOnce:
+    """The `Runner` for one block."""
+
+    def read(self, source: Any, *after: Any) -> Any:
+        return source
+
+    def map(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return function(*arguments)
+
+    def reduce(self, merge: Callable[..., Any], parts: Any) -> Any:
+        return parts
+
+    def keep(self, matches: Any, plans: Any) -> Any:
+        return matches
+
+
+def estimate(block: Block, request: Request, reference: Block | None = None) -> Results:
+    """Threads share the batch slices if those are small, or else each slice's curves."""
+    if block.slices == 1:
+        return _estimate_group(block, request, reference)
+    results = summary.blank(request, block.values.shape, request.wanted)
+    size = int(np.clip(TILE_VALUES // block.values[0].size, 1, -(-block.slices // _FEWEST_GROUPS)))
+
+    def estimate_group(group: slice) -> None:
+        against = reference.part(group) if reference else None
+        summary.fill(results, group, _estimate_group(block.part(group), request, against))
+
+    run_all(estimate_group, [slice(start, start + size) for start in range(0, block.slices, size)])
+    return results
+
+
+def _estimate_group(block: Block, request: Request, reference: Block | None) -> Results:
+    if len(block.tiles()) == 1:
+        block = block.in_float64()  # once, instead of in every pass
+    warps, aligned, slices = run_passes(AtOnce(), block, request, reference)
+    return warps | aligned | slices

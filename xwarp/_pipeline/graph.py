@@ -1,0 +1,149 @@
+"""The `Runner` that builds a Dask graph."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import dask
+import dask.array
+import numpy as np
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import DataNode, Task, TaskRef
+
+from xwarp._pipeline.blocks import Block, Sample
+from xwarp._pipeline.passes import Matches
+from xwarp._pipeline.plans import Plan
+from xwarp._statistics.request import AXES, Request
+from xwarp._statistics.summary import Results
+from xwarp._threads import as_task
+
+_FAN_IN = 4
+
+
+@dataclass(frozen=True)
+class Promise:
+    """For each chunk along the batch dimensions, one task, or one for each chunk of curves."""
+
+    tasks: dict[tuple[int, ...], list[TaskRef]]
+
+    def at(self, batch: tuple[int, ...], chunk: int) -> TaskRef:
+        row = self.tasks[batch]
+        return row[chunk if len(row) > 1 else 0]
+
+
+class Graph:
+    def __init__(self, token: str) -> None:
+        self._token = token
+        self._tasks: dict[Any, Any] = {}
+        self._sources: list[Any] = []
+        self._built: HighLevelGraph | None = None
+
+    def read(self, source: Sample, *after: Promise | None) -> Promise:
+        values = source.values
+        self._sources.append(values)
+        waits = [task for one in filter(None, after) for row in one.tasks.values() for task in row]
+        copies = self._read_again(values, self._add(_wait, *waits)) if waits else {}
+        if waits:
+            source = replace(source, names=source.names[:0])  # the first pass raised any errors
+        spans = [
+            [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]))] for sizes in values.chunks
+        ]
+        blocks: dict[tuple[int, ...], list[TaskRef]] = {}
+        for index in np.ndindex(values.numblocks[:-2]):
+            labels = source.labels_of(tuple(spans[axis][k] for axis, k in enumerate(index)))
+            key = (values.name, *index, 0, 0)
+            block = self._add(_block, labels, TaskRef(copies.get(key, key)))
+            blocks.setdefault(index[:-1], []).append(block)
+        return Promise(blocks)
+
+    def map(self, function: Callable[..., Any], *arguments: Any) -> Promise:
+        promises = [one for one in arguments if isinstance(one, Promise)]
+
+        def call(batch: tuple[int, ...], chunk: int) -> TaskRef:
+            own = (one.at(batch, chunk) if isinstance(one, Promise) else one for one in arguments)
+            return self._add(function, *own)
+
+        widest = max(promises, key=lambda one: len(next(iter(one.tasks.values()))))
+        return Promise(
+            {at: [call(at, k) for k in range(len(row))] for at, row in widest.tasks.items()}
+        )
+
+    def reduce(self, merge: Callable[..., Any], parts: Promise) -> Promise:
+        def tree(row: list[TaskRef]) -> list[TaskRef]:
+            while len(row) > 1:
+                row = [self._add(merge, *row[k : k + _FAN_IN]) for k in range(0, len(row), _FAN_IN)]
+            return row
+
+        return Promise({batch: tree(row) for batch, row in parts.tasks.items()})
+
+    def keep(self, matches: Promise, plans: Promise) -> Promise:
+        return self.map(_keep_if_costly, matches, plans)
+
+    def array(self, name: str, source: Promise, values: Any, request: Request) -> Any:
+        """The named result, picked from those of the given tasks and chunked like `values`."""
+        steps, label = f"xwarp-steps-{self._token}", f"xwarp-{name}-result-{self._token}"
+        if self._built is None:
+            self._built = HighLevelGraph.from_collections(steps, self._tasks, self._sources)
+        batch_chunks, layer = values.chunks[:-3], {}
+        for index, row in source.tasks.items():
+            batch = tuple(sizes[k] for sizes, k in zip(batch_chunks, index, strict=True))
+            for k, task in enumerate(row):
+                key = (label, *index, *(k if axis == "curve" else 0 for axis in AXES[name]))
+                layer[key] = Task(key, _pick, task, name, batch)
+        sizes = zip(AXES[name], request.shape(name, *values.shape[-3:]), strict=True)
+        inner = [values.chunks[-3] if axis == "curve" else (size,) for axis, size in sizes]
+        graph = HighLevelGraph(
+            {**self._built.layers, label: layer}, {**self._built.dependencies, label: {steps}}
+        )
+        return dask.array.Array(graph, label, (*batch_chunks, *inner), request.dtype(name))
+
+    def _add(self, function: Callable[..., Any], *arguments: Any) -> TaskRef:
+        name = getattr(function, "__name__", "part").strip("_")
+        key = (f"xwarp-{name}-{self._token}", len(self._tasks))
+        self._tasks[key] = Task(key, _run, function, *arguments)
+        return TaskRef(key)
+
+    def _read_again(self, values: Any, after: TaskRef) -> dict[Any, Any]:
+        """Copy the tasks that make the values, with the first ones held back. Gives the new keys.
+
+        Otherwise every chunk would be held from the first pass to the last. Data that are in
+        memory anyway are not copied. `dask.graph_manipulation.bind` would miss slicing tasks.
+        """
+        with dask.config.set({"optimization.fuse.active": True}):
+            tasks = dict(values.__dask_optimize__(values.dask, values.__dask_keys__()))
+        name = f"xwarp-read-{len(self._tasks)}-{self._token}"
+        computed = (key for key, task in tasks.items() if not isinstance(task, DataNode))
+        copies = {key: (name, k) for k, key in enumerate(computed)}
+        for key, copy in copies.items():
+            task = tasks[key]
+            if task.dependencies & copies.keys():
+                self._tasks[copy] = task.substitute(copies, key=copy)
+            else:
+                self._tasks[copy] = Task(copy, _once, after, task.substitute(copies, key=copy))
+        return copies
+
+
+def _run(function: Callable[..., Any], *arguments: Any) -> Any:
+    with as_task():
+        return function(*arguments)
+
+
+def _block(labels: Sample, values: Any) -> Block:
+    return replace(labels, values=values).block()
+
+
+def _wait(*results: object) -> None:
+    return None
+
+
+def _once(waited: None, value: Any) -> Any:
+    return value
+
+
+def _keep_if_costly(matches: Matches, plans: list[Plan]) -> Matches | None:
+    return None if all(plan.model.matches_quickly for plan in plans) else matches
+
+
+def _pick(results: Results, name: str, batch: tuple[int, ...]) -> Any:
+    return results[name].reshape((*batch, *results[name].shape[1:]))

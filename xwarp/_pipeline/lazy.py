@@ -1,0 +1,47 @@
+"""Run the passes on Dask arrays.
+
+If each chunk holds all curves of its slices, it is one task. Otherwise each pass is a map over
+chunks and a tree reduction, and reads the source anew, so that the sample never sits in one place.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import dask.array
+from dask.base import tokenize
+
+from xwarp._pipeline import eager
+from xwarp._pipeline.blocks import Sample
+from xwarp._pipeline.graph import Graph, Promise
+from xwarp._pipeline.order import Outcome, run_passes
+from xwarp._statistics.request import AXES, Request
+
+
+def estimate(sample: Sample, request: Request, reference: Sample | None) -> dict[str, Any]:
+    """Dask arrays with the sample's batch axes, followed by those in `AXES`."""
+    sample = _chunked(sample, reference)
+    reference = reference and _chunked(reference, sample)
+    ordered = replace(request, wanted=frozenset()), sorted(request.wanted)
+    graph = Graph(tokenize(vars(sample), ordered, reference and vars(reference)))
+    if all(some.values.numblocks[-3] == 1 for some in (sample, reference) if some):
+        against = reference and graph.read(reference)
+        outcome = Outcome(*[graph.map(eager.estimate, graph.read(sample), request, against)] * 3)
+    else:
+        outcome = run_passes(graph, sample, request, reference)
+
+    def source(name: str) -> Promise:
+        if "curve" not in AXES[name]:
+            return outcome.slices
+        return outcome.aligned if name == "aligned" else outcome.warps
+
+    return {
+        name: graph.array(name, source(name), sample.values, request) for name in request.wanted
+    }
+
+
+def _chunked(sample: Sample, like: Sample | None) -> Sample:
+    """Whole along channels and time, and chunked along batch dimensions like the other sample."""
+    values = dask.array.asarray(sample.values)
+    batch = getattr(like and like.values, "chunks", values.chunks)[:-3]
+    filled = [tuple(filter(None, sizes)) for sizes in (*batch, values.chunks[-3])]
+    return replace(sample, values=values.rechunk((*filled, -1, -1)))

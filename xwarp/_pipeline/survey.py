@@ -1,0 +1,34 @@
+"""The first pass."""
+
+import sys
+
+import numpy as np
+
+from xwarp._methods import METHODS
+from xwarp._pipeline.blocks import Block
+from xwarp._statistics.request import Request
+from xwarp._statistics.survey import NEGLIGIBLE_STEPS, PILOT_CURVES, Survey, describe, draw
+from xwarp._threads import run_all
+
+
+def survey(block: Block, request: Request) -> Survey:
+    tiles = run_all(lambda tile: describe(block.part(curves=tile).pack()), block.tiles())
+    facts = np.concatenate([tile.reshape(7, block.slices, -1) for tile in tiles], axis=2)
+    (rise, fall, centroids), edges = facts[:3], facts[3:]
+    usable = ~np.isnan(edges[0])
+    first, last = np.where(np.isnan(centroids), np.nan, edges[2:])
+    size = sys.maxsize if METHODS[request.method].learns_from_all else PILOT_CURVES
+    drawn = draw(centroids, size)
+    return Survey(
+        len(block.names),
+        usable.sum(axis=1),
+        (rise > NEGLIGIBLE_STEPS * fall).any(axis=1),
+        (fall > NEGLIGIBLE_STEPS * rise).any(axis=1),
+        np.where(usable, edges, 0).sum(axis=2),
+        np.fmax.reduce(np.minimum(first, last), axis=1),
+        np.fmin.reduce(np.maximum(first, last), axis=1),
+        block.pack() if drawn.shape == usable.shape else block.pick(drawn),
+        size,
+        np.take_along_axis(centroids, drawn, axis=1),
+        tuple((str(block.names[i]), ~usable[:, i]) for i in np.flatnonzero(~usable.all(axis=0))),
+    )

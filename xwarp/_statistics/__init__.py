@@ -1,0 +1,1 @@
+"""The clock, moments, inverses and bands, on plain arrays with time scaled to [0, 1]."""

@@ -1,0 +1,101 @@
+"""The structural clock φ: the mean time at which curves pass each stage."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from xwarp._numerics.interpolate import ROUNDING, interpolate
+from xwarp._statistics.moments import Moments
+from xwarp._typing import Floats
+
+
+class OwnWarps(NamedTuple):
+    """Warps that a method has put on structural time by itself, all as (row, sample)."""
+
+    times: Floats
+    structural: Floats
+    variance: Floats
+    delay_scale: float  # takes their delays to those on the mean clock
+
+
+@dataclass(frozen=True)
+class InverseWarps:
+    """The hᵢ of some curves of some batch slices: their times at common stages."""
+
+    nodes: Floats  # (slice, curve, node)
+    starts: Floats  # (slice, curve, 1); NaN for a curve that is left out
+    ends: Floats
+    own: OwnWarps | None = None
+
+
+@dataclass(frozen=True)
+class Clock:
+    times: Floats  # (slice, node)
+    deviation: Floats | None  # (slice, node) of the curves' own times
+
+    @classmethod
+    def of(cls, moments: Moments, starts: Floats, ends: Floats) -> "Clock":
+        """Where no curve tells anything about timing, the clock runs evenly."""
+        even = np.linspace(starts, ends, moments.count.shape[1], axis=1)
+        times = np.maximum.accumulate(np.where(moments.count > 0, moments.mean(), even), axis=1)
+        spread = moments.products is not None
+        return cls(times, np.sqrt(np.nan_to_num(moments.covariance())) if spread else None)
+
+    def support(self, grid: Floats) -> Floats:
+        return support(grid, self.times[:, 0], self.times[:, -1])
+
+    def observed_times(self, inverses: InverseWarps, grid: Floats) -> Floats:
+        """hᵢ∘φ⁻¹ on the grid, as (row, grid)."""
+        observed, structural = self._knots(inverses)
+        return interpolate(self.support(grid), structural, observed)
+
+    def warps(self, inverses: InverseWarps, times: Floats) -> Floats:
+        """φ∘hᵢ⁻¹ at observed times given as (1 or curve, sample); NaN outside a curve's span."""
+        return _at_samples(inverses, times, *self._knots(inverses))
+
+    def warp_variance(self, inverses: InverseWarps, times: Floats, warps: Floats) -> Floats:
+        """Variance of the curves' own times at the stages that the warps give."""
+        if inverses.own:
+            return _at_samples(inverses, times, inverses.own.times, inverses.own.variance)
+        assert self.deviation is not None
+        at = warps.reshape(len(warps), -1)
+        return interpolate(at, self.times, self.deviation).reshape(warps.shape) ** 2
+
+    def _knots(self, inverses: InverseWarps) -> tuple[Floats, Floats]:
+        """Observed and structural times, between which warps run straight."""
+        if inverses.own:
+            return inverses.own.times, inverses.own.structural
+        return self._nodes(inverses), self.times
+
+    def _nodes(self, inverses: InverseWarps) -> Floats:
+        """A constant curve, for which there are no nodes, keeps pace with this clock."""
+        nodes = inverses.nodes
+        if (unknown := np.isnan(nodes[..., :1])).any():
+            first, last = self.times[:, None, :1], self.times[:, None, -1:]
+            shares = (self.times[:, None] - first) / (last - first)
+            nodes = np.where(
+                unknown, inverses.starts * (1 - shares) + inverses.ends * shares, nodes
+            )
+        return nodes.reshape(-1, nodes.shape[2])
+
+
+def _at_samples(inverses: InverseWarps, times: Floats, knots: Floats, values: Floats) -> Floats:
+    slices, curves, _ = inverses.nodes.shape
+    at = times if len(times) == 1 else np.tile(times, (slices, 1))
+    found = interpolate(at, knots, values).reshape(slices, curves, -1)
+    return np.where((times >= inverses.starts) & (times <= inverses.ends), found, np.nan)
+
+
+def support(grid: Floats, starts: Floats, ends: Floats) -> Floats:
+    """The grid for each slice, NaN outside the mean start and the mean end.
+
+    The grid points nearest to those two count as inside, so that one missing first sample does
+    not blank the start of the mean.
+    """
+    starts, ends = starts[:, None], ends[:, None]
+    halves = (grid[:-1] + grid[1:]) / 2
+    inside = (np.r_[halves, grid[-1]] >= starts - ROUNDING) & (
+        np.r_[grid[0], halves] <= ends + ROUNDING
+    )
+    return np.where(inside, grid.clip(starts, ends), np.nan)

@@ -1,0 +1,97 @@
+"""The inverse mean: when each level, or each share of the way, is reached."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xwarp._numerics.curves import Curves, pack_rows
+from xwarp._numerics.interpolate import ROUNDING, interpolate
+from xwarp._numerics.monotone import crossing_times, monotonise
+from xwarp._statistics.bands import SIZE, TIMING
+from xwarp._statistics.moments import Moments
+from xwarp._statistics.request import Request
+from xwarp._typing import Floats
+
+_HAIR = 1e-11
+# A mean that never falls back by more than this share of its rise counts as monotone.
+_SETBACK = 0.1
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The levels from which and to which each row runs, both as (row, 1)."""
+
+    first: Floats
+    last: Floats
+
+    def progress(self, request: Request) -> Floats:
+        """As (row, level); NaN for a level that is never reached."""
+        if request.levels is None:
+            return np.tile(np.linspace(0, 1, len(request.grid)), (len(self.first), 1))
+        rise = self.last - self.first
+        shares = (request.levels - self.first) / np.where(rise != 0, rise, np.nan)
+        return np.where(np.abs(shares - 0.5) <= 0.5 + ROUNDING, shares.clip(0, 1), np.nan)
+
+    def levels(self, progress: Floats) -> Floats:
+        return self.first * (1 - progress) + self.last * progress
+
+
+def curve_inverses(curves: Curves, scale: Scale, relative: bool, request: Request) -> Moments:
+    """Moments of monotone curves' own levels and times at each progress, as (slice, 1, level)."""
+    progress = scale.progress(request)
+    shape = (len(progress), -1, 1, progress.shape[1])
+    times = _reach(curves, curves.values[:, 0], progress, None if relative else scale).reshape(
+        shape
+    )
+    own = Scale(
+        curves.values[:, 0, 0].reshape(*shape[:3], 1), curves.last_values.reshape(*shape[:3], 1)
+    )
+    return Moments.of(own.levels(progress[:, None, None]) * relative, times)
+
+
+def invert_mean(grid: Floats, mean: Floats, request: Request) -> tuple[Floats, Floats]:
+    """Times and levels for each (slice, channel) of a mean, monotonised if it has to be."""
+    rows = pack_rows(grid, mean.reshape(-1, 1, len(grid)))
+    values = rows.values[:, 0]
+    rise = rows.last_values - values[:, :1]
+    sign = np.where(rise < 0, -1, 1)
+    records = sign * np.maximum.accumulate(sign * values, axis=1)
+    setback = np.fmax.reduce(np.abs(records - values), axis=1, keepdims=True)
+    monotone = setback <= _SETBACK * np.abs(rise)
+    records = sign * np.minimum(sign * records, sign * rows.last_values)
+    heights = np.where(monotone, records, monotonise(rows.values))
+    scale = Scale(heights[:, :1], np.take_along_axis(heights, rows.counts[:, None] - 1, axis=1))
+    progress = scale.progress(request)
+    shape = (*mean.shape[:2], -1)
+    return _reach(rows, heights, progress, None).reshape(shape), scale.levels(progress).reshape(
+        shape
+    )
+
+
+def on_grid(grid: Floats, values: Floats, times: Floats) -> Floats:
+    """(slice, channel, grid) values at (slice, channel, level) times."""
+    rows = pack_rows(grid, values.reshape(-1, 1, len(grid)))
+    return interpolate(times.reshape(len(rows), -1), rows.times, rows.values[:, 0]).reshape(
+        times.shape
+    )
+
+
+def level_variance(covariances: Floats, slopes: Floats) -> Floats:
+    """At a fixed level, a sample of larger curves arrives sooner, so size adds to timing."""
+    slopes = np.where(covariances[SIZE, SIZE] > 0, slopes, 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        extra = (covariances[SIZE, SIZE] / slopes - 2 * covariances[SIZE, TIMING]) / slopes
+    return (covariances[TIMING, TIMING] + np.where(slopes == 0, np.inf, extra)).clip(0, 1)
+
+
+def _reach(curves: Curves, heights: Floats, progress: Floats, raw: Scale | None) -> Floats:
+    """A level on a plateau is reached at its middle, and a constant curve progresses evenly."""
+    sides = [(progress + hair).clip(0, 1) for hair in (-_HAIR, _HAIR)]
+    early, late = (
+        crossing_times(curves, heights, raw.levels(side) if raw else side, not raw)
+        for side in sides
+    )
+    progress = progress.repeat(len(curves) // len(progress), axis=0)
+    at_an_end = ((progress == 0) | (progress == 1)) & (raw is None)
+    even = np.isnan(early + progress) | at_an_end
+    return np.where(even, curves.to_observed_time(progress), (early + late) / 2)

@@ -1,0 +1,57 @@
+"""What to estimate and how, in scaled time."""
+
+from dataclasses import dataclass
+
+from xwarp._typing import Floats
+
+TARGETS = ("structural_mean", "inverse_mean", "warps")
+KINDS = ("pointwise", "asymptotic", "simultaneous")
+
+# The axes of each result after the leading one, which runs over batch slices.
+AXES = {
+    "structural_mean": ("channel", "grid"),
+    "structural_mean_variance": ("channel", "grid"),
+    "structural_mean_band": ("bound", "channel", "grid"),
+    "inverse_mean": ("channel", "level"),
+    "inverse_mean_variance": ("channel", "level"),
+    "inverse_mean_band": ("bound", "channel", "level"),
+    "level": ("channel", "level"),
+    "warps": ("curve", "sample"),
+    "warps_variance": ("curve", "sample"),
+    "warps_band": ("curve", "bound", "sample"),
+    "aligned": ("curve", "channel", "grid"),
+    "method": (),  # a position in the table of methods
+    "bandwidth": (),
+    "stiffness": (),
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    wanted: frozenset[str]  # keys of AXES
+    grid: Floats  # ascending structural times
+    method: str = "auto"
+    bandwidths: tuple[float, ...] | None = None  # candidates; None leaves them to the data
+    rescale: bool = True
+    stiffness: float | None = None
+    levels: Floats | None = None  # for the inverse mean; None for even steps of progress
+    kind: str = "pointwise"
+    confidence: float = 0.95
+    seed: int = 0
+    batched: bool = False  # a slice without enough curves gives NaN instead of an error
+    single_precision: bool = False  # of the input, and so of the aligned curves
+
+    def wants(self, *prefixes: str) -> bool:
+        return any(name.startswith(prefixes) for name in self.wanted)
+
+    def wants_spread(self, target: str) -> bool:
+        return self.wants(f"{target}_variance", f"{target}_band")
+
+    def dtype(self, name: str) -> str:
+        return "float32" if name == "aligned" and self.single_precision else "float64"
+
+    def shape(self, name: str, curves: int, channels: int, samples: int) -> tuple[int, ...]:
+        sizes = {"curve": curves, "channel": channels, "sample": samples, "bound": 2}
+        sizes["grid"] = len(self.grid)
+        sizes["level"] = len(self.grid if self.levels is None else self.levels)
+        return tuple(sizes[axis] for axis in AXES[name])

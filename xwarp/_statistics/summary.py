@@ -1,0 +1,121 @@
+"""Results for whole slices, from the moments of their aligned curves."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xwarp._numerics.spline import denoise
+from xwarp._statistics import bands, inverse
+from xwarp._statistics.moments import Moments
+from xwarp._statistics.request import Request
+from xwarp._typing import Floats
+
+Results = dict[str, Floats]
+
+
+class Widening(NamedTuple):
+    """Each slice's critical values over the pointwise ones, both as (slice, 1, 1)."""
+
+    timing: Floats
+    mean: Floats
+
+    @classmethod
+    def none(cls, slices: int) -> "Widening":
+        return cls(*np.ones((2, slices, 1, 1)))
+
+
+def widening_of(
+    aligned: Floats, times: Floats, count: int, request: Request
+) -> tuple[float, float]:
+    """For one slice, from its pilot's (curve, channel, grid) values and (curve, grid) times."""
+    mean = Moments.of(aligned[None], spread=False).mean()
+    influence = aligned - bands.slope(request.grid, mean) * (times - request.grid)[:, None]
+    largest = np.fmax.reduce(np.abs(aligned), axis=(0, 2), keepdims=True)
+    influence = (influence / np.where(largest > 0, largest, 1)).reshape(len(aligned), -1)
+    timing, size = (
+        bands.simultaneous_widening(part, count, request) for part in (times, influence)
+    )
+    return timing, size
+
+
+def average(moments: Moments, noise: Floats | None, grid: Floats) -> Floats:
+    """The structural mean, as (slice, channel, grid)."""
+    mean = moments.mean(bands.SIZE)
+    if noise is not None:
+        for index, channel in np.ndindex(mean.shape[:2]):
+            middles = (np.arange(noise.shape[1]) + 0.5) / noise.shape[1]
+            known = grid[moments.count[index, channel] > 0]
+            variances = np.interp(grid, known[0] + middles * np.ptp(known), noise[channel])
+            variances /= np.maximum(moments.count[index, channel], 1)
+            mean[index, channel] = denoise(grid, mean[index, channel], variances)
+    return mean
+
+
+def mean_results(mean: Floats, moments: Moments, widening: Floats, request: Request) -> Results:
+    results = {"structural_mean": mean}
+    if "structural_mean_variance" in request.wanted:
+        results["structural_mean_variance"] = bands.mean_variance(
+            moments, bands.slope(request.grid, mean)
+        )
+    if "structural_mean_band" in request.wanted:
+        factor = widening * bands.pointwise_factor(moments.count, request)
+        results["structural_mean_band"] = bands.mean_band(request.grid, mean, moments, factor)
+    return results
+
+
+def invert(
+    mean: Floats, aligned: Moments, own: tuple[Moments, inverse.Scale] | None, request: Request
+) -> tuple[Floats, Floats, Floats | None]:
+    """Levels, times and variances: from the curves' `own` inverses if any, or else the mean."""
+    grid, variance = request.grid, None
+    if own:
+        moments, scale = own
+        times, levels = moments.mean(bands.TIMING), scale.levels(scale.progress(request))[:, None]
+    else:
+        times, levels = inverse.invert_mean(grid, mean, request)
+
+    def covariance(a: int, b: int) -> Floats:
+        if own:
+            return moments.covariance(a, b)
+        return inverse.on_grid(grid, aligned.covariance(a, b), times)
+
+    if request.wants_spread("inverse_mean") and request.levels is None:
+        variance = covariance(bands.TIMING, bands.TIMING)
+    elif request.wants_spread("inverse_mean"):
+        covariances = np.array([[covariance(a, b) for b in range(2)] for a in range(2)])
+        slopes = inverse.on_grid(grid, bands.slope(grid, mean), times)
+        variance = inverse.level_variance(covariances, slopes)
+    return levels, times, variance
+
+
+def time_results(
+    target: str,
+    estimate: Floats,
+    variance: Floats | None,
+    count: Floats,
+    widening: Floats,
+    request: Request,
+) -> Results:
+    """For the inverse mean or the warps; `count` broadcasts against the estimate."""
+    results = {target: estimate}
+    if variance is not None:
+        results[f"{target}_variance"] = variance = np.where(np.isnan(estimate), np.nan, variance)
+        if f"{target}_band" in request.wanted:
+            factor = widening * bands.pointwise_factor(count, request)
+            axis = 2 if target == "warps" else 1
+            results[f"{target}_band"] = bands.time_band(estimate, variance, factor, axis, request)
+    return results
+
+
+def blank(request: Request, shape: tuple[int, ...], names: Iterable[str]) -> Results:
+    """Those of the named results that are wanted, as NaN, for a block of the given shape."""
+    return {
+        name: np.full((shape[0], *request.shape(name, *shape[1:])), np.nan, request.dtype(name))
+        for name in request.wanted.intersection(names)
+    }
+
+
+def fill(results: Results, where: Any, found: Results) -> None:
+    for name in results.keys() & found.keys():
+        results[name][where] = found[name]

@@ -1,0 +1,130 @@
+"""What kind of curves are these, and which few of them, the pilot, stand for all?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xwarp._messages import listed, warn
+from xwarp._numerics.curves import Curves, join
+from xwarp._numerics.kernel import kernel
+from xwarp._typing import Flags, Floats, Ints
+
+PILOT_CURVES = 128
+# Steps the wrong way that add up to less than this share of the others do not count.
+NEGLIGIBLE_STEPS = 1e-7
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Facts about each batch slice, and its pilot: the curves from which methods learn."""
+
+    curves: int  # per slice, usable or not
+    count: Ints  # (slice,) usable curves
+    rises: Flags  # (slice,) whether any curve has an upward step
+    falls: Flags
+    edge_sums: Floats  # (4, slice) sums of start time, end time, first value and last value
+    floor: Floats  # (slice,) the highest of the curves' lower end values
+    ceiling: Floats  # (slice,) the lowest of their upper end values
+    pilot: Curves
+    pilot_size: int  # the most curves that the pilot may hold
+    centroids: Floats  # (slice, pilot curve) the centroid in time of its variation; NaN if constant
+    left_out: tuple[tuple[str, Flags], ...]  # names of unusable curves, and in which slices
+
+    @property
+    def monotone(self) -> Flags:
+        return ~(self.rises & self.falls) & (self.pilot.values.shape[1] == 1)
+
+    @property
+    def edges(self) -> Floats:
+        return self.edge_sums / np.maximum(self.count, 1)
+
+    def pilot_of(self, index: int) -> Curves:
+        """One slice's pilot, without constant curves, in an order that the input's cannot sway."""
+        centroids = self.centroids[index]
+        order = np.argsort(centroids, kind="stable")[: np.count_nonzero(~np.isnan(centroids))]
+        return self.pilot.take(index * len(centroids) + order)
+
+    def shared_range(self, slices: Ints) -> tuple[Floats, Floats]:
+        """The first and the last level that all monotone curves of a slice pass."""
+        low, high = self.floor[slices], self.ceiling[slices]
+        if (low >= high).any():
+            raise ValueError(
+                "rescale=False matches curves by raw level, but no range of levels is common to all "
+                "curves. Use rescale=True, or drop the curves that lie apart."
+            )
+        falls = self.falls[slices]
+        return np.where(falls, high, low), np.where(falls, low, high)
+
+    def merge(self, other: "Survey") -> "Survey":
+        slices = len(self.count)
+        centroids = np.hstack([self.centroids, other.centroids])
+        drawn = draw(centroids, self.pilot_size)
+        rows = drawn + centroids.shape[1] * np.arange(slices)[:, None]
+        return Survey(
+            self.curves + other.curves,
+            self.count + other.count,
+            self.rises | other.rises,
+            self.falls | other.falls,
+            self.edge_sums + other.edge_sums,
+            np.fmax(self.floor, other.floor),
+            np.fmin(self.ceiling, other.ceiling),
+            join(self.pilot, other.pilot, slices).take(rows.ravel()),
+            self.pilot_size,
+            np.take_along_axis(centroids, drawn, axis=1),
+            self.left_out + other.left_out,
+        )
+
+    def usable_slices(self, needed: int, batched: bool) -> Ints:
+        """The slices with enough curves. Says which curves are left out, and why."""
+        if not batched and self.count[0] < needed:
+            raise ValueError(
+                f"This needs at least {'two curves' if needed > 1 else 'one curve'} with two or "
+                f"more values, and there {'is only one' if self.count[0] else 'are none'}. "
+                "Check the data for missing values."
+            )
+        names = [name for name, where in self.left_out if self.count[where].any()]
+        if names:
+            lost = ((self.count > 0) & (self.count < needed)).any()
+            warn(
+                f"Left out for having fewer than two values: curve {listed(names)}."
+                + (" Batch slices with a single curve left give NaN." if lost else "")
+            )
+        return np.flatnonzero(self.count >= needed)
+
+
+def varying_rows(curves: Curves) -> Ints:
+    return np.flatnonzero(~np.isnan(describe(curves)[2]))
+
+
+def draw(centroids: Floats, size: int) -> Ints:
+    """A pilot that is as good as random, yet the same for any order, chunks or units."""
+    if centroids.shape[1] <= size:
+        return np.broadcast_to(np.arange(centroids.shape[1]), centroids.shape)
+    lots = centroids * 9973.0
+    return np.argpartition(lots - np.floor(lots), size, axis=1)[:, :size]
+
+
+def describe(curves: Curves) -> Floats:
+    """Per curve: total rise, total fall, centroid, start, end, first value and last value."""
+    facts = np.zeros((7, len(curves)))
+    _describe(curves.values, curves.counts, np.arange(1.0, curves.values.shape[2]), facts)
+    facts[2, facts[2] == 0] = np.nan
+    facts[3:] = curves.starts, curves.ends, curves.values[:, 0, 0], curves.last_values[:, 0]
+    return facts
+
+
+@kernel
+def _describe(values: Floats, counts: Ints, places: Floats, out: Floats) -> None:
+    for row in range(len(values)):
+        for channel in range(values.shape[1]):
+            value = values[row, channel]
+            up = down = moment = 0.0
+            for j in range(counts[row] - 1):
+                step = value[j + 1] - value[j]
+                up += step if step > 0 else 0.0
+                down -= step if step < 0 else 0.0
+                moment += abs(step) * places[j]
+            out[0, row] += up
+            out[1, row] += down
+            if moment > 0:
+                out[2, row] += moment / ((up + down) * counts[row])
