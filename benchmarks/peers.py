@@ -41,6 +41,22 @@ def tslearn(time, curves):
     return nodes
 
 
+def banded_dtw(time, curves, band=0.15, rounds=3):
+    """Barycentre averaging at full resolution, within a Sakoe–Chiba band, from the medoid."""
+    with warnings.catch_warnings(action="ignore"):
+        from tslearn.metrics import dtw_path
+
+    centre = curves[np.argmin(((curves - np.median(curves, axis=0)) ** 2).sum(axis=1))]
+    for _ in range(rounds):
+        radius = int(band * len(time))
+        paths = [np.array(dtw_path(centre, one, sakoe_chiba_radius=radius)[0]).T for one in curves]
+        pairs = zip(paths, curves, strict=True)
+        centre = np.mean([np.bincount(i, one[j]) / np.bincount(i) for (i, j), one in pairs], axis=0)
+    nodes = np.array([np.bincount(i, time[j]) / np.bincount(i) for i, j in paths])
+    nodes[:, [0, -1]] = time[[0, -1]]
+    return nodes
+
+
 PEERS = {"fdasrsf": fdasrsf, "scikit-fda": scikit_fda, "tslearn": tslearn}
 
 

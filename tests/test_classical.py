@@ -51,7 +51,18 @@ def test_landmarks_are_paired_by_label_and_meet_at_their_mean(marked):
     )
 
 
-@pytest.mark.parametrize("wrong", [np.nan, 0.9, -0.1])
+def test_a_warp_runs_straight_past_a_missing_landmark(marked):
+    data, marks, stages = marked
+    marks[0, 1] = np.nan
+    warps = data.warp.warps(landmarks=marks)
+    known = [np.interp(marks[k, 0], TIME, warps[k]) for k in range(3)]
+    np.testing.assert_allclose(known, 0.35, atol=1e-3)
+    assert rms(warps[1:] - stages[1:]) < 0.01
+    with pytest.raises(ValueError, match="number 2 is missing in every curve"):
+        data.warp.warps(landmarks=marks.where(marks.peak == 0))
+
+
+@pytest.mark.parametrize("wrong", [0.9, -0.1])
 def test_bad_landmarks_name_their_curve(marked, wrong):
     data, marks, _ = marked
     marks[1, 0] = wrong

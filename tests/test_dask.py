@@ -82,6 +82,31 @@ def test_saving_a_fit_shares_work_between_variables(peaks, tmp_path):
     assert_close(xr.load_dataset(tmp_path / "fit.nc"), peaks.warp.fit())
 
 
+@pytest.mark.parametrize(
+    "prepare", [lambda data: data, lambda data: (2 * data[:, 5:]).where(data.time < 0.9)]
+)
+def test_chunks_along_curves_are_not_all_held(prepare, tmp_path):
+    xwarp.simulate(curves=400, samples=50, warps="smooth").observed.to_netcdf(tmp_path / "in.nc")
+    held = []
+
+    def count(key, result, graph, state, worker):
+        shapes = (
+            getattr(getattr(one, "values", one), "shape", ()) for one in state["cache"].values()
+        )
+        held.append(sum(10 in shape and shape[-1] >= 40 for shape in shapes))
+
+    with (
+        xr.open_dataarray(tmp_path / "in.nc", chunks={"curve": 10}) as data,
+        Callback(posttask=count),
+    ):
+        prepare(data).warp.structural_mean().compute(scheduler="sync")
+    assert 0 < max(held) < 8
+
+
+def test_an_empty_chunk_is_skipped(rising):
+    assert_close(rising.chunk(curve=(4, 0, 4)).warp.band().compute(), rising.warp.band())
+
+
 def test_on_a_cluster(sites, tmp_path):
     from distributed import Client, LocalCluster
 

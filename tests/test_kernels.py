@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from scipy.interpolate import BSpline
@@ -6,8 +7,10 @@ from tests import paper
 from tests.helpers import bump, rms
 from xwarp._numerics.curves import pack_rows
 from xwarp._numerics.interpolate import evaluate, interpolate
+from xwarp._numerics.skyline import Envelope, factorise, invert, solve
 from xwarp._numerics.smoothing import noise_level, smooth
-from xwarp._numerics.spline import denoise, fit_spline
+from xwarp._numerics.spline import fit_spline
+from xwarp._statistics.denoise import Noise, denoise
 from xwarp._statistics.moments import Moments
 
 rng = np.random.default_rng(0)
@@ -68,11 +71,44 @@ def test_spline_solves_its_penalised_least_squares():
     assert spline.freedom == pytest.approx(np.trace(hat), abs=1e-3)
 
 
+def test_skyline_solves_and_inverts_as_numpy_does():
+    first = np.array([0, 0, 1, 0, 3, 4, 2, 0])
+    inside = (np.arange(8) >= first[:, None]) & np.tri(8, dtype=bool)
+    lower = inside * rng.normal(size=(8, 8))
+    dense, vector = lower + lower.T + 12 * np.eye(8), rng.normal(size=8)
+
+    @numba.njit
+    def run(matrix, envelope, vector):
+        log_determinant = factorise(matrix, envelope)
+        solve(matrix, envelope, vector)
+        invert(matrix, envelope, np.empty(8, np.intp), np.empty(8))
+        return log_determinant
+
+    matrix, solution = dense[inside], vector.copy()
+    assert run(matrix, Envelope.of(first), solution) == pytest.approx(np.linalg.slogdet(dense)[1])
+    np.testing.assert_allclose(solution, np.linalg.solve(dense, vector))
+    np.testing.assert_allclose(matrix, np.linalg.inv(dense)[inside], atol=1e-14)
+
+
+def test_spline_with_autoregressive_errors_is_generalised_least_squares():
+    at, values, weights = np.sort(rng.random(80)), rng.normal(size=80), rng.uniform(1, 3, 80)
+    carried = np.r_[0, rng.uniform(0, 0.9, 79)]
+    spline = fit_spline(at, values, weights, 30, 2, None, carried)
+    design = BSpline.design_matrix(at, np.arange(-3, 34) / 30, 3).toarray()
+    whiten, third = np.eye(80) - np.diag(carried[1:], -1), np.diff(np.eye(33), 3, axis=0)
+    projected = design.T @ whiten.T * weights @ whiten
+    system = projected @ design + third.T * spline.penalties @ third
+    np.testing.assert_allclose(
+        spline(at), design @ np.linalg.solve(system, projected @ values), atol=1e-5
+    )
+
+
 def test_denoising_keeps_a_narrow_peak():
     time = np.linspace(0, 1, 401)
     truth = bump(0.3, 0.008)(time) + 0.5 * bump(0.7, 0.12)(time)
-    estimate = denoise(
-        time, truth + np.random.default_rng(1).normal(0, 0.02, 401), np.full(401, 0.02**2)
-    )
+    noisy = truth + np.random.default_rng(1).normal(0, 0.02, 401)
+    covariance = np.outer([0.02**2 * 29, 0], np.ones(401))
+    noise = Noise(None, 1.0, 0.0, 400, -np.inf, np.inf)
+    estimate = denoise(time, noisy, np.full(401, 30.0), covariance, noise, 0)
     assert estimate.max() == pytest.approx(truth.max(), abs=0.04)
     assert rms(estimate - truth) < 0.01

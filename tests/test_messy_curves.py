@@ -48,7 +48,8 @@ def test_a_masked_slice_gives_nan_quietly(rising, method):
     fit = xr.concat([rising * np.nan, rising], "site").warp.fit(method=method, kind="simultaneous")
     assert fit["method"].values.tolist() == ["", method]
     assert all(
-        variable.isnull().all() for variable in fit.drop_vars("method").isel(site=0).values()
+        variable.isnull().all()
+        for variable in fit.drop_vars(["method", "ends"]).isel(site=0).values()
     )
     assert_close(fit.structural_mean[1], rising.warp.structural_mean(method=method))
     assert fit.warp.diagnostics().phase_share.isnull().values.tolist() == [True, False]

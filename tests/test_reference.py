@@ -1,13 +1,9 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 import xarray as xr
 
 import xwarp
 from tests.helpers import METHODS, assert_close, rms
-
-FORMAT_1 = Path(__file__).parent / "data" / "format_1.nc"
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -63,13 +59,6 @@ def test_a_reference_in_other_units_is_refused(rising):
         rising.assign_coords(time=rising.time + 5).warp.aligned(reference=fit)
 
 
-def test_part_of_a_fit_is_no_reference(rising):
-    fit = rising.warp.fit()
-    for part in (fit.isel(curve=slice(4)), fit.isel(curve=0), fit.isel(time=slice(30))):
-        with pytest.raises(ValueError, match="whole fit"):
-            rising.warp.warps(reference=part)
-
-
 def test_a_reference_curve_may_keep_its_label(rising):
     data = rising.rename(curve="child")
     warps = data.warp.warps(reference=data.sel(child=2), curve_dim="child")
@@ -92,23 +81,77 @@ def test_apply_moves_another_variable():
         other.warp.apply(1 - warps)
 
 
-def test_a_fit_in_format_1_opens_plots_and_serves_as_a_reference():
-    fit = xr.load_dataset(FORMAT_1)
-    assert fit.attrs["xwarp_format"] == 1
-    assert set(fit.variables) <= set(fit.observed.warp.fit().variables)
-    assert len(fit.warp.plot().axes) == 5
-    assert 0 < fit.warp.diagnostics().phase_share < 1
-    assert abs(fit.observed.warp.warps(reference=fit) - fit.warps).max() < fit.time[1] - fit.time[0]
+KEEPING_THE_CLOCK = {
+    "without its curves": lambda fit: fit.drop_dims("curve"),
+    "some curves": lambda fit: fit.isel(curve=slice(4)),
+    "one curve": lambda fit: fit.isel(curve=0),
+    "some times": lambda fit: fit.isel(time=slice(10, 40)),
+    "masked": lambda fit: fit.where(fit.curve > 2),
+    "transposed": lambda fit: fit.transpose(*reversed(list(fit.dims))),
+    "cut and joined": lambda fit: xr.concat(
+        [fit.isel(curve=slice(3)), fit.isel(curve=slice(3, None))],
+        "curve",
+        data_vars="all",
+        coords="minimal",
+        compat="override",
+    ),
+}
 
 
-@pytest.mark.parametrize(
-    "use",
-    [
-        lambda fit: fit.warp.plot(),
-        lambda fit: fit.warp.diagnostics(),
-        lambda fit: fit.observed.warp.warps(reference=fit),
-    ],
-)
-def test_a_newer_format_asks_for_an_upgrade(use):
-    with pytest.raises(ValueError, match=r"format 2.*Upgrade xwarp"):
-        use(xr.load_dataset(FORMAT_1).assign_attrs(xwarp_format=2))
+@pytest.mark.parametrize("change", KEEPING_THE_CLOCK)
+@pytest.mark.parametrize("method", ["auto", "linear", "shift"])
+def test_the_clock_survives(peaks, method, change):
+    fit = peaks.warp.fit(method=method)
+    assert_close(peaks.warp.warps(reference=KEEPING_THE_CLOCK[change](fit)), fit.warps, 1e-5)
+
+
+def test_a_reference_learns_nothing(peaks, monkeypatch):
+    fit = peaks.warp.fit()
+    monkeypatch.delattr("xwarp._pipeline.plans.learn")
+    assert_close(peaks.warp.warps(reference=fit), fit.warps)
+
+
+def test_fits_of_other_sizes_and_spans_keep_their_clocks_side_by_side(peaks, rising):
+    samples = {"a": peaks, "b": rising.assign_coords(time=2 * rising.time + 1)}
+    fits = {site: data.warp.fit().assign_coords(site=site) for site, data in samples.items()}
+    both = xr.concat(fits.values(), "site", data_vars="all", coords="all", join="outer")
+    for site, data in samples.items():
+        again = data.warp.warps(reference=both.sel(site=site))
+        np.testing.assert_allclose(again, fits[site].warps, atol=1e-6)
+
+
+def test_two_fits_joined_along_curves_have_no_one_clock(peaks):
+    fits = [peaks[:5].warp.fit(), peaks[5:].warp.fit()]
+    both = xr.concat(fits, "curve", data_vars="all", coords="minimal", compat="override")
+    with pytest.raises(ValueError, match="different clocks"):
+        peaks.warp.warps(reference=both)
+
+
+def test_the_clock_survives_the_decoding_of_times(peaks, tmp_path):
+    days = ("time", np.arange(61.0), {"units": "days since 2001-01-01"})
+    peaks.assign_coords(time=days).warp.fit(smooth=3, method="linear").to_netcdf(tmp_path / "f.nc")
+    fit = xr.load_dataset(tmp_path / "f.nc")
+    assert abs(fit.observed.warp.warps(reference=fit) - fit.warps).max() < np.timedelta64(1, "s")
+
+
+def test_one_channel_of_several_is_warned_about(peaks):
+    both = xr.concat([peaks, peaks**2], xr.Variable("joint", ["hip", "knee"]))
+    fit = both.warp.fit(channel_dim="joint")
+    assert_close(both[::-1].warp.warps(reference=fit), fit.warps, 1e-6)
+    with pytest.warns(UserWarning, match="2 channels together"):
+        both[0].warp.warps(reference=fit.sel(joint="hip"))
+
+
+def test_other_options_learn_again_on_the_same_clock(peaks):
+    fit = peaks.warp.fit()
+    other = peaks.warp.warps(reference=fit, method="linear")
+    assert 1e-4 < rms(other - fit.warps) < 0.05
+    assert rms((other - fit.warps).mean("curve")) < 0.005
+
+
+def test_a_fit_shares_no_memory_with_its_input(rising):
+    rising = rising.assign_coords(age=("curve", np.arange(8.0)))
+    fit = rising.warp.fit()
+    before = fit.copy(deep=True)
+    rising.values[:] = rising.age.values[:] = 0
+    xr.testing.assert_identical(fit, before)

@@ -1,9 +1,11 @@
 import io
 import os
+import shutil
 import subprocess
 import sys
 import threading
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -112,6 +114,24 @@ def test_works_with_nowhere_to_keep_compiled_code():
         "print(interpolate([0.5], [0, 1], [0, 4]))"
     )
     assert run(code).strip() == "[[2.]]"
+
+
+def test_compiled_code_follows_a_helper_in_another_file(tmp_path):
+    package = shutil.copytree(
+        Path(xwarp.__file__).parent,
+        tmp_path / "xwarp",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    head = "from xwarp._numerics.kernel import helper, kernel\n"
+    (package / "outer.py").write_text(
+        head + "from xwarp.inner import value\n@kernel\ndef call():\n    return value()\n"
+    )
+    code = (
+        f"import sys; sys.path[0] = {str(tmp_path)!r}; from xwarp.outer import call; print(call())"
+    )
+    for number in ("1", "22"):
+        (package / "inner.py").write_text(head + f"@helper\ndef value():\n    return {number}\n")
+        assert run(code).strip() == number
 
 
 def test_public_names():

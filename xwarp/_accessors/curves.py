@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from xwarp._accessors.docs import documented
 from xwarp._accessors.scores import ScoreCalls
 from xwarp._analyses import estimate
+from xwarp._analyses.reference import against
 from xwarp._labels.options import Options, check_choice
 from xwarp._labels.reference import Reference
 from xwarp._statistics.request import TARGETS
@@ -42,7 +43,8 @@ class WarpAccessor(ScoreCalls):
         Returns
         -------
         xarray.DataArray
-            On the input's times. It is NaN before the curves' mean start and after their mean end.
+            On the input's times. It is NaN before the curves' mean start and after their mean end
+            or, with free ends, where too few curves reach.
 
         Examples
         --------
@@ -111,7 +113,7 @@ class WarpAccessor(ScoreCalls):
                [0. , 0.7, 1.5, 3. ]])
         """
         if reference is not None:
-            return estimate.against("warps", self._data, reference, options)
+            return against("warps", self._data, reference, options)
         return estimate.one_result("warps", self._data, options)
 
     @documented
@@ -138,7 +140,7 @@ class WarpAccessor(ScoreCalls):
         True
         """
         if reference is not None:
-            return estimate.against("aligned", self._data, reference, options)
+            return against("aligned", self._data, reference, options)
         return estimate.one_result("aligned", self._data, options)
 
     @documented
@@ -229,7 +231,13 @@ class WarpAccessor(ScoreCalls):
         Returns
         -------
         xarray.Dataset
-            Save it with ``to_netcdf`` and reopen it with ``xarray.open_dataset``.
+            Save it with ``to_netcdf`` and reopen it with ``xarray.open_dataset``. It holds
+            each curve's ``trust``, and the model that ``reference=`` uses.
+
+        Warns
+        -----
+        UserWarning
+            If curves are strays or their matches are ambiguous. It names them.
 
         Examples
         --------

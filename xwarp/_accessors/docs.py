@@ -7,7 +7,7 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 
 _SHARED_DOCS = {
     "options": """method : str, default "auto"
-            ``"auto"`` takes ``"linear"``, the paper's closed form, for monotone curves and
+            ``"auto"`` takes ``"linear"``, the paper's closed form, for whole monotone curves and
             ``"elastic"`` for all others. ``"nearest"`` is the paper to the letter.
             ``"analytic"``, ``"shift"`` and ``"landmark"`` are the classical methods.
         smooth : "auto", None, bandwidth or list of bandwidths, default "auto"
@@ -18,7 +18,14 @@ _SHARED_DOCS = {
         stiffness : "auto" or float, default "auto"
             For ``"elastic"``: 1 lets a curve's speed drift about e-fold, 10 by about 10%.
         landmarks : xarray.DataArray, optional
-            For ``"landmark"``: the times of each curve's landmarks.
+            For ``"landmark"``: the times of each curve's landmarks; NaN if it lacks one.
+        ends : {"auto", "fixed", "free"}
+            Whether the curves' first and last samples correspond, or each curve is a stretch of
+            the process that may start and stop anywhere. ``"auto"`` goes by the evidence.
+        period : number or duration, optional
+            The curves are one cycle each, cut at any phase.
+        max_shift : number or duration, optional
+            No warp moves a time by more than this.
         curve_dim, time_dim : str, default "curve" and "time"
             If a 2-D array has one of them, the other follows. `time_dim` may name a
             ``(curve, sample)`` coordinate. Every other dimension is a batch dimension.
@@ -37,7 +44,7 @@ _SHARED_DOCS = {
             For the bootstrap.""",
     "reference": """reference : xarray.Dataset or xarray.DataArray, optional
             A fit or a single curve, on whose clock these curves (even one) are put. A fit's
-            options are the defaults.""",
+            stored model is used as it is, unless you pass other options than it was made with.""",
     "groups": """by : str
             The coordinate that gives each score's group, or the dimension along which a
             NaN-padded array holds the groups.

@@ -30,13 +30,16 @@ def apply(data: xr.DataArray, warps: xr.DataArray, time_dim: Hashable | None) ->
         )
     warps = same_labels(warps, data, shared, "warps")
     grid = clock.grid if layout.own_times else layout.grid
+    period = fits.period_of(warps.attrs, clock.axis)
     dtype = np.float32 if data.dtype == np.float32 else np.float64
 
     def move_block(values: Any, times: Any, structural: Any, observed: Any) -> Any:
         structural, observed = (
             clock.axis.scale(as_times(array)) for array in (structural, observed)
         )
-        return move(values, times, structural, observed, grid)[..., layout.unorder].astype(dtype)
+        return move(values, times, structural, observed, grid, period)[..., layout.unorder].astype(
+            dtype
+        )
 
     moved = xr.apply_ufunc(
         move_block,

@@ -1,6 +1,6 @@
 """How much of a sample's variation is timing, and which curves stand out."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,9 +9,11 @@ from xwarp._labels import fits
 from xwarp._labels.layout import Layout
 from xwarp._labels.results import squared, surviving_coords
 from xwarp._labels.time import as_times
-from xwarp._numerics.curves import pack_any
-from xwarp._numerics.interpolate import evaluate, interpolate
-from xwarp._typing import Floats
+from xwarp._numerics.curves import Curves, pack_any
+from xwarp._numerics.interpolate import evaluate, evaluate_cycles, interpolate
+from xwarp._statistics.moments import Moments
+from xwarp._statistics.move import cyclic_inverse
+from xwarp._typing import Flags, Floats
 
 # A curve stands out beyond the upper quartile plus this many interquartile ranges,
 _FENCE = 2.0
@@ -29,17 +31,27 @@ def diagnostics(fit: xr.Dataset) -> xr.Dataset:
     grid = layout.axis.scale(as_times(fit[layout.time_name]))
     curve, sample = layout.curve_dim, layout.sample_dim
 
-    def measure(values: Floats, structural: Any, moved: Floats) -> tuple[Any, ...]:
-        order = np.argsort(grid)
-        shares = layout.axis.scale(as_times(structural))
-        return _measure(layout.times.values, values, shares, grid[order], moved[:, order])
+    period = fits.period_of(fit.attrs, layout.axis)
+    has_ends = {"ends", "warp_ends"} & set(fit.data_vars)
+    stretch = fits.part(fit, "ends").variable == "fixed" if has_ends else True
+
+    def measure(values: Floats, structural: Any, moved: Floats, stretch: bool) -> tuple[Any, ...]:
+        order, shares = np.argsort(grid), layout.axis.scale(as_times(structural))
+        usable = (~np.isnan(moved)).sum(axis=1) > 1
+        curves, clocks = (
+            pack_any(one, layout.times.values, one.shape[:1]).take(usable)
+            for one in (values, shares)
+        )
+        views = _views(curves, clocks, grid[order], moved[usable][:, order], stretch, period)
+        return _measure(views, usable)
 
     measures = xr.apply_ufunc(
         measure,
         observed,
         warps,
         aligned,
-        input_core_dims=[[curve, sample], [curve, sample], [curve, layout.grid_dim]],
+        stretch,
+        input_core_dims=[[curve, sample], [curve, sample], [curve, layout.grid_dim], []],
         output_core_dims=[[]] * 3 + [[curve]] * 4,
         vectorize=True,
         dask="parallelized",
@@ -50,9 +62,9 @@ def diagnostics(fit: xr.Dataset) -> xr.Dataset:
 
 
 def _labelled(layout: Layout, *measures: xr.Variable) -> xr.Dataset:
-    amplitude, phase, removed, lateness, unlikeness, mistimed, misshapen = measures
+    amplitude, phase, removed, delay, distance, mistimed, misshapen = measures
     if (channel := layout.channel_dim) is not None:
-        lateness = lateness.isel({channel: 0})
+        delay = delay.isel({channel: 0})
         mistimed = mistimed.any([channel])
         misshapen = misshapen.any([channel])
     units, (span, time_units) = layout.data.attrs.get("units"), layout.axis.measure
@@ -71,12 +83,12 @@ def _labelled(layout: Layout, *measures: xr.Variable) -> xr.Dataset:
         ),
         "variance_removed": (removed, "share of the variance that alignment removed", "1"),
         "phase_distance": (
-            lateness * span,
+            delay * span,
             "RMS distance of the warp from the identity",
             time_units,
         ),
         "amplitude_distance": (
-            unlikeness,
+            distance,
             "RMS distance of the aligned curve from the mean",
             units,
         ),
@@ -88,58 +100,68 @@ def _labelled(layout: Layout, *measures: xr.Variable) -> xr.Dataset:
         name: (values.dims, values.data, {"long_name": text} | ({"units": unit} if unit else {}))
         for name, (values, text, unit) in described.items()
     }
-    return xr.Dataset(variables, surviving_coords(layout.data, unlikeness.dims))
+    return xr.Dataset(variables, surviving_coords(layout.data, distance.dims))
 
 
-def _measure(
-    times: Floats, observed: Floats, warps: Floats, grid: Floats, aligned: Floats
-) -> tuple[Any, ...]:
-    """One channel of one slice. Curves of unequal length are first stretched to a common one."""
-    usable = (~np.isnan(aligned)).sum(axis=1) > 1
-    common = ~np.isnan(aligned[usable]).any(axis=0)
-    lateness, unlikeness = np.full((2, len(observed)), np.nan)
-    if usable.sum() < 2 or common.sum() < 2:
-        return np.nan, np.nan, np.nan, lateness, unlikeness, lateness > 0, unlikeness > 0
-    curves, clocks = (
-        pack_any(values, times, values.shape[:1]).take(usable) for values in (observed, warps)
-    )
-    grid, aligned = grid[common], aligned[usable][:, common].astype(float)
-    shares = (grid - grid[0]) / (grid[-1] - grid[0])
-    reached = interpolate(grid, clocks.values[:, 0], clocks.times)
-    stretched = reached[:, :1] * (1 - shares) + reached[:, -1:] * shares
-    lengths = reached[:, -1:] - reached[:, :1]
-    speeds = np.gradient(reached, shares, axis=1) / np.where(lengths > 0, lengths, np.inf)
+class _Views(NamedTuple):
+    """One channel of one slice, on the structural times at which its curves can be compared."""
+
+    grid: Floats
+    before: Floats  # (curve, grid) values before alignment; NaN where a curve was not seen
+    after: Floats
+    reached: Floats  # each curve's observed time there
+    speeds: Floats
+
+
+def _views(
+    curves: Curves, warps: Curves, grid: Floats, aligned: Floats, stretch: bool, period: float
+) -> _Views | None:
+    """With fixed ends, curves of unequal length are first stretched to a common one."""
+    seen = (~np.isnan(aligned)).sum(axis=0)
+    common = seen >= (len(aligned) if stretch else max(len(aligned) / 2, 2))
+    if len(aligned) < 2 or common.sum() < 2:
+        return None
+    grid, aligned = grid[common], aligned[:, common].astype(float)
+    if period:
+        reached, before = cyclic_inverse(warps, grid, period), evaluate_cycles(curves, grid, period)
+    else:
+        reached = interpolate(grid, warps.values[:, 0], warps.times) + 0 * aligned
+        before = evaluate(curves, grid)
+    speeds = np.gradient(reached, grid, axis=1)
+    if stretch:
+        shares, lengths = (grid - grid[0]) / np.ptp(grid), reached[:, -1:] - reached[:, :1]
+        before = evaluate(curves, (reached[:, :1] + lengths * shares).clip(*curves.spans()))
+        speeds *= np.ptp(grid) / np.where(lengths > 0, lengths, np.inf)
+    return _Views(grid, before[:, 0], aligned, reached, speeds)
+
+
+def _measure(views: _Views | None, usable: Flags) -> tuple[Any, ...]:
+    delay, distance = np.full((2, len(usable)), np.nan)
+    if views is None:
+        return np.nan, np.nan, np.nan, delay, distance, delay > 0, distance > 0
+    grid, steps = views.grid, np.diff(views.grid)
+    weights = np.r_[steps, 0] + np.r_[0, steps]
 
     def integral(values: Floats) -> Floats:
-        return np.trapezoid(values, shares)
+        """The trapezoidal mean over the times that are known."""
+        covered = ~np.isnan(values) @ weights
+        return np.nan_to_num(values) @ weights / np.where(covered > 0, covered, np.nan)
 
     # Kneip and Ramsay (2008). The split does not depend on the zero of the values, so it is taken
     # near them: otherwise small errors in the speeds would be multiplied by a large square.
-    centre = aligned.mean()
-    before = (
-        evaluate(curves, stretched.clip(curves.starts[:, None], curves.ends[:, None]))[:, 0]
-        - centre
-    )
-    after = aligned - centre
-    squares = integral(after**2).mean()
-    coupling = integral(speeds * after**2).mean() / squares if squares > 0 else 1.0
-    amplitude = coupling * integral(after.var(axis=0))
-    phase = coupling * integral(after.mean(axis=0) ** 2) - integral(before.mean(axis=0) ** 2)
-    variance = integral(before.var(axis=0))
-    removed = 1 - integral(after.var(axis=0)) / variance if variance > 1e-24 * squares else 0.0
+    centre = np.nanmean(views.after)
+    before, after = (Moments.of(one[None] - centre) for one in (views.before, views.after))
+    mean, squares = after.mean()[0], np.nanmean(integral((views.after - centre) ** 2))
+    weighted = np.nanmean(integral(views.speeds * (views.after - centre) ** 2))
+    coupling = weighted / squares if squares > 0 else 1.0
+    left, variance = integral(after.covariance()[0]), integral(before.covariance()[0])
+    phase = coupling * integral(mean**2) - integral(before.mean()[0] ** 2)
+    removed = 1 - left / variance if variance > 1e-24 * squares else 0.0
 
-    lateness[usable] = np.sqrt(integral((reached - grid) ** 2))
-    unlikeness[usable] = np.sqrt(integral((after - after.mean(axis=0)) ** 2))
-    mistimed = _stands_out(lateness, grid[-1] - grid[0])
-    return (
-        amplitude,
-        phase,
-        removed,
-        lateness,
-        unlikeness,
-        mistimed,
-        _stands_out(unlikeness, np.ptp(after.mean(axis=0))),
-    )
+    delay[usable] = np.sqrt(integral((views.reached - grid) ** 2))
+    distance[usable] = np.sqrt(integral((views.after - centre - mean) ** 2))
+    outliers = _stands_out(delay, np.ptp(grid)), _stands_out(distance, np.ptp(mean))
+    return coupling * left, phase, removed, delay, distance, *outliers
 
 
 def _stands_out(distances: Floats, scale: float) -> Any:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from xwarp._methods import METHODS
-from xwarp._statistics.request import KINDS
+from xwarp._statistics.request import END_OPTIONS, KINDS
 from xwarp._version import __version__
 
 TABLE_OPTIONS = ("header", "sheet", "delimiter", "decimal", "encoding")
@@ -19,6 +19,7 @@ _FLAGS = {
     ".warp.split()": "--split",
 }
 _SAME_NAME = (
+    "ends|period|max_shift|"
     "method|smooth|stiffness|landmarks|curve_dim|time_dim|channel_dim|curves?|time|value|by|dim|start_month|"
     + "|".join(TABLE_OPTIONS)
 )
@@ -117,6 +118,13 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         help="match by share of the rise, not by raw level",
     )
     estimator.add_argument("--stiffness", type=lambda text: text if text == "auto" else float(text))
+    estimator.add_argument(
+        "--ends", choices=END_OPTIONS, help="do first and last samples correspond?"
+    )
+    estimator.add_argument("--period", metavar="LENGTH", help="of cyclic curves, such as 24 or 1D")
+    estimator.add_argument(
+        "--max-shift", metavar="LENGTH", help="the most that a warp moves a time"
+    )
     estimator.add_argument(
         "--landmarks", metavar="NAME", help="the variable with each curve's landmark times"
     )

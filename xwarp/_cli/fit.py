@@ -20,7 +20,17 @@ from xwarp._tables import read_table
 from xwarp._threads import QUIET_SECONDS, someone_is_watching
 
 _READING = (*TABLE_OPTIONS, "dayfirst", "curves", "curve", "time", "value")
-_FITTING = (*DIMENSION_OPTIONS, "method", "rescale", "stiffness", "kind", "confidence", "seed")
+_FITTING = (
+    *DIMENSION_OPTIONS,
+    "method",
+    "rescale",
+    "stiffness",
+    "ends",
+    "kind",
+    "confidence",
+    "seed",
+)
+_LENGTHS = ("period", "max_shift")
 _FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
@@ -36,6 +46,7 @@ def run(given: Namespace) -> None:
         options = _given(given, _FITTING) | (
             {"smooth": _smooth(given.smooth)} if given.smooth else {}
         )
+        options |= {name: _length(one) for name, one in _given(given, _LENGTHS).items()}
         data = _from_table(given, options) if table else _from_netcdf(given, options, stack)
         if given.chunks or given.scheduler:
             data = _on_dask(data, given, stack)
@@ -102,17 +113,18 @@ def _from_netcdf(given: Namespace, options: dict[str, Any], stack: ExitStack) ->
     return dataset[names[0]]
 
 
-def _smooth(words: list[str]) -> Any:
-    def bandwidth(word: str) -> Any:
-        try:
-            return float(word)
-        except ValueError:
-            return word
+def _length(word: str) -> Any:
+    try:
+        return float(word)
+    except ValueError:
+        return word
 
+
+def _smooth(words: list[str]) -> Any:
     words = " ".join(words).replace(",", " ").split()
     if len(words) == 1 and words[0].lower() in ("auto", "none"):
         return "auto" if words[0].lower() == "auto" else None
-    return [bandwidth(word) for word in words]
+    return [_length(word) for word in words]
 
 
 def _on_dask(data: xr.DataArray, given: Namespace, stack: ExitStack) -> xr.DataArray:

@@ -20,6 +20,15 @@ def headline(fit: xr.Dataset) -> str:
     used = ", ".join(counted if layout.batch_dims else methods)
     lines = [f"{curves:,} curves of {samples:,} samples; method: {used}"]
 
+    if (unwarped := int((fits.part(fit, "warped") == 0).sum())) > 0:
+        where = f" in {unwarped:,} slices" if layout.batch_dims else ""
+        lines.append(
+            f"No warps were applied{where}: the curves show no clear differences in timing"
+        )
+    if (free := int((fits.part(fit, "ends") == "free").sum())) > 0:
+        where = f" in {free:,} slices" if layout.batch_dims else ""
+        lines.append(f"Ends are free{where}: first and last samples need not correspond")
+
     part = _selection(fit, layout)
     report, whole = part.warp.diagnostics(), part.sizes == fit.sizes
     if report["phase_share"].notnull().any():

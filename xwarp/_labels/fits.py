@@ -1,10 +1,11 @@
 """The fit: all results as one plain Dataset, and the way back from it."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import xarray as xr
 
+from xwarp._labels import models
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import (
     FORMAT,
@@ -15,7 +16,8 @@ from xwarp._labels.options import (
     to_attributes,
 )
 from xwarp._labels.results import descriptive_attrs, free_name, new_coords, variable
-from xwarp._statistics.request import AXES, Request
+from xwarp._labels.time import TimeAxis, as_times
+from xwarp._statistics.request import FIT, Request
 from xwarp._version import __version__
 
 _PROVENANCE = ("source", "references", "license", "comment")
@@ -25,20 +27,22 @@ def assemble(
     arrays: dict[str, Any], layout: Layout, options: Options, request: Request
 ) -> xr.Dataset:
     data = layout.data
-    variables = {"observed": xr.Variable(data.dims, data.data, descriptive_attrs(data))}
+    variables = {"observed": xr.Variable(data.dims, data.data.copy(), descriptive_attrs(data))}
     variables |= {
-        name: variable(name, arrays[name], layout, request) for name in AXES if name != "level"
+        name: variable(name, arrays[name], layout, request) for name in FIT if name != "level"
     }
     if (landmarks := options.get("landmarks")) is not None:
         variables["landmarks"] = _landmarks(landmarks, layout)
     if data.name is not None:
         for name in ("observed", "aligned", "structural_mean", "structural_mean_band"):
             variables[name].attrs.setdefault("long_name", str(data.name))
-    fit = data.coords.to_dataset().copy()
+    fit = data.coords.to_dataset().copy(deep=True)
     if layout.own_times:  # the structural grid takes the name of the observed times
         fit = fit.rename({layout.time_name: _observed_time(layout.time_name)})
     fit = fit.assign_coords(new_coords(("grid", "bound", "level"), arrays, layout, request))
-    fit = fit.assign({free_name(name, layout): found for name, found in variables.items()})
+    assert request.shelf
+    named = {free_name(name, layout): found for name, found in variables.items()}
+    fit = fit.assign(named | models.labelled(arrays, layout, request.shelf))
     dims = {
         "curve_dim": layout.curve_dim,
         "time_dim": layout.time_name,
@@ -49,6 +53,8 @@ def assemble(
         "xwarp_version": __version__,
         "curves": data.sizes[layout.curve_dim],
         "samples": data.sizes[layout.sample_dim],
+        "channels": data.sizes.get(layout.channel_dim, 1),
+        "landmarks": variables["landmarks"].shape[-1] if "landmarks" in variables else 0,
         **to_attributes(options, request, layout.axis),
         **{option: str(dim) for option, dim in dims.items() if dim is not None},
         **{key: data.attrs[key] for key in _PROVENANCE if isinstance(data.attrs.get(key), str)},
@@ -80,11 +86,27 @@ def layout_of(fit: xr.Dataset) -> Layout:
     return Layout.of(observed, dimensions_in(left), single=True)
 
 
-def options_of(fit: xr.Dataset, layout: Layout) -> Options:
-    options = from_attributes(fit, layout.axis.numeric)
-    if {"landmarks", "warp_landmarks"} & set(fit.data_vars):
-        options["landmarks"] = part(fit, "landmarks")
-    return options
+def axis_of(fit: xr.Dataset) -> TimeAxis:
+    """That of the structural times."""
+    check_fit(fit)
+    time = part(fit, "structural_mean")[fit.attrs["time_dim"]]
+    return TimeAxis.of(as_times(time, time.name), time.name, time.attrs.get("units"))
+
+
+def options_of(fit: xr.Dataset) -> Options:
+    """Times may have been decoded since the fit was made. The bandwidth's unit tells."""
+    bandwidth = part(fit, "bandwidth")
+    was_numeric = bandwidth.dtype.kind == "f" and "units" in bandwidth.attrs
+    return from_attributes(
+        fit.attrs, axis_of(fit), bandwidth.attrs["units"] if was_numeric else "s"
+    )
+
+
+def period_of(attrs: Mapping[Any, Any], axis: TimeAxis) -> float:
+    """In scaled time, from the attributes of a fit or of warps; 0 unless the curves are cycles."""
+    if "period" not in attrs:
+        return 0.0
+    return axis.scale_duration(axis.read_duration(attrs["period"]), "period")
 
 
 def _observed_time(time_name: Hashable) -> str:

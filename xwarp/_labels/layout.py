@@ -3,7 +3,7 @@
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,11 @@ from xwarp._labels.time import TimeAxis, as_times
 from xwarp._pipeline.blocks import Sample
 from xwarp._typing import Floats, Ints
 
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+
+# Curves with so few times of their own get a finer grid, as far as all their times together allow.
+_SPARSE, _FINE = 25, 101
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -23,6 +28,7 @@ class Layout:
     channel_dim: Hashable | None
     time_name: Hashable
     axis: TimeAxis
+    wide: bool = False  # whether a grid of its own must cover all times, and not only the mean span
 
     @classmethod
     def of(
@@ -43,7 +49,8 @@ class Layout:
             raise ValueError(
                 f"Time is in '{axis.units}' here and '{reference.axis.units}' there. Convert one."
             )
-        layout = cls(data, *roles, reference.axis if reference else axis)
+        wide = options.get("ends") == "free" or options.get("period") is not None
+        layout = cls(data, *roles, reference.axis if reference else axis, wide)
         layout._check_times()
         return layout
 
@@ -91,8 +98,14 @@ class Layout:
         times = times[(~np.isnan(times)).sum(axis=1) > 1]
         if not times.size:
             raise ValueError(f"No curve has two or more times in '{self.time_name}'.")
-        start, end = np.nanmin(times, axis=1).mean(), np.nanmax(times, axis=1).mean()
-        return np.linspace(start, end, times.shape[1])
+        starts, ends, points = np.nanmin(times, axis=1), np.nanmax(times, axis=1), times.shape[1]
+        if points <= _SPARSE:
+            points = max(points, min(len(np.unique(times[~np.isnan(times)])), _FINE))
+        # Curves with free ends reach beyond the mean span, and so do visits at different times.
+        overlap = np.quantile(starts, 0.5) < np.quantile(ends, 0.25)
+        if self.wide or (points > times.shape[1] and overlap):
+            return np.linspace(starts.min(), ends.max(), points)
+        return np.linspace(starts.mean(), ends.mean(), points)
 
     @cached_property
     def names(self) -> Any:
@@ -113,6 +126,16 @@ class Layout:
         if landmarks is not None:
             marks = self._landmarks(landmarks, batch_dims).reshape(*values.shape[:-2], -1)
         return Sample(np.ascontiguousarray(times), values, self.names, marks)
+
+    def check_period(self, period: float) -> None:
+        times = np.atleast_2d(self.times.values)
+        spans = np.fmax.reduce(times, axis=1) - np.fmin.reduce(times, axis=1)
+        longest = np.nanmax(spans)
+        if not 0.5 * period <= longest <= period * (1 + 1e-6):
+            raise ValueError(
+                f"With period=, a curve is one cycle, but these span {longest / period:.3g} "
+                "periods. Check the period, or cut longer series with .warp.split()."
+            )
 
     def _landmarks(self, landmarks: xr.DataArray, batch_dims: Collection[Hashable]) -> Floats:
         dims = [*batch_dims, *([] if self.curve_dim is None else [self.curve_dim])]
@@ -176,8 +199,8 @@ def check_numbers(data: xr.DataArray) -> None:
 
 
 def same_labels(
-    other: xr.DataArray, data: xr.DataArray, dims: Collection[Hashable], name: str
-) -> xr.DataArray:
+    other: Labelled, data: xr.DataArray, dims: Collection[Hashable], name: str
+) -> Labelled:
     """`other`, picked and ordered by the labels that `data` has along those of `dims` it shares."""
     for dim in set(dims) & set(other.dims):
         if dim in other.indexes and dim in data.indexes:

@@ -6,15 +6,14 @@ from collections.abc import Collection, Hashable, Mapping
 from typing import Any, TypedDict, cast
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xwarp._labels.time import TimeAxis
 from xwarp._methods import METHODS
-from xwarp._statistics.request import KINDS, Request
+from xwarp._statistics.request import END_OPTIONS, KINDS, Request
 from xwarp._typing import Floats
 
-FORMAT = 1
+FORMAT = 2
 DIMENSION_OPTIONS = ("curve_dim", "time_dim", "channel_dim")
 
 
@@ -24,6 +23,9 @@ class Options(TypedDict, total=False):
     rescale: bool
     stiffness: float | str
     landmarks: xr.DataArray | None
+    ends: str
+    period: Any
+    max_shift: Any
     curve_dim: Hashable
     time_dim: Hashable
     channel_dim: Hashable | None
@@ -57,6 +59,9 @@ def make_request(
         _bandwidths(options.get("smooth", "auto"), axis),
         bool(options.get("rescale", True)),
         _stiffness(options),
+        options.get("ends", "auto"),
+        _positive_duration(options, "period", axis) or 0.0,
+        _positive_duration(options, "max_shift", axis) or np.inf,
         batched=batched,
         **extra,
     )
@@ -75,25 +80,31 @@ def to_attributes(options: Options, request: Request, axis: TimeAxis) -> dict[st
     smooth: Any = "auto" if request.bandwidths is None else "none"
     if request.bandwidths is not None and any(request.bandwidths):
         smooth = np.squeeze(np.array(request.bandwidths) * axis.span)[()]
+    lengths = {"period": request.period, "max_shift": request.max_shift}
     return {
         "method": options.get("method", "auto"),
         "smooth": smooth,
         "rescale": int(request.rescale),
         "stiffness": request.stiffness or "auto",
+        "ends": request.ends,
+        **{name: axis.duration_text(one) for name, one in lengths.items() if 0 < one < np.inf},
         "kind": request.kind,
         "confidence": request.confidence,
         "seed": request.seed,
     }
 
 
-def from_attributes(fit: xr.Dataset, numeric_time: bool) -> Options:
-    smooth = fit.attrs["smooth"]
+def from_attributes(attrs: Mapping[str, Any], axis: TimeAxis, smooth_unit: str) -> Options:
+    smooth = attrs["smooth"]
     if isinstance(smooth, str):
         smooth = None if smooth == "none" else smooth
-    elif not numeric_time:
-        smooth = list(pd.to_timedelta(np.atleast_1d(smooth), unit="s"))
-    recorded = {name: fit.attrs[name] for name in ("method", "stiffness")}
-    return cast(Options, recorded | {"smooth": smooth, "rescale": bool(fit.attrs["rescale"])})
+    elif not axis.numeric:
+        smooth = [axis.read_duration(f"{one} {smooth_unit}") for one in np.atleast_1d(smooth)]
+    recorded = {name: attrs[name] for name in ("method", "stiffness", "ends") if name in attrs}
+    recorded |= {
+        name: axis.read_duration(attrs[name]) for name in attrs.keys() & {"period", "max_shift"}
+    }
+    return cast(Options, recorded | {"smooth": smooth, "rescale": bool(attrs["rescale"])})
 
 
 def dimensions_in(options: Mapping[str, Any]) -> Options:
@@ -129,7 +140,12 @@ def _method(options: Options) -> str:
     check_choice("method", method, METHODS)
     if not isinstance(rescale, bool | np.bool_):
         raise TypeError(f"rescale must be True or False, not {rescale!r}.")
+    check_choice("ends", options.get("ends", "auto"), END_OPTIONS)
+    if options.get("period") is not None and options.get("ends") == "fixed":
+        raise ValueError("Cycles have no ends that could be fixed. Drop period= or ends=.")
     given = {
+        "period=": options.get("period") is not None,
+        "ends='free'": options.get("ends") == "free",
         "landmarks=": options.get("landmarks") is not None,
         "stiffness=": _stiffness(options) is not None,
         "rescale=False": not rescale,
@@ -155,6 +171,14 @@ def _stiffness(options: Options) -> float | None:
             f"stiffness must be 'auto' or a number from 0.001 to 10000, not {stiffness!r}."
         )
     return float(stiffness)
+
+
+def _positive_duration(options: Options, name: str, axis: TimeAxis) -> float | None:
+    if (given := options.get(name)) is None:
+        return None
+    if not (scaled := axis.scale_duration(given, name)) > 0 or (name == "period" and scaled > 1e6):
+        raise ValueError(f"{name} must be a positive length of time, not {given!r}.")
+    return scaled
 
 
 def _bandwidths(smooth: Any, axis: TimeAxis) -> tuple[float, ...] | None:

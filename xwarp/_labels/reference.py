@@ -1,66 +1,81 @@
 """A fit or a curve, as the reference for new curves."""
 
+from collections.abc import Hashable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from xwarp._labels import fits
+from xwarp._labels import fits, models
 from xwarp._labels.layout import Layout, same_labels
 from xwarp._labels.options import Options, dimensions_in
+from xwarp._messages import warn
+from xwarp._pipeline.blocks import Sample
+from xwarp._typing import Floats
+
+if TYPE_CHECKING:
+    from xwarp._pipeline.stored import Stored
 
 Reference = xr.Dataset | xr.DataArray
 
 
-class Pairing(NamedTuple):
-    new: Layout
-    known: Layout  # with the batch slices and channels of the new curves
-    options: Options
-    known_landmarks: xr.DataArray | None
-
-
-def pair(data: xr.DataArray, reference: Reference, options: Options) -> Pairing:
-    landmarks = None
-    if isinstance(reference, xr.Dataset):
-        known = _whole_fit(reference)
-        recorded = fits.options_of(reference, known)
-        landmarks = recorded.pop("landmarks", None)
-        options = {**recorded, "channel_dim": known.channel_dim, **options}
-    elif isinstance(reference, xr.DataArray):
-        known = _one_curve(reference, data, options)
-    else:
-        raise TypeError("reference must be a fit or a DataArray with one curve.")
-    if (landmarks is None) != (options.get("landmarks") is None):
+def with_fit(
+    data: xr.DataArray, fit: xr.Dataset, options: Options
+) -> tuple[Layout, Floats, "Stored"]:
+    """The layout of the new curves, the fit's structural times, and its model."""
+    known = _mean_of(fit)
+    fits.part(fit, "model_clock")
+    repeated = {
+        known.curve_dim,
+        known.sample_dim,
+        *(fit[name].dims if (name := "observed_" + str(known.time_name)) in fit else ()),
+    }
+    model = models.variables_of(fit, repeated)
+    new = Layout.of(data, {"channel_dim": known.channel_dim, **options}, known, single=True)
+    _check_pair(known, new)
+    if (channels := new.data.sizes.get(new.channel_dim, 1)) != fit.attrs["channels"]:
+        warn(
+            f"The fit matched {fit.attrs['channels']} channels together, and these curves have "
+            f"{channels}, so their warps can differ from the fit's. Use all of the channels."
+        )
+    given = options.get("landmarks") is not None
+    if given != (fit.attrs["landmarks"] > 0):
         raise ValueError(
             "Pass landmarks= for new curves if, and only if, the reference was fitted with them."
         )
-    new = Layout.of(data, options, known, single=True)
-    return Pairing(new, _broadcast(known, new), options, landmarks)
+    return new, known.grid, models.stored(model, new)
 
 
-def _whole_fit(fit: xr.Dataset) -> Layout:
-    """The clock is found again from the fit's curves, so a selection would give another one."""
-    known = fits.layout_of(fit)
-    shape = known.data.sizes.get(known.curve_dim), known.data.sizes[known.sample_dim]
-    if shape != (fit.attrs["curves"], fit.attrs["samples"]):
-        raise ValueError(
-            "Curves or times have been selected from this fit. "
-            "Use the whole fit as the reference, or its structural_mean."
-        )
-    return known
-
-
-def _one_curve(curve: xr.DataArray, data: xr.DataArray, options: Options) -> Layout:
-    names = {*curve.dims, *(name for name, coordinate in curve.coords.items() if coordinate.ndim)}
+def with_curves(
+    data: xr.DataArray, curves: xr.DataArray, options: Options
+) -> tuple[Layout, Floats, Sample]:
+    """The layout of the new curves, the reference's structural times, and its curves."""
+    if options.get("landmarks") is not None:
+        raise ValueError("Pass landmarks= with a reference only if that was fitted with them.")
+    names = {*curves.dims, *(name for name, coordinate in curves.coords.items() if coordinate.ndim)}
     dims = {option: dim for option, dim in dimensions_in(options).items() if dim in names}
-    known = Layout.of(curve, dimensions_in(dims), single=True)
-    is_batch = known.curve_dim in data.dims and known.curve_dim != options.get("curve_dim", "curve")
-    return replace(known, curve_dim=None) if is_batch else known
+    known = Layout.of(curves, dimensions_in(dims), single=True)
+    if known.curve_dim in data.dims and known.curve_dim != options.get("curve_dim", "curve"):
+        known = replace(known, curve_dim=None)  # that is a batch dimension
+    new = Layout.of(data, options, known, single=True)
+    _check_pair(known, new)
+    curves = same_labels(curves, data, {*new.batch_dims, new.channel_dim}, "reference")
+    lacking = {dim: data.sizes[dim] for dim in new.batch_dims if dim not in curves.dims}
+    known = replace(known, data=curves.drop_vars(lacking, errors="ignore").expand_dims(lacking))
+    return new, known.grid, known.sample(None, new.batch_dims)
 
 
-def _broadcast(known: Layout, new: Layout) -> Layout:
-    shared = {*new.batch_dims, new.channel_dim}
-    for dim in {*known.batch_dims, known.channel_dim} - {*shared, None}:
+def _mean_of(fit: xr.Dataset) -> Layout:
+    """The mean has all that new curves need to agree with, and outlasts the fit's own curves."""
+    mean, time_name = fits.part(fit, "structural_mean"), fit.attrs["time_dim"]
+    time, axis = mean[time_name], fits.axis_of(fit)
+    channel_dim: Hashable | None = fit.attrs.get("channel_dim")
+    channel_dim = channel_dim if channel_dim in mean.dims else None
+    return Layout(mean, fit.attrs["curve_dim"], time.dims[0], channel_dim, time_name, axis)
+
+
+def _check_pair(known: Layout, new: Layout) -> None:
+    for dim in {*known.batch_dims, known.channel_dim} - {*new.batch_dims, new.channel_dim, None}:
         raise ValueError(
             f"The reference varies along '{dim}', which the new curves lack. Select one."
         )
@@ -71,6 +86,3 @@ def _broadcast(known: Layout, new: Layout) -> Layout:
         raise ValueError(
             f"The reference is in '{theirs}' and the new curves in '{ours}'. Convert one."
         )
-    data = same_labels(known.data, new.data, shared, "reference")
-    lacking = {dim: new.data.sizes[dim] for dim in new.batch_dims if dim not in data.dims}
-    return replace(known, data=data.drop_vars(lacking, errors="ignore").expand_dims(lacking))

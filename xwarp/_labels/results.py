@@ -8,9 +8,10 @@ import xarray as xr
 
 from xwarp._labels.layout import Layout
 from xwarp._methods import METHODS
-from xwarp._statistics.request import AXES, Request
+from xwarp._statistics.request import AXES, ENDS, Request
 
 _DESCRIPTIVE = ("long_name", "standard_name", "units")
+_CHOICES = {"method": tuple(METHODS), "ends": ENDS}
 _LONG_NAMES = {
     "structural_mean": "structural mean",
     "inverse_mean": "mean time of arrival",
@@ -18,6 +19,10 @@ _LONG_NAMES = {
     "bandwidth": "bandwidth of the Gaussian smoother",
     "stiffness": "stiffness of the elastic warps",
     "method": "registration method",
+    "ends": "how the curves' ends were treated",
+    "warped": "whether warps were applied (1) or curves only stretched to one span (0)",
+    "trust": "how far the curve's warp can be trusted, from 0 to 1",
+    "score": "log-likelihood",
 }
 
 
@@ -33,7 +38,7 @@ def data_array(name: str, arrays: dict[str, Any], layout: Layout, request: Reque
 
 
 def variable(name: str, array: Any, layout: Layout, request: Request) -> xr.Variable:
-    return _describe(name, _with_dims(name, array, layout, request), layout)
+    return _describe(name, _with_dims(name, array, layout, request), layout, request)
 
 
 def new_coords(
@@ -112,49 +117,60 @@ def _with_dims(name: str, array: Any, layout: Layout, request: Request) -> xr.Va
     named = xr.Variable(
         [*layout.batch_dims, *(dims[axis] for axis in axes if dims[axis] is not None)], array
     )
+    timed = axes[-1:] not in ((), ("curve",))
     order = [
         dims["bound"],
-        *(dims[axes[-1]] if axes and dim == layout.sample_dim else dim for dim in layout.data.dims),
+        *(
+            dims[axes[-1]] if timed and dim == layout.sample_dim else dim
+            for dim in layout.data.dims
+        ),
     ]
     return named.transpose(*(dim for dim in order if dim in named.dims))
 
 
-def _describe(name: str, scaled: xr.Variable, layout: Layout) -> xr.Variable:
+def time_variable(scaled: xr.Variable, layout: Layout) -> xr.Variable:
+    """Back from scaled time, with what a file needs to know of the type."""
+    restored = _converted(scaled, layout.axis.restore)
+    return xr.Variable(
+        scaled.dims, restored, scaled.attrs | _time_units(layout), layout.axis.encoding
+    )
+
+
+def _converted(variable: xr.Variable, function: Callable[[Any], Any]) -> Any:
+    data = variable.data
+    if variable.chunks is None:
+        return function(np.asarray(data))
+    meta = function(np.zeros((0,) * data.ndim))
+    return data.map_blocks(lambda block: function(np.asarray(block)), meta=meta)
+
+
+def _describe(name: str, scaled: xr.Variable, layout: Layout, request: Request) -> xr.Variable:
     """Back from scaled time, with attributes."""
     axis, (span, time_units) = layout.axis, layout.axis.measure
     target = name.removesuffix("_variance").removesuffix("_band")
     of_values = target in ("structural_mean", "aligned")
     attrs = descriptive_attrs(layout.data) if of_values else {"long_name": _LONG_NAMES[target]}
-
-    def convert(
-        function: Callable[[Any], Any], encoding: dict[str, str] | None = None
-    ) -> xr.Variable:
-        data = scaled.data
-        if scaled.chunks is None:
-            return xr.Variable(scaled.dims, function(np.asarray(data)), attrs, encoding)
-        meta = function(np.zeros((0,) * data.ndim)) if data.ndim else function(np.zeros(()))
-        return xr.Variable(
-            scaled.dims,
-            data.map_blocks(lambda x: function(np.asarray(x)), meta=meta),
-            attrs,
-            encoding,
-        )
-
     if name.endswith("_variance"):
         units = attrs.get("units") if of_values else time_units
         attrs = {"long_name": f"variance of the {_LONG_NAMES[target]}", **squared(units)}
         return xr.Variable(scaled.dims, scaled.data * (1 if of_values else span**2), attrs)
-    if name == "method":
-        names = np.array(["", *list(METHODS)[1:]])
-        return convert(
-            lambda codes: np.asarray(names[np.nan_to_num(codes).astype(int)], names.dtype)
-        )
+    if name in _CHOICES:
+        names = np.array([*_CHOICES[name], ""])
+
+        def spell(codes: Any) -> Any:
+            return np.asarray(names[np.nan_to_num(codes, nan=-1).astype(int)], names.dtype)
+
+        return xr.Variable(scaled.dims, _converted(scaled, spell), attrs)
     if name == "bandwidth":
         attrs |= {"units": time_units} if axis.numeric and time_units else {}
-        return convert(axis.restore_duration, axis.duration_encoding)
-    if of_values or name == "stiffness":
-        return xr.Variable(scaled.dims, scaled.data, attrs)
-    attrs |= _time_units(layout)
-    if name == "warps":
-        attrs["time_dim"] = str(layout.time_name)  # so that `apply` needs no options
-    return convert(axis.restore, axis.encoding)
+        durations = _converted(scaled, axis.restore_duration)
+        return xr.Variable(scaled.dims, durations, attrs, axis.duration_encoding)
+    if name == "warps":  # so that `apply` needs no options
+        attrs["time_dim"] = str(layout.time_name)
+        attrs |= period_attrs(request.period, layout)
+    described = xr.Variable(scaled.dims, scaled.data, attrs)
+    return time_variable(described, layout) if target in ("warps", "inverse_mean") else described
+
+
+def period_attrs(period: float, layout: Layout) -> dict[str, Any]:
+    return {"period": layout.axis.duration_text(period)} if period else {}

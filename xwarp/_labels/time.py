@@ -36,6 +36,10 @@ def as_times(values: Any, name: object = "time") -> NDArray[Any]:
     )
 
 
+def _pandas_unit(unit: str) -> Any:
+    return "D" if unit.lower() == "d" else unit.lower()
+
+
 def _kind(times: NDArray[Any]) -> str:
     return {"M": "dates", "m": "durations", "O": "cftime dates"}.get(times.dtype.kind, "numbers")
 
@@ -125,6 +129,16 @@ class TimeAxis:
                 f"Times are {_kind(self.ends)}, so {option} needs a unit, such as '5D' or "
                 f"np.timedelta64(5, 'D'). Got {duration!r}."
             ) from None
+
+    def duration_text(self, share: float) -> str:
+        """For an attribute: with its unit, so that it still holds once times have been decoded."""
+        unit = self.measure[1] if self.numeric else "s"
+        return f"{float(share * self.span)!r} {unit or ''}".strip()
+
+    def read_duration(self, text: str) -> Any:
+        """The inverse of `duration_text`, as an option would give it."""
+        number, _, unit = text.partition(" ")
+        return float(number) if self.numeric else pd.to_timedelta(float(number), _pandas_unit(unit))
 
     def restore_duration(self, shares: Floats) -> NDArray[Any]:
         if self.numeric:

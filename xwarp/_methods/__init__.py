@@ -1,7 +1,8 @@
 """The table of registration methods.
 
 A method is a module with `learn(pilot, request) -> Model`; see `model.py`. It may also have
-`learn_together(survey, slices, request)`, which gives one model for many monotone batch slices.
+`learn_together(survey, slices, request)`, which takes some monotone batch slices and gives one
+model for them.
 Modules load on first use, since Numba and SciPy are slow to import.
 """
 
@@ -17,13 +18,14 @@ class Method(NamedTuple):
     chooses_from: tuple[str, ...] = ()  # other methods, whose models it gives
 
 
+# Fits store a method by its position, so a new one goes last.
 METHODS = {
     "auto": Method(sees_features=True, chooses_from=("linear", "elastic")),
     "linear": Method(takes=("rescale=False",)),
-    "elastic": Method(takes=("stiffness=",), sees_features=True),
+    "elastic": Method(takes=("stiffness=", "period=", "ends='free'"), sees_features=True),
     "nearest": Method(takes=("rescale=False",), learns_from_all=True),
     "analytic": Method(),
-    "shift": Method(),
+    "shift": Method(takes=("ends='free'",)),
     "landmark": Method(takes=("landmarks=",)),
 }
 

@@ -4,24 +4,26 @@ Curves meet where they have made the same progress: hᵢ(u) = Yᵢ⁻¹(u). Curv
 monotone are first replaced by their cumulated variation (the paper's section 3.1).
 """
 
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
-from xwarp._methods.model import Match, Model, Size, Unwarped, array
+from xwarp._methods.model import Match, Model, Size, Unwarped, array, transient
 from xwarp._methods.pilot import Pilot
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.monotone import crossing_times, monotonise
 from xwarp._numerics.smoothing import smooth
+from xwarp._statistics.moments import Moments
 from xwarp._statistics.request import Request
-from xwarp._statistics.survey import Survey
+from xwarp._statistics.survey import NEGLIGIBLE_STEPS, Survey, describe
 from xwarp._typing import Floats, Ints
 
 # Levels sit this far off a plateau, so that its start and its end are each matched.
 _OFF_PLATEAU = 1e-7
 _LEVELS = 256
+_SHORTER = 0.95  # than any curve of the fit
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,15 @@ class Linear(Model):
     matches_quickly: ClassVar[bool] = True
 
     levels: Floats = array("node")  # (slice, node), in the order in which curves reach them
+    # For new curves that the closed form cannot match, all as (slice, 1).
+    first_value: Floats = array("channel")
+    last_value: Floats = array("channel")
+    offset_spread: Floats = array("channel")
+    gain_spread: Floats = array("channel")
+    shortest: Floats = array("channel")  # span, over the mean span
     relative: bool = True  # whether levels are shares of each curve's own rise
     monotone: bool = False
+    reference: tuple[Floats, Request] | None = transient()  # the fit's clock, and the new options
 
     @classmethod
     def capacity(cls, size: Size) -> dict[str, int]:
@@ -47,7 +56,34 @@ class Linear(Model):
         nodes = crossing_times(curves, heights, self.levels, self.relative)
         moves = ~np.isnan(nodes[:, 0])
         nodes[moves, 0], nodes[moves, -1] = curves.starts[moves], curves.ends[moves]
+        if self.monotone and self.reference:
+            self._match_others(curves, nodes, *self.reference)
         return Match(nodes)
+
+    def as_reference(self, clock: Floats, request: Request) -> Self:
+        return replace(self, reference=(clock, request))
+
+    def _match_others(self, curves: Curves, nodes: Floats, clock: Floats, request: Request) -> None:
+        """New curves that are noisy, or were cut off, are matched elastically to the mean."""
+        rise, fall = describe(curves)[:2].reshape(2, len(clock), -1)
+        noisy = np.minimum(rise, fall) > NEGLIGIBLE_STEPS * np.maximum(rise, fall)
+        spans = (curves.ends - curves.starts).reshape(rise.shape) / (clock[:, -1:] - clock[:, :1])
+        odd = noisy | (spans < _SHORTER * self.shortest) & (request.ends != "fixed")
+        for k in np.flatnonzero(odd.any(axis=1)):
+            from xwarp._methods.elastic.guide import model_around
+
+            first, last = self.first_value[k, 0], self.last_value[k, 0]
+            values = first + (last - first) * self.levels[k] if self.relative else self.levels[k]
+            spreads = self.offset_spread[k, 0], self.gain_spread[k, 0]
+            model, rows = model_around(clock[k], values, *spreads, request), np.flatnonzero(odd[k])
+            chosen = curves.take(k * odd.shape[1] + rows)
+            found = model.match(chosen).nodes
+            cut = (found[:, [0, -1]] != np.hstack(chosen.spans())).any(axis=1)
+            found = interpolate(
+                clock[k], np.linspace(clock[k, 0], clock[k, -1], model.nodes), found
+            )
+            better = noisy[k, rows] | cut
+            nodes[k * odd.shape[1] + rows[better]] = found[better]
 
 
 def learn(pilot: Pilot, request: Request) -> Model:
@@ -59,13 +95,15 @@ def learn(pilot: Pilot, request: Request) -> Model:
     guide = smooth(curves.take(np.array([len(curves) // 2])), bandwidth)
     heights = monotonise(guide.values)
     levels = _levels(guide, heights, heights[:, 0], heights[:, guide.counts[0] - 1], _LEVELS)
-    return Linear(levels, bandwidth=bandwidth)
+    return Linear(levels, *np.zeros((5, 1, 1)), bandwidth=bandwidth)
 
 
-def learn_together(survey: Survey, slices: Ints, request: Request) -> Model | None:
+def learn_together(survey: Survey, slices: Ints, request: Request) -> tuple[Ints, Model] | None:
     """One model for many monotone slices, unless each has to choose its bandwidth."""
     bandwidth, *others = request.bandwidths or (0.0,)
-    return None if others else _learn_monotone(survey, slices, request.rescale, bandwidth)
+    if others or not slices.size:
+        return None
+    return slices, _learn_monotone(survey, slices, request.rescale, bandwidth)
 
 
 def _learn_monotone(survey: Survey, slices: Ints, rescale: bool, bandwidth: float) -> Linear:
@@ -81,7 +119,18 @@ def _learn_monotone(survey: Survey, slices: Ints, rescale: bool, bandwidth: floa
         first, last = survey.shared_range(slices)
         shares = _levels(guides, heights, first, last, count)
         levels = first[:, None] + (last - first)[:, None] * shares
-    return Linear(levels, rescale, monotone=True, bandwidth=bandwidth)
+    return Linear(levels, *_sizes(survey, slices), rescale, monotone=True, bandwidth=bandwidth)
+
+
+def _sizes(survey: Survey, slices: Ints) -> Floats:
+    """The fields from `first_value` to `shortest`."""
+    starts, ends, first, last = survey.edges[:, slices]
+    ends_of_pilot = np.stack([survey.pilot.values[:, 0, 0], survey.pilot.last_values[:, 0]])
+    firsts, lasts = ends_of_pilot.reshape(2, len(survey.count), -1)[:, slices]
+    spreads = Moments.of(np.stack([firsts + lasts, lasts - firsts], axis=-1)).covariance() ** 0.5
+    gain = spreads[:, 1] / np.where(last != first, np.abs(last - first), 1)
+    shortest = survey.shortest[slices] / (ends - starts)
+    return np.array([first, last, spreads[:, 0] / 2, gain, shortest])[..., None]
 
 
 def _node_count(survey: Survey) -> int:

@@ -1,13 +1,13 @@
 """What every method gives: a `Model`, whose `match` finds each curve's warp."""
 
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from xwarp._methods.pilot import Pilot
 from xwarp._numerics.curves import Curves
-from xwarp._statistics.clock import OwnWarps
+from xwarp._statistics.clock import OwnWarps, Verdict
 from xwarp._statistics.request import Request
 from xwarp._typing import Floats
 
@@ -15,6 +15,11 @@ from xwarp._typing import Floats
 def array(*axes: str) -> Any:
     """A field with these axes. The last may be shorter than the model's `capacity` for it."""
     return field(metadata={"axes": axes})
+
+
+def transient() -> Any:
+    """A field that a fit does not store."""
+    return field(default=None, metadata={"stored": False})
 
 
 def instant() -> Any:
@@ -33,6 +38,7 @@ class Size(NamedTuple):
     curves: int
     samples: int
     landmarks: int
+    cyclic: bool
 
 
 class Match(NamedTuple):
@@ -43,6 +49,9 @@ class Match(NamedTuple):
     """
 
     nodes: Floats
+    variance: Floats | None = None  # of the nodes, from the curve's own noise
+    effects: Floats | None = None  # what `Model.fitted` needs to know of each curve
+    verdict: Verdict | None = None
     own_warps: OwnWarps | None = None  # if the method does not use the common clock
 
 
@@ -54,6 +63,8 @@ class Model:
     matches_quickly: ClassVar[bool] = False  # so that matches are better found again than held
 
     bandwidth: float = duration(0.0)
+    period: float = duration(0.0)  # 0 unless the curves are cycles
+    max_shift: float = duration(np.inf)
 
     @classmethod
     def capacity(cls, size: Size) -> dict[str, int]:
@@ -71,13 +82,30 @@ class Model:
         return np.nan
 
     @property
+    def ends(self) -> str:
+        """One of `ENDS`."""
+        return "fixed"
+
+    @property
     def inverts_exactly(self) -> bool:
         """Whether the curves have inverses of their own, which the inverse mean then averages."""
         return False
 
-    def noise_variance(self, pilot: Pilot) -> Floats | None:
-        """As (channel, stretch of time), if the mean should be denoised."""
-        return pilot.noise[:, None] ** 2
+    def as_reference(self, clock: Floats, request: Request) -> Self:
+        """The model for new curves, once it has been read from a fit with this clock."""
+        return self
+
+    def noise_in(self, pilot: Pilot) -> tuple[Floats | None, float, float] | None:
+        """If the mean should be denoised: the first three fields of `Noise`."""
+        return (pilot.noise**2, 1.0, 0.0) if self.bandwidth and not pilot.monotone else None
+
+    def fitted(self, effects: Floats, times: Floats) -> Floats:
+        """For matches that have effects: each curve without its noise, at its row of times."""
+        raise NotImplementedError
+
+    def persistence(self, lags: Floats) -> Floats:
+        """For matches that have effects: the correlation of the noise over these times."""
+        raise NotImplementedError
 
     def own_mean(self, at: Floats) -> Floats | None:
         """The structural mean as (1, 1, time), if it is not the mean of the aligned curves."""
@@ -92,5 +120,9 @@ class Model:
 class Unwarped(Model):
     """For a slice with nothing to learn from: each curve is only stretched to the mean span."""
 
+    @property
+    def stiffness(self) -> float:
+        return np.inf
+
     def match(self, curves: Curves) -> Match:
-        return Match(np.hstack(curves.spans(with_dropouts=True)))
+        return Match(np.hstack(curves.spans()))

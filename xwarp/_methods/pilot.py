@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from xwarp._methods.bandwidth import choose_bandwidth
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.smoothing import noise_level
@@ -20,6 +22,12 @@ class Pilot:
     survey: Survey
     index: int  # of the slice in the survey
     request: Request
+
+    @cached_property
+    def all_curves(self) -> Curves:
+        """With the constant ones, and in the input's order."""
+        curves = self.survey.pilot.of_slices(np.array([self.index]), len(self.survey.count))
+        return curves.take(curves.counts > 0)
 
     @cached_property
     def noise(self) -> Floats:

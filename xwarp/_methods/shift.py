@@ -33,12 +33,17 @@ class Shift(Model):
     def capacity(cls, size: Size) -> dict[str, int]:
         return {"node": len(_NODES), "point": size.samples}
 
+    @property
+    def ends(self) -> str:
+        return "free"
+
     @cached_property
     def grid(self) -> Floats:
         return np.linspace(self.start, self.end, self.template.shape[1])
 
     def match(self, curves: Curves) -> Match:
-        return Match(_NODES + self.shifts(smooth(curves, self.bandwidth))[:, None])
+        nodes = self.start + (self.end - self.start) * _NODES
+        return Match(nodes + self.shifts(smooth(curves, self.bandwidth))[:, None])
 
     def shifts(self, curves: Curves) -> Floats:
         """Scan all shifts, then close in on the best one."""

@@ -20,7 +20,6 @@ class Curves:
     times: Floats  # (row, sample), or (1, sample) if all rows share them
     values: Floats  # (row, channel, sample), NaN past a row's count
     counts: Ints  # (row,) valid samples; 0 for a curve that is left out
-    dropouts: Floats  # (row, 2) time lost before the first and after the last value; see `gaps`
     landmarks: Floats  # (row, landmark)
 
     def __len__(self) -> int:
@@ -45,30 +44,27 @@ class Curves:
 
     def take(self, rows: Ints | Flags | slice) -> "Curves":
         times = self.times if len(self.times) == 1 else self.times[rows]
-        return Curves(
-            times, self.values[rows], self.counts[rows], self.dropouts[rows], self.landmarks[rows]
-        )
+        return Curves(times, self.values[rows], self.counts[rows], self.landmarks[rows])
 
     def of_slices(self, chosen: Ints, slices: int) -> "Curves":
         if len(chosen) == slices:
             return self
         return self.take(np.arange(len(self)).reshape(slices, -1)[chosen].ravel())
 
-    def spans(self, with_dropouts: bool = False) -> tuple[Floats, Floats]:
+    def spans(self) -> tuple[Floats, Floats]:
         """Starts and ends, each as (row, 1)."""
-        before, after = with_dropouts * self.dropouts.T[..., None]
-        return self.starts[:, None] - before, self.ends[:, None] + after
+        return self.starts[:, None], self.ends[:, None]
 
-    def on_own_spans(self, with_dropouts: bool = False) -> Self:
+    def on_own_spans(self) -> Self:
         """The same curves, each with its time stretched to run from 0 to 1."""
         starts, ends = self.times[:, :1], self.times[:, -1:]
-        if len(self.times) > 1 or np.isnan(ends).any() or self.dropouts.any():
-            starts, ends = self.spans(with_dropouts)
+        if len(self.times) > 1 or np.isnan(ends).any():
+            starts, ends = self.spans()
         return replace(self, times=(self.times - starts) / (ends - starts))
 
-    def to_observed_time(self, shares: Floats, with_dropouts: bool = False) -> Floats:
+    def to_observed_time(self, shares: Floats) -> Floats:
         """Undo `on_own_spans` for times given per row."""
-        starts, ends = self.spans(with_dropouts)
+        starts, ends = self.spans()
         return starts * (1 - shares) + ends * shares
 
 
@@ -85,7 +81,7 @@ def pack(times: Floats, values: Floats, landmarks: Floats, names: NDArray[Any]) 
             )
     if len(times) == 1 and (np.diff(times) > 0).all() and np.isnan(values[~whole]).all():
         counts = np.where(whole, values.shape[2], 0)
-        return Curves(times, values, counts, np.zeros((len(values), 2)), landmarks)
+        return Curves(times, values, counts, landmarks)
     return Curves(*close_gaps(times, values), landmarks)
 
 
@@ -121,6 +117,5 @@ def join(first: Curves, second: Curves, slices: int) -> Curves:
         first.times if shared else stack(widen(first.row_times), widen(second.row_times)),
         stack(widen(first.values), widen(second.values)),
         stack(first.counts, second.counts),
-        stack(first.dropouts, second.dropouts),
         stack(first.landmarks, second.landmarks),
     )

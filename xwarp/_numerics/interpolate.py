@@ -7,7 +7,7 @@ of the others, so it can stand for all curves or for those of one batch slice.
 import numpy as np
 from numpy.typing import NDArray
 
-from xwarp._numerics.curves import Curves
+from xwarp._numerics.curves import Curves, pack_rows
 from xwarp._numerics.kernel import helper, kernel
 from xwarp._typing import Floats, Ints
 
@@ -41,6 +41,14 @@ def evaluate(curves: Curves, at: Floats) -> Floats:
     scratch = np.empty((5, curves.times.shape[1]))
     _evaluate(curves.times, curves.values, curves.counts, at, even, scratch, places, out)
     return out
+
+
+def evaluate_cycles(curves: Curves, at: Floats, period: float) -> Floats:
+    """As `evaluate`, for curves that repeat. A last sample that repeats the first is not used."""
+    starts = curves.times[:, :1]
+    times = np.where(curves.times < starts + period * (1 - ROUNDING), curves.times, np.nan)
+    thrice = np.hstack([times - period, times, times + period])
+    return evaluate(pack_rows(thrice, np.tile(curves.values, 3)), starts + (at - starts) % period)
 
 
 @helper

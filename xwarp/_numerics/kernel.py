@@ -1,5 +1,6 @@
 """The one place that says how hot loops are compiled."""
 
+import re
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -25,7 +26,7 @@ _FLAGS: dict[str, Any] = {
 def _fingerprint() -> str:
     """Of the release and all helpers: Numba itself watches only the file that a kernel is in."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    helpers = b"".join(source for source in sources if b"\n@helper" in source)
+    helpers = b"".join(source for source in sources if re.search(rb"\n@(helper|inlined)", source))
     return f"{zlib.crc32(__version__.encode() + helpers):08x}"
 
 
@@ -40,5 +41,9 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call: without a Python wrapper it compiles faster."""
-    flags = _FLAGS | {"no_cpython_wrapper": True}
-    return cast(Function, numba.njit(**flags)(function))
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_FLAGS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A small helper of an inner loop, whose call would cost more than its work."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_FLAGS)(function))

@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xwarp._numerics.banded import factorise, invert_band, solve
-from xwarp._numerics.kernel import helper, kernel
+from xwarp._numerics.kernel import helper, inlined, kernel
+from xwarp._numerics.skyline import Envelope, entry, factorise, invert, solve
 from xwarp._typing import Floats, Ints
 
 _THIRD_DIFFERENCE = (-1.0, 3.0, -3.0, 1.0)
 # A wiggle must explain this many times its share of the noise to be kept.
 _SCEPTICISM = 1.3
-_WINDOWS = 24
+# The window spans a sixth of the curve, within these numbers of cells to either side.
+_NARROWEST, _WIDEST = 4, 16
 # Penalties stay within these multiples of the data's weight, for the sake of conditioning.
 _LOOSEST, _STIFFEST = 1e-6, 1e9
 
@@ -25,18 +26,34 @@ class Spline(NamedTuple):
     coefficients: Floats  # (cells + 3,)
     penalties: Floats  # (cells,) precision of each third difference
     freedom: float  # effective number of parameters
+    variance: Floats  # (cells + 1,) of the values at the knots
 
     def __call__(self, at: Floats) -> Floats:
-        cells = len(self.penalties)
-        cell = np.minimum((at * cells).astype(np.intp), cells - 1)
-        s = at * cells - cell
-        a, b, c, d = (self.coefficients[cell + k] for k in range(4))
-        return (
-            a
-            + 4 * b
-            + c
-            + s * (3 * (c - a) + s * (3 * (a + c) - 6 * b + s * (3 * (b - c) + d - a)))
-        ) / 6
+        return spline_values(self.coefficients, at)
+
+    def widened(self, before: int, after: int) -> "Spline":
+        """With more cells at either end, in which it stays level."""
+        if not before + after:
+            return self
+        coefficients, penalties, variance = (
+            np.pad(one, (before, after), "edge")
+            for one in (self.coefficients, self.penalties, self.variance)
+        )
+        return Spline(coefficients, penalties, self.freedom, variance)
+
+
+def spline_values(coefficients: Floats, at: Floats) -> Floats:
+    """For coefficients along the last axis."""
+    cells = coefficients.shape[-1] - 3
+    cell = np.clip((at * cells).astype(np.intp), 0, cells - 1)
+    s = at * cells - cell
+    a, b, c, d = (coefficients[..., cell + k] for k in range(4))
+    cubic = 3 * (b - c) + d - a
+    return (a + 4 * b + c + s * (3 * (c - a) + s * (3 * (a + c) - 6 * b + s * cubic))) / 6
+
+
+def knot_values(coefficients: Floats) -> Floats:
+    return (coefficients[..., :-2] + 4 * coefficients[..., 1:-1] + coefficients[..., 2:]) / 6
 
 
 def fit_spline(
@@ -45,48 +62,39 @@ def fit_spline(
     weights: Floats,
     cells: int,
     rounds: int,
-    start: Spline | None = None,
+    penalties: Floats | None = None,
+    carried: Floats | None = None,
 ) -> Spline:
-    """Fit values whose weights are their inverse variances. Points with NaN are skipped."""
-    size = cells + 3
-    gram, moments = np.zeros((size, 4)), np.zeros(size)
-    _accumulate(at.flatten(), values.flatten(), weights.flatten(), gram, moments)
-    weight = float(np.median(gram[gram[:, 0] > 0, 0]))
-    gram[:, 0] += 1e-12 * weight  # keeps the system solvable with fewer than three points
-    penalties = np.full(cells, weight) if start is None else start.penalties
+    """Fit values whose weights are their inverse variances. Points with NaN are skipped.
+
+    If errors are autoregressive, `carried` is the share of the previous point's error that each
+    point has, and the weights are those of the rest.
+    """
+    size, at = cells + 3, at.flatten()
+    carried = np.zeros(len(at)) if carried is None else carried.flatten()
     first = np.maximum(np.arange(size) - 3, 0)
-    reach = max(2, cells // _WINDOWS)
-    window = np.hanning(4 * reach + 1)
-    scratch, used, rough = np.empty((2, size, 4)), np.empty(cells), np.empty(cells)
-
-    def nearby(amounts: Floats) -> Floats:
-        return np.convolve(amounts, window)[2 * reach : -2 * reach] + 1e-6 * amounts.mean()
-
-    for remaining in range(rounds, -1, -1):
-        penalties = np.minimum(np.maximum(penalties, _LOOSEST * weight), _STIFFEST * weight)
-        coefficients = moments.copy()
-        _solve_penalised(gram, penalties, first, scratch, coefficients, used, rough)
-        if remaining:
-            penalties = _SCEPTICISM * nearby(used) / nearby(rough)
-    return Spline(coefficients, penalties, 3 + float(used.sum()))
-
-
-def denoise(grid: Floats, values: Floats, variances: Floats) -> Floats:
-    """Take the noise out of one curve, and leave its two end values where they are."""
-    known = np.flatnonzero(~np.isnan(values))
-    if len(known) < 8 or not variances[known].min() > 0:
-        return values
-    at = (grid[known] - grid[known[0]]) / (grid[known[-1]] - grid[known[0]])
-    centre, unit = values[known].mean(), np.sqrt(variances[known].mean())
-    weights = unit**2 / variances[known]
-    weights[[0, -1]] *= 1e4
-    spline = fit_spline(at, (values[known] - centre) / unit, weights, min(len(known) - 1, 2048), 16)
-    out = values.copy()
-    out[known[1:-1]] = centre + unit * spline(at[1:-1])
-    return out
+    _reach_back(at, carried, first)
+    envelope = Envelope.of(first)
+    gram, moments = np.zeros(envelope.size), np.zeros(size)
+    _accumulate(at, values.flatten(), weights.flatten(), carried, envelope, gram, moments)
+    diagonal = envelope.base + np.arange(size)
+    # The data's weight may differ by many powers of ten from place to place, and be 0 in gaps.
+    nearby = np.convolve(gram[diagonal], np.ones(4), "valid") / 4
+    seen = np.flatnonzero(nearby > 0)
+    weight = nearby if len(seen) == cells else np.interp(np.arange(cells), seen, nearby[seen])
+    gram[diagonal] += 1e-12 * weight.min()  # keeps the system solvable with under three points
+    usual = np.partition(weight, cells // 2)[cells // 2]
+    bounds = np.array([_LOOSEST * np.minimum(weight, usual), _STIFFEST * np.maximum(weight, usual)])
+    penalties = np.minimum(weight, usual) if penalties is None else penalties.copy()
+    reach = min(max(cells // 12, _NARROWEST), _WIDEST)
+    window = np.cos(np.arange(reach) * (np.pi / 2 / reach)) ** 2
+    out = np.empty((5, size))
+    scratch = np.empty(envelope.size), np.empty(size, np.intp)
+    _smooth_by_evidence(gram, moments, envelope, bounds, window, rounds, penalties, scratch, out)
+    return Spline(out[0], penalties, 3 + float(out[1, :cells].sum()), out[3, : cells + 1])
 
 
-@helper
+@inlined
 def basis(at: float, cells: int) -> tuple[int, tuple[float, ...], tuple[float, ...]]:
     """The first of the four B-splines that are alive at a point, their values and their slopes."""
     cell = max(0, min(int(at * cells), cells - 1))
@@ -100,45 +108,133 @@ def basis(at: float, cells: int) -> tuple[int, tuple[float, ...], tuple[float, .
 
 
 @kernel
-def _accumulate(at: Floats, values: Floats, weights: Floats, gram: Floats, moments: Floats) -> None:
-    for j in range(len(at)):
-        if np.isnan(values[j]):
-            continue
-        cell, heights, _ = basis(at[j], len(gram) - 3)
-        for a in range(4):
-            moments[cell + a] += weights[j] * heights[a] * values[j]
-            for b in range(a + 1):
-                gram[cell + a, a - b] += weights[j] * heights[a] * heights[b]
+def _reach_back(at: Floats, carried: Floats, first: Ints) -> None:
+    """Widen the envelope to hold the pairs of points whose errors are tied."""
+    for j in range(1, len(at)):
+        if carried[j] > 0:
+            here, before = basis(at[j], len(first) - 3)[0], basis(at[j - 1], len(first) - 3)[0]
+            for i in range(max(here, before), max(here, before) + 4):
+                first[i] = min(first[i], here, before)
 
 
 @kernel
-def _solve_penalised(
+def _accumulate(
+    at: Floats,
+    values: Floats,
+    weights: Floats,
+    carried: Floats,
+    envelope: Envelope,
     gram: Floats,
-    penalties: Floats,
-    first: Ints,
-    scratch: Floats,
-    coefficients: Floats,
-    used: Floats,
-    rough: Floats,
+    moments: Floats,
 ) -> None:
-    """Solve, and give each third difference's square and the share of it that the data decide."""
-    matrix, inverse = scratch[0], scratch[1]
-    for i in range(len(gram)):
+    base, cells = envelope.base, len(moments) - 3
+    before, earlier = 0, (0.0, 0.0, 0.0, 0.0)
+    for j in range(len(at)):
+        if np.isnan(values[j]):
+            continue
+        cell, heights, _ = basis(at[j], cells)
+        weight, value, diagonal = weights[j], values[j], weights[j]
+        pull = weight * (value - carried[j] * values[j - 1] if carried[j] > 0 else value)
+        if j + 1 < len(at) and carried[j + 1] > 0:
+            onward = weights[j + 1] * carried[j + 1]
+            pull -= onward * (values[j + 1] - carried[j + 1] * value)
+            diagonal += onward * carried[j + 1]
         for a in range(4):
-            matrix[i, a] = gram[i, a]
-    for k in range(len(penalties)):
-        for a in range(4):
+            moments[np.uintp(cell + a)] += pull * heights[a]
+            row = base[np.uintp(cell + a)] + cell
             for b in range(a + 1):
-                matrix[k + a, a - b] += penalties[k] * _THIRD_DIFFERENCE[a] * _THIRD_DIFFERENCE[b]
-    factorise(matrix, first)
-    solve(matrix, first, coefficients)
-    invert_band(matrix, inverse)
+                gram[np.uintp(row + b)] += diagonal * heights[a] * heights[b]
+        if carried[j] > 0:
+            for a in range(4):
+                for b in range(4):
+                    pair = weight * carried[j] * heights[a] * earlier[b]
+                    twice = cell + a == before + b
+                    gram[entry(base, cell + a, before + b)] -= 2 * pair if twice else pair
+        before, earlier = cell, heights
+
+
+@kernel
+def _smooth_by_evidence(
+    gram: Floats,
+    moments: Floats,
+    envelope: Envelope,
+    bounds: Floats,
+    window: Floats,
+    rounds: int,
+    penalties: Floats,
+    scratch: tuple[Floats, Ints],
+    out: Floats,
+) -> None:
+    matrix, below = scratch
+    coefficients, used, rough, variance, column = out[0], out[1], out[2], out[3], out[4]
+    base, cells = envelope.base, len(penalties)
+    for remaining in range(rounds, -1, -1):
+        for i in range(len(gram)):
+            matrix[i] = gram[i]
+        for i in range(len(moments)):
+            coefficients[i] = moments[i]
+        for k in range(cells):
+            penalties[k] = min(max(penalties[k], bounds[0, k]), bounds[1, k])
+            for a in range(4):
+                for b in range(a + 1):
+                    pair = _THIRD_DIFFERENCE[a] * _THIRD_DIFFERENCE[b]
+                    matrix[np.uintp(base[k + a] + k + b)] += penalties[k] * pair
+        factorise(matrix, envelope)
+        solve(matrix, envelope, coefficients)
+        if not remaining:
+            _polish(gram, moments, penalties, matrix, envelope, coefficients, column)
+        invert(matrix, envelope, below, column)
+        for k in range(cells):
+            difference = 0.0
+            for a in range(4):
+                difference += _THIRD_DIFFERENCE[a] * coefficients[k + a]
+            # The share of this difference that the data decide, and its square.
+            used[k] = max(1 - penalties[k] * _variance(matrix, base, k, _THIRD_DIFFERENCE, 4), 1e-6)
+            rough[k] = difference * difference + 1e-100
+        for k in range(cells if remaining else 0):
+            decided = squares = 0.0
+            for near in range(max(k - len(window) + 1, 0), min(k + len(window), cells)):
+                decided += window[np.uintp(abs(near - k))] * used[np.uintp(near)]
+                squares += window[np.uintp(abs(near - k))] * rough[np.uintp(near)]
+            penalties[k] = _SCEPTICISM * decided / squares
+    for k in range(cells + 1):
+        variance[k] = max(_variance(matrix, base, k, (1 / 6, 2 / 3, 1 / 6, 0.0), 3), 0.0)
+
+
+@helper
+def _polish(
+    gram: Floats,
+    moments: Floats,
+    penalties: Floats,
+    factor: Floats,
+    envelope: Envelope,
+    coefficients: Floats,
+    rest: Floats,
+) -> None:
+    """One step of iterative refinement, since stiff penalties cost the solution digits."""
+    first, base = envelope
+    for i in range(len(moments)):
+        rest[i] = moments[i] - gram[base[i] + i] * coefficients[i]
+        for j in range(first[i], i):
+            rest[i] -= gram[base[i] + j] * coefficients[j]
+            rest[j] -= gram[base[i] + j] * coefficients[i]
     for k in range(len(penalties)):
-        difference = variance = 0.0
+        outer, inner = (
+            coefficients[k + 3] - coefficients[k],
+            coefficients[k + 2] - coefficients[k + 1],
+        )
         for a in range(4):
-            difference += _THIRD_DIFFERENCE[a] * coefficients[k + a]
-            for b in range(4):
-                pair = _THIRD_DIFFERENCE[a] * _THIRD_DIFFERENCE[b]
-                variance += pair * inverse[k + max(a, b), abs(a - b)]
-        used[k] = max(1 - penalties[k] * variance, 1e-6)
-        rough[k] = difference * difference + 1e-100
+            rest[k + a] -= penalties[k] * _THIRD_DIFFERENCE[a] * (outer - 3 * inner)
+    solve(factor, envelope, rest)
+    for i in range(len(moments)):
+        coefficients[i] += rest[i]
+
+
+@helper
+def _variance(inverse: Floats, base: Ints, start: int, mix: tuple[float, ...], count: int) -> float:
+    """Of a mix of neighbouring coefficients."""
+    total = 0.0
+    for a in range(count):
+        for b in range(count):
+            total += mix[a] * mix[b] * inverse[entry(base, start + a, start + b)]
+    return total

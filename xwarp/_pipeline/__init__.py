@@ -1,17 +1,22 @@
 """The passes over a sample, in memory on threads or as a Dask graph."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from xwarp._pipeline.blocks import Sample
 from xwarp._statistics.request import Request
 
+if TYPE_CHECKING:
+    from xwarp._pipeline.stored import Stored
 
-def run(sample: Sample, request: Request, reference: Sample | None = None) -> dict[str, Any]:
+
+def run(
+    sample: Sample, request: Request, reference: "Sample | Stored | None" = None
+) -> dict[str, Any]:
     """Arrays with the sample's batch axes, followed by those in `AXES`."""
     request = replace(request, single_precision=sample.values.dtype == "float32")
     # Imported here, since Numba and Dask are slow to load.
-    if any(hasattr(some.values, "dask") for some in (sample, reference) if some):
+    if sample.lazy or (reference and reference.lazy):
         from xwarp._pipeline import lazy
 
         return lazy.estimate(sample, request, reference)

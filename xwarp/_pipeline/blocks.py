@@ -61,10 +61,11 @@ class Block:
 
     def _check_landmarks(self, curves: Curves) -> None:
         times = np.column_stack([curves.starts, curves.landmarks, curves.ends])
-        wrong = np.flatnonzero(~(np.diff(times) > 0).all(axis=1) & (curves.counts > 0))
+        falls = (np.diff(np.fmax.accumulate(times, axis=1)) <= 0) & ~np.isnan(times[:, 1:])
+        wrong = np.flatnonzero(falls.any(axis=1) & (curves.counts > 0))
         if wrong.size:
             raise ValueError(
-                f"The landmarks of curve '{self.names[wrong[0] % len(self.names)]}' are missing, "
+                f"The landmarks of curve '{self.names[wrong[0] % len(self.names)]}' are "
                 "out of order or not inside its time span. Give each curve increasing times "
                 "between its first and last value."
             )
@@ -78,6 +79,10 @@ class Sample:
     values: Any  # (..., curve, channel, sample)
     names: NDArray[Any]
     landmarks: Floats  # (..., curve, landmark)
+
+    @property
+    def lazy(self) -> bool:
+        return hasattr(self.values, "dask")
 
     def block(self) -> Block:
         values = np.asarray(self.values).reshape(-1, *self.values.shape[-3:])

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from xwarp._pipeline.blocks import TILE_VALUES, Block
+from xwarp._pipeline.doubts import warn_of_doubts
 from xwarp._pipeline.order import run_passes
+from xwarp._pipeline.stored import Stored
 from xwarp._statistics import summary
 from xwarp._statistics.request import Request
 from xwarp._statistics.summary import Results
@@ -31,11 +33,17 @@ class AtOnce:
         return matches
 
 
-def estimate(block: Block, request: Request, reference: Block | None = None) -> Results:
+def estimate(block: Block, request: Request, reference: Block | Stored | None = None) -> Results:
+    results = _estimate(block, request, reference)
+    return warn_of_doubts(results, block.names)
+
+
+def _estimate(block: Block, request: Request, reference: Block | Stored | None) -> Results:
     """Threads share the batch slices if those are small, or else each slice's curves."""
     if block.slices == 1:
         return _estimate_group(block, request, reference)
     results = summary.blank(request, block.values.shape, request.wanted)
+    results |= {name: np.full(block.values.shape[:2], np.nan) for name in ("trust", "belonging")}
     size = int(np.clip(TILE_VALUES // block.values[0].size, 1, -(-block.slices // _FEWEST_GROUPS)))
 
     def estimate_group(group: slice) -> None:
@@ -46,8 +54,8 @@ def estimate(block: Block, request: Request, reference: Block | None = None) -> 
     return results
 
 
-def _estimate_group(block: Block, request: Request, reference: Block | None) -> Results:
+def _estimate_group(block: Block, request: Request, reference: Block | Stored | None) -> Results:
     if len(block.tiles()) == 1:
         block = block.in_float64()  # once, instead of in every pass
-    warps, aligned, slices = run_passes(AtOnce(), block, request, reference)
-    return warps | aligned | slices
+    warps, aligned, verdicts, slices = run_passes(AtOnce(), block, request, reference)
+    return warps | aligned | verdicts | slices

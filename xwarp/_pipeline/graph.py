@@ -14,7 +14,8 @@ from dask.task_spec import DataNode, Task, TaskRef
 from xwarp._pipeline.blocks import Block, Sample
 from xwarp._pipeline.passes import Matches
 from xwarp._pipeline.plans import Plan
-from xwarp._statistics.request import AXES, Request
+from xwarp._pipeline.stored import Stored
+from xwarp._statistics.request import Request
 from xwarp._statistics.summary import Results
 from xwarp._threads import as_task
 
@@ -39,7 +40,9 @@ class Graph:
         self._sources: list[Any] = []
         self._built: HighLevelGraph | None = None
 
-    def read(self, source: Sample, *after: Promise | None) -> Promise:
+    def read(self, source: Sample | Stored, *after: Promise | None) -> Promise:
+        if isinstance(source, Stored):
+            return self._read_models(source)
         values = source.values
         self._sources.append(values)
         waits = [task for one in filter(None, after) for row in one.tasks.values() for task in row]
@@ -56,6 +59,12 @@ class Graph:
             block = self._add(_block, labels, TaskRef(copies.get(key, key)))
             blocks.setdefault(index[:-1], []).append(block)
         return Promise(blocks)
+
+    def names(self, source: Sample) -> Promise:
+        """Those of each block's curves."""
+        parts = np.split(source.names, np.cumsum(source.values.chunks[-3])[:-1])
+        row = [self._add(np.asarray, part) for part in parts]
+        return Promise(dict.fromkeys(np.ndindex(source.values.numblocks[:-3]), row))
 
     def map(self, function: Callable[..., Any], *arguments: Any) -> Promise:
         promises = [one for one in arguments if isinstance(one, Promise)]
@@ -89,9 +98,9 @@ class Graph:
         for index, row in source.tasks.items():
             batch = tuple(sizes[k] for sizes, k in zip(batch_chunks, index, strict=True))
             for k, task in enumerate(row):
-                key = (label, *index, *(k if axis == "curve" else 0 for axis in AXES[name]))
+                key = (label, *index, *(k if axis == "curve" else 0 for axis in request.axes(name)))
                 layer[key] = Task(key, _pick, task, name, batch)
-        sizes = zip(AXES[name], request.shape(name, *values.shape[-3:]), strict=True)
+        sizes = zip(request.axes(name), request.shape(name, *values.shape[-3:]), strict=True)
         inner = [values.chunks[-3] if axis == "curve" else (size,) for axis, size in sizes]
         graph = HighLevelGraph(
             {**self._built.layers, label: layer}, {**self._built.dependencies, label: {steps}}
@@ -103,6 +112,17 @@ class Graph:
         key = (f"xwarp-{name}-{self._token}", len(self._tasks))
         self._tasks[key] = Task(key, _run, function, *arguments)
         return TaskRef(key)
+
+    def _read_models(self, models: Stored) -> Promise:
+        arrays, empty = models.arrays.values(), replace(models, arrays=dict.fromkeys(models.arrays))
+        self._sources.extend(arrays)
+
+        def block(batch: tuple[int, ...]) -> TaskRef:
+            keys = ((one.name, *batch, *[0] * (one.ndim - len(batch))) for one in arrays)
+            return self._add(_models, empty, *map(TaskRef, keys))
+
+        batches = np.ndindex(models.arrays["model_span"].numblocks[:-1])
+        return Promise({batch: [block(batch)] for batch in batches})
 
     def _read_again(self, values: Any, after: TaskRef) -> dict[Any, Any]:
         """Copy the tasks that make the values, with the first ones held back. Gives the new keys.
@@ -131,6 +151,10 @@ def _run(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def _block(labels: Sample, values: Any) -> Block:
     return replace(labels, values=values).block()
+
+
+def _models(empty: Stored, *arrays: Any) -> Stored:
+    return replace(empty, arrays=dict(zip(empty.arrays, arrays, strict=True))).block()
 
 
 def _wait(*results: object) -> None:

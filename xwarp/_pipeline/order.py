@@ -6,6 +6,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple, Protocol
 
 from xwarp._pipeline import passes, plans
+from xwarp._pipeline.stored import Stored
 from xwarp._pipeline.survey import survey
 from xwarp._statistics.request import Request
 from xwarp._statistics.survey import Survey
@@ -30,30 +31,40 @@ class Runner(Protocol):
 class Outcome(NamedTuple):
     warps: Any  # results for each block
     aligned: Any
+    verdicts: Any
     slices: Any  # results for whole slices
 
 
 def run_passes(run: Runner, sample: Any, request: Request, reference: Any) -> Outcome:
-    """With a reference, it is the reference's curves that set the models and the clocks."""
+    """The reference may be a fit's stored models, or curves that set the models and the clocks."""
 
     def surveyed(source: Any) -> Any:
         return run.reduce(_merge_surveys, run.map(survey, run.read(source), request))
 
-    basis = reference or sample
-    facts = surveyed(basis)
-    models = run.map(plans.learn, facts, request, reference and surveyed(sample))
-
-    matches = run.map(passes.match, run.read(basis, models), models)
-    moments = run.reduce(passes.merge, run.map(passes.node_moments, matches, request))
-    timings = run.map(passes.set_clocks, facts, models, moments, request)
-    kept = None if reference else run.keep(matches, models)
+    basis, kept = reference or sample, None
+    if isinstance(reference, Stored):
+        facts = surveyed(sample)
+        timings = run.map(passes.restore, run.read(reference), facts, request)
+        models = run.map(passes.plans_of, timings)
+    else:
+        facts = surveyed(basis)
+        models = run.map(plans.learn, facts, request, reference and surveyed(sample))
+        matches = run.map(passes.match, run.read(basis, models), models)
+        moments = run.reduce(passes.merge, run.map(passes.node_moments, matches, request))
+        timings = run.map(passes.set_clocks, facts, models, moments, request)
+        kept = None if reference else run.keep(matches, models)
 
     blocks = run.read(sample, timings, kept)
     job = blocks, run.map(passes.recall, blocks, models, kept), timings, request
     aligned = run.map(passes.align, *job)
     moments = run.reduce(passes.merge, run.map(itemgetter(1), aligned))
     slices = run.map(passes.finish, facts, timings, moments, request)
-    return Outcome(run.map(passes.warp, *job), run.map(itemgetter(0), aligned), slices)
+    return Outcome(
+        run.map(passes.warp, *job),
+        run.map(itemgetter(0), aligned),
+        run.map(passes.judge, *job),
+        slices,
+    )
 
 
 def _merge_surveys(*surveys: Survey) -> Survey:

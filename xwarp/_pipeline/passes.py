@@ -11,13 +11,14 @@ import numpy as np
 
 from xwarp._methods import METHODS
 from xwarp._numerics.curves import Curves
-from xwarp._numerics.interpolate import ROUNDING, evaluate
+from xwarp._pipeline import stored
+from xwarp._pipeline.aligned import Aligned
 from xwarp._pipeline.blocks import Block
 from xwarp._pipeline.plans import Plan
 from xwarp._statistics import inverse, summary
 from xwarp._statistics.clock import Clock, InverseWarps
 from xwarp._statistics.moments import Moments
-from xwarp._statistics.request import AXES, Request
+from xwarp._statistics.request import ENDS, Request
 from xwarp._statistics.summary import Results, Widening
 from xwarp._statistics.survey import PILOT_CURVES, Survey
 from xwarp._threads import run_all
@@ -55,7 +56,8 @@ def node_moments(matches: Matches, request: Request) -> MomentTable:
 
     def of_tile(tile: list[InverseWarps]) -> MomentTable:
         return {
-            ("nodes", k): Moments.of(found.nodes, spread=spread) for k, found in enumerate(tile)
+            ("nodes", k): Moments.of(found.nodes, spread=spread, weights=found.say)
+            for k, found in enumerate(tile)
         }
 
     return merge(*run_all(of_tile, matches))
@@ -73,11 +75,28 @@ def set_clocks(
         starts, ends, first, last = survey.edges[:, plan.slices]
         if not request.rescale and plan.model.inverts_exactly:
             first, last = survey.shared_range(plan.slices)
-        clock = Clock.of(moments["nodes", k], starts, ends)
+        clock = Clock.of(moments["nodes", k], starts, ends, request.max_shift)
         scale = inverse.Scale(first[:, None], last[:, None])
         count = survey.count[plan.slices, None, None].astype(float)
         timings.append(Timing(plan, clock, count, _widening(survey, plan, clock, request), scale))
     return timings
+
+
+def restore(models: stored.Stored, new: Survey, request: Request) -> list[Timing]:
+    """From a fit, for the slices in which there are new curves."""
+    timings = []
+    for slices, method, model, times in stored.take(
+        models, new.usable_slices(1, request.batched), request
+    ):
+        unknown = np.full((len(slices), 1, 1), np.nan)
+        clock, scale = Clock(times, None, model.max_shift), inverse.Scale(unknown, unknown)
+        plan = Plan(slices, method, model)
+        timings.append(Timing(plan, clock, unknown, Widening.none(len(slices)), scale))
+    return timings
+
+
+def plans_of(timings: list[Timing]) -> list[Plan]:
+    return [timing.plan for timing in timings]
 
 
 def warp(block: Block, matches: Matches, timings: list[Timing], request: Request) -> Results:
@@ -106,28 +125,18 @@ def align(
 ) -> tuple[Results, MomentTable]:
     """The aligned curves, if wanted, and the moments from which the means follow."""
     results = summary.blank(request, block.values.shape, ["aligned"])
-    spread = request.wants_spread("structural_mean") or request.wants_spread("inverse_mean")
 
     def align_tile(job: tuple[slice, list[InverseWarps]]) -> MomentTable:
         tile, found = job
         packed, table = block.part(curves=tile).pack(), {}
         for k, (timing, inverses) in enumerate(zip(timings, found, strict=True)):
-            curves = packed.of_slices(timing.plan.slices, block.slices)
-            times = timing.clock.observed_times(inverses, request.grid)
-            shape = (*inverses.nodes.shape[:2], -1, len(request.grid))
-            aligned = evaluate(curves, times).reshape(shape)
+            model, curves = timing.plan.model, packed.of_slices(timing.plan.slices, block.slices)
+            aligned = Aligned(model, curves, inverses, timing.clock, request.grid)
             if results:
-                shown = (
-                    _hold_over_dropouts(curves, times).reshape(shape)
-                    if curves.dropouts.any()
-                    else aligned
-                )
-                results["aligned"][timing.plan.slices, tile] = shown
-            if inverses.own:
-                times = times * inverses.own.delay_scale
-            quantities = (aligned, times.reshape(shape)) if spread else (aligned,)
-            table["aligned", k] = Moments.of(*quantities, spread=spread)
-            if timing.plan.model.inverts_exactly and request.wants("inverse_mean"):
+                results["aligned"][timing.plan.slices, tile] = aligned.shown()
+            if request.wants("structural_mean", "inverse_mean"):
+                table |= {(name, k): moments for name, moments in aligned.moments(request).items()}
+            if model.inverts_exactly and request.wants("inverse_mean"):
                 table["inverse", k] = inverse.curve_inverses(
                     curves, timing.scale, request.rescale, request
                 )
@@ -138,18 +147,50 @@ def align(
     return results, merge(*run_all(align_tile, list(zip(block.tiles(), matches, strict=True))))
 
 
+def judge(block: Block, matches: Matches, timings: list[Timing], request: Request) -> Results:
+    """Each curve's trust and score, and its belonging for the warnings."""
+    wanted = request.wants("trust", "score") or any(one.verdict for one in matches[0])
+    names = ("trust", "score", "belonging") if wanted else ()
+    results = {name: np.full(block.values.shape[:2], np.nan) for name in names}
+    for tile, found in zip(block.tiles(), matches, strict=True) if wanted else ():
+        for timing, inverses in zip(timings, found, strict=True):
+            belonging = clarity = 1 + 0 * inverses.starts[..., 0]
+            score = np.nan * clarity
+            if inverses.verdict:
+                _, belongs, clear, score = (one.reshape(score.shape) for one in inverses.verdict)
+                belonging, clarity = belonging * np.nan_to_num(belongs), np.nan_to_num(clear)
+            part = {"trust": belonging * clarity, "score": score, "belonging": belonging}
+            summary.fill(results, (timing.plan.slices, tile), part)
+    return results
+
+
 def finish(
     survey: Survey, timings: list[Timing], moments: MomentTable, request: Request
 ) -> Results:
     """Results for whole slices."""
     shape = (len(survey.count), survey.curves, *survey.pilot.values.shape[1:])
-    results = summary.blank(request, shape, (name for name in AXES if "curve" not in AXES[name]))
+    names = (name for name in request.wanted if "curve" not in request.axes(name))
+    results = summary.blank(request, shape, names)
     for k, timing in enumerate(timings if results else []):
-        plan, model, aligned = timing.plan, timing.plan.model, moments["aligned", k]
+        plan, model = timing.plan, timing.plan.model
+        choices = {
+            "method": list(METHODS).index(plan.method),
+            "bandwidth": model.bandwidth,
+            "stiffness": model.stiffness,
+            "ends": ENDS.index(model.ends),
+            "warped": model.stiffness != np.inf,
+        }
+        summary.fill(results, plan.slices, {name: np.array(one) for name, one in choices.items()})
+        if request.shelf:
+            stored.put(results, plan.slices, plan.method, model, timing.clock.times, request.shelf)
+        if not request.wants("structural_mean", "inverse_mean"):
+            continue
+        aligned, seen = moments["aligned", k], moments.get(("seen", k), moments["aligned", k])
         mean = model.own_mean(timing.clock.support(request.grid))
         if mean is None:
-            mean = summary.average(aligned, plan.noise, request.grid)
-        found = summary.mean_results(mean, aligned, timing.widening.mean, request)
+            residuals = moments.get(("residuals", k))
+            mean = summary.average(aligned, seen, residuals, plan.noise, request.grid, model.period)
+        found = summary.mean_results(mean, aligned, seen.count, timing.widening.mean, request)
         if request.wants("inverse_mean"):
             own = (moments["inverse", k], timing.scale) if model.inverts_exactly else None
             levels, times, variance = model.own_inverse(request) or summary.invert(
@@ -158,12 +199,6 @@ def finish(
             found |= {"level": levels} | summary.time_results(
                 "inverse_mean", times, variance, timing.count, timing.widening.timing, request
             )
-        choices = {
-            "method": list(METHODS).index(plan.method),
-            "bandwidth": model.bandwidth,
-            "stiffness": model.stiffness,
-        }
-        found |= {name: np.array(choice) for name, choice in choices.items()}
         summary.fill(results, plan.slices, found)
     return results
 
@@ -173,14 +208,7 @@ def _match(curves: Curves, plan: Plan) -> InverseWarps:
     found.nodes[curves.counts == 0] = np.nan
     shape = (len(plan.slices), len(curves) // len(plan.slices), -1)
     starts, ends = curves.starts.reshape(shape), curves.ends.reshape(shape)
-    return InverseWarps(found.nodes.reshape(shape), starts, ends, found.own_warps)
-
-
-def _hold_over_dropouts(curves: Curves, times: Floats) -> Floats:
-    """Aligned curves are bridged to their ends, though the means use measured values only."""
-    starts, ends = curves.spans(with_dropouts=True)
-    bridged = (times >= starts - ROUNDING) & (times <= ends + ROUNDING)
-    return evaluate(curves, np.where(bridged, times.clip(*curves.spans()), times))
+    return InverseWarps(found.nodes.reshape(shape), starts, ends, *found[1:])
 
 
 def _widening(survey: Survey, plan: Plan, clock: Clock, request: Request) -> Widening:
@@ -189,8 +217,8 @@ def _widening(survey: Survey, plan: Plan, clock: Clock, request: Request) -> Wid
         return widening
     pilot, size = survey.pilot.of_slices(plan.slices, len(survey.count)), survey.centroids.shape[1]
     inverses = _match(pilot, plan)
-    times = clock.observed_times(inverses, request.grid)
-    aligned = evaluate(pilot, times)
+    moved = Aligned(plan.model, pilot, inverses, clock, request.grid)
+    times, aligned = moved.times, moved.completed
     for k, index in enumerate(plan.slices):
         # The bootstrap must not depend on the input's order.
         keys = np.nansum(times, axis=1) if inverses.own else survey.centroids[index]

@@ -1,13 +1,15 @@
 """A model for each batch slice."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xwarp import _methods
+from xwarp._messages import warn
 from xwarp._methods.model import Model
 from xwarp._methods.pilot import Pilot
 from xwarp._numerics.curves import join
+from xwarp._statistics.denoise import Noise
 from xwarp._statistics.request import Request
 from xwarp._statistics.survey import Survey
 from xwarp._threads import stop_if_cancelled
@@ -21,7 +23,7 @@ class Plan:
     slices: Ints
     method: str
     model: Model
-    noise: Floats | None = None  # (channel, stretch of time) variance, if the mean is denoised
+    noise: Noise | None = None  # if the mean is denoised
 
 
 def learn(survey: Survey, request: Request, new: Survey | None) -> list[Plan]:
@@ -33,6 +35,12 @@ def learn(survey: Survey, request: Request, new: Survey | None) -> list[Plan]:
     if new is not None:
         slices = np.intersect1d(slices, new.usable_slices(1, request.batched))
         monotone = monotone & ~((survey.rises | new.rises) & (survey.falls | new.falls))
+    if new is None and survey.disjoint[slices].any():
+        warn(
+            "The curves follow each other and hardly overlap in time, so their mean lies in "
+            "between. Count each curve's time from its own start: subtract its first time."
+        )
+        request = replace(request, ends="fixed") if request.ends == "auto" else request
     method, plans = _methods.load(request.method), []
     if hasattr(method, "learn_together"):
         if not request.rescale and not monotone[slices].all():
@@ -40,10 +48,11 @@ def learn(survey: Survey, request: Request, new: Survey | None) -> list[Plan]:
                 "rescale=False matches curves by raw level, so they must all rise or all fall. "
                 "Use rescale=True, or make them monotone, as np.maximum.accumulate does."
             )
-        together = slices[monotone[slices]]
-        if together.size and (model := method.learn_together(survey, together, request)):
+        if found := method.learn_together(survey, slices[monotone[slices]], request):
+            together, model = found
+            model = replace(model, max_shift=request.max_shift)
             plans.append(Plan(together, _methods.name_of(model, request.method), model))
-            slices = slices[~monotone[slices]]
+            slices = np.setdiff1d(slices, together)
     for index in slices:
         stop_if_cancelled()
         curves = survey.pilot_of(index)
@@ -51,15 +60,19 @@ def learn(survey: Survey, request: Request, new: Survey | None) -> list[Plan]:
         if new is not None and (len(curves) == 1 or survey.monotone[index] != monotone[index]):
             curves = join(curves, new.pilot_of(index), 1)
         pilot = Pilot(curves, bool(monotone[index]), survey, index, request)
-        model = method.learn(pilot, request)
+        model = replace(method.learn(pilot, request), max_shift=request.max_shift)
         name = _methods.name_of(model, request.method)
         plans.append(Plan(np.array([index]), name, model, _noise(model, pilot, request.grid)))
     return plans
 
 
-def _noise(model: Model, pilot: Pilot, grid: Floats) -> Floats | None:
-    if not model.bandwidth or pilot.monotone or (variance := model.noise_variance(pilot)) is None:
+def _noise(model: Model, pilot: Pilot, grid: Floats) -> Noise | None:
+    if (known := model.noise_in(pilot)) is None:
         return None
+    (variance, overcount, trust), curves = known, pilot.curves
     # Where the grid is denser than the curves, neighbouring points share one sample's noise.
-    covered = (grid >= pilot.curves.starts.mean()) & (grid <= pilot.curves.ends.mean())
-    return variance * max(1, covered.sum() / pilot.curves.counts.mean())
+    covered = np.diff(np.searchsorted(grid, np.hstack(curves.spans()))).sum()
+    overcount *= max(1, covered / curves.counts.sum())
+    cells = int(max(min(4 * np.ptp(grid) / (model.bandwidth + 1e-9), len(grid)), 128))
+    bounds = (extreme.reduce(curves.values, axis=(0, 2)) for extreme in (np.fmin, np.fmax))
+    return Noise(variance, overcount, trust, cells, *bounds)

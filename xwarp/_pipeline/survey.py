@@ -27,6 +27,7 @@ def survey(block: Block, request: Request) -> Survey:
         np.where(usable, edges, 0).sum(axis=2),
         np.fmax.reduce(np.minimum(first, last), axis=1),
         np.fmin.reduce(np.maximum(first, last), axis=1),
+        np.fmin.reduce(edges[1] - edges[0], axis=1),
         block.pack() if drawn.shape == usable.shape else block.pick(drawn),
         size,
         np.take_along_axis(centroids, drawn, axis=1),

@@ -19,6 +19,15 @@ class OwnWarps(NamedTuple):
     delay_scale: float  # takes their delays to those on the mean clock
 
 
+class Verdict(NamedTuple):
+    """What a method thinks of each curve's match, all as (row,). NaN means no objection."""
+
+    say: Floats  # its weight in the clock, from 0 to 1
+    belonging: Floats  # from 0 for a stray to 1
+    clarity: Floats  # from 0 if another match is as good to 1
+    score: Floats  # its log-likelihood
+
+
 @dataclass(frozen=True)
 class InverseWarps:
     """The hᵢ of some curves of some batch slices: their times at common stages."""
@@ -26,21 +35,32 @@ class InverseWarps:
     nodes: Floats  # (slice, curve, node)
     starts: Floats  # (slice, curve, 1); NaN for a curve that is left out
     ends: Floats
+    # As the method gave them, with a row for each curve of each slice.
+    variance: Floats | None = None
+    effects: Floats | None = None
+    verdict: Verdict | None = None
     own: OwnWarps | None = None
+
+    @property
+    def say(self) -> Floats | None:
+        return self.verdict and self.verdict.say.reshape(self.starts.shape)
 
 
 @dataclass(frozen=True)
 class Clock:
     times: Floats  # (slice, node)
     deviation: Floats | None  # (slice, node) of the curves' own times
+    max_shift: float = np.inf
 
     @classmethod
-    def of(cls, moments: Moments, starts: Floats, ends: Floats) -> "Clock":
+    def of(cls, moments: Moments, starts: Floats, ends: Floats, max_shift: float) -> "Clock":
         """Where no curve tells anything about timing, the clock runs evenly."""
         even = np.linspace(starts, ends, moments.count.shape[1], axis=1)
         times = np.maximum.accumulate(np.where(moments.count > 0, moments.mean(), even), axis=1)
         spread = moments.products is not None
-        return cls(times, np.sqrt(np.nan_to_num(moments.covariance())) if spread else None)
+        return cls(
+            times, np.sqrt(np.nan_to_num(moments.covariance())) if spread else None, max_shift
+        )
 
     def support(self, grid: Floats) -> Floats:
         return support(grid, self.times[:, 0], self.times[:, -1])
@@ -48,11 +68,12 @@ class Clock:
     def observed_times(self, inverses: InverseWarps, grid: Floats) -> Floats:
         """hᵢ∘φ⁻¹ on the grid, as (row, grid)."""
         observed, structural = self._knots(inverses)
-        return interpolate(self.support(grid), structural, observed)
+        times = interpolate(self.support(grid), structural, observed)
+        return self._bounded(times, grid)
 
     def warps(self, inverses: InverseWarps, times: Floats) -> Floats:
         """φ∘hᵢ⁻¹ at observed times given as (1 or curve, sample); NaN outside a curve's span."""
-        return _at_samples(inverses, times, *self._knots(inverses))
+        return self._bounded(_at_samples(inverses, times, *self._knots(inverses)), times)
 
     def warp_variance(self, inverses: InverseWarps, times: Floats, warps: Floats) -> Floats:
         """Variance of the curves' own times at the stages that the warps give."""
@@ -61,6 +82,11 @@ class Clock:
         assert self.deviation is not None
         at = warps.reshape(len(warps), -1)
         return interpolate(at, self.times, self.deviation).reshape(warps.shape) ** 2
+
+    def _bounded(self, moved: Floats, times: Floats) -> Floats:
+        if np.isinf(self.max_shift):
+            return moved
+        return moved.clip(times - self.max_shift, times + self.max_shift)
 
     def _knots(self, inverses: InverseWarps) -> tuple[Floats, Floats]:
         """Observed and structural times, between which warps run straight."""

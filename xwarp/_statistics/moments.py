@@ -16,31 +16,33 @@ class Moments:
     products: Floats | None  # (quantity, quantity, slice, ...) sums of products of deviations
 
     @classmethod
-    def of(cls, *quantities: Floats, spread: bool = True) -> "Moments":
+    def of(
+        cls, *quantities: Floats, spread: bool = True, weights: Floats | None = None
+    ) -> "Moments":
         """Reduce over curves, skipping those for which any quantity is NaN."""
         data = (
             quantities[0][None]
             if len(quantities) == 1
             else np.stack(np.broadcast_arrays(*quantities))
         )
-        sums = data.sum(axis=2)
-        count, missing = np.full(sums.shape[1:], float(data.shape[2])), None
-        if np.isnan(sums).any():
+        if weights is None and not np.isnan(sums := data.sum(axis=2)).any():
+            count = np.full(sums.shape[1:], float(data.shape[2]))
+        else:
             missing = np.isnan(data).any(axis=0)
-            count = count - missing.sum(axis=1)
-            sums = np.where(missing, 0, data).sum(axis=2)
-        means = sums / np.maximum(count, 1)
+            weights = np.where(missing, 0.0, 1.0 if weights is None else weights)
+            data = np.where(missing, 0, data)
+            count, sums = weights.sum(axis=1), (weights * data).sum(axis=2)
+        means = sums / np.where(count > 0, count, 1)
         if not spread:
             return cls(count, means, None)
         deviations = data - means[:, :, None]
-        if missing is not None:
-            deviations[:, missing] = 0
-        return cls(count, means, np.einsum("asc...,bsc...->abs...", deviations, deviations))
+        weighted = deviations if weights is None else weights * deviations
+        return cls(count, means, np.einsum("asc...,bsc...->abs...", weighted, deviations))
 
     def merge(self, other: "Moments") -> "Moments":
         """The pairwise update of Chan, Golub and LeVeque."""
         count = self.count + other.count
-        share, shift = other.count / np.maximum(count, 1), other.means - self.means
+        share, shift = other.count / np.where(count > 0, count, 1), other.means - self.means
         products = None
         if self.products is not None and other.products is not None:
             products = self.products + other.products + shift * shift[:, None] * self.count * share

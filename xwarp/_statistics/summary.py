@@ -5,11 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xwarp._numerics.spline import denoise
 from xwarp._statistics import bands, inverse
+from xwarp._statistics.denoise import Noise, denoise
 from xwarp._statistics.moments import Moments
 from xwarp._statistics.request import Request
 from xwarp._typing import Floats
+
+# The mean runs as far as this many curves reach (one more from ten up), and this share of them.
+_ENOUGH_CURVES, _ENOUGH_SHARE = 2, 0.1
 
 Results = dict[str, Floats]
 
@@ -39,27 +42,48 @@ def widening_of(
     return timing, size
 
 
-def average(moments: Moments, noise: Floats | None, grid: Floats) -> Floats:
-    """The structural mean, as (slice, channel, grid)."""
-    mean = moments.mean(bands.SIZE)
-    if noise is not None:
-        for index, channel in np.ndindex(mean.shape[:2]):
-            middles = (np.arange(noise.shape[1]) + 0.5) / noise.shape[1]
-            known = grid[moments.count[index, channel] > 0]
-            variances = np.interp(grid, known[0] + middles * np.ptp(known), noise[channel])
-            variances /= np.maximum(moments.count[index, channel], 1)
-            mean[index, channel] = denoise(grid, mean[index, channel], variances)
-    return mean
+def average(
+    aligned: Moments,
+    seen: Moments,
+    residuals: Moments | None,
+    noise: Noise | None,
+    grid: Floats,
+    period: float,
+) -> Floats:
+    """The structural mean, as (slice, channel, grid). There is noise only for a single slice."""
+    mean = aligned.mean(bands.SIZE)
+    if residuals:
+        # Where a curve was not seen, its residual is taken to be like the others'.
+        unseen = 1 - residuals.count / np.where(aligned.count > 0, aligned.count, np.nan)
+        mean = mean + unseen * residuals.mean()
+        curves = aligned.count.max()
+        enough = min(max(_ENOUGH_CURVES + (curves > 9), _ENOUGH_SHARE * curves), seen.count.max())
+        mean[seen.count < enough] = np.nan
+    if noise is None:
+        return mean
+    if residuals:
+        covariance = np.stack([residuals.covariance(0, lag)[0] for lag in (0, 1)], axis=1)
+    else:
+        assert noise.variance is not None
+        covariance = np.multiply.outer(noise.variance, np.outer([1, 0], np.ones(len(grid))))
+    count = (residuals or aligned).count[0]
+    for channel, values in enumerate(mean[0]):
+        known = noise.trust_in_fits * (values - residuals.mean()[0, channel]) if residuals else 0
+        values[:] = known + denoise(
+            grid, values - known, count[channel], covariance[channel], noise, period
+        )
+    return mean.clip(noise.lowest[:, None], noise.highest[:, None])
 
 
-def mean_results(mean: Floats, moments: Moments, widening: Floats, request: Request) -> Results:
+def mean_results(
+    mean: Floats, moments: Moments, count: Floats, widening: Floats, request: Request
+) -> Results:
     results = {"structural_mean": mean}
     if "structural_mean_variance" in request.wanted:
-        results["structural_mean_variance"] = bands.mean_variance(
-            moments, bands.slope(request.grid, mean)
-        )
+        slopes = bands.slope(request.grid, mean)
+        results["structural_mean_variance"] = bands.mean_variance(moments, slopes)
     if "structural_mean_band" in request.wanted:
-        factor = widening * bands.pointwise_factor(moments.count, request)
+        factor = widening * bands.pointwise_factor(count, request)
         results["structural_mean_band"] = bands.mean_band(request.grid, mean, moments, factor)
     return results
 

@@ -25,6 +25,7 @@ class Survey:
     edge_sums: Floats  # (4, slice) sums of start time, end time, first value and last value
     floor: Floats  # (slice,) the highest of the curves' lower end values
     ceiling: Floats  # (slice,) the lowest of their upper end values
+    shortest: Floats  # (slice,) span
     pilot: Curves
     pilot_size: int  # the most curves that the pilot may hold
     centroids: Floats  # (slice, pilot curve) the centroid in time of its variation; NaN if constant
@@ -39,18 +40,27 @@ class Survey:
         return self.edge_sums / np.maximum(self.count, 1)
 
     def pilot_of(self, index: int) -> Curves:
-        """One slice's pilot, without constant curves, in an order that the input's cannot sway."""
+        """One slice's pilot, without constant curves, in an order of its own."""
         centroids = self.centroids[index]
         order = np.argsort(centroids, kind="stable")[: np.count_nonzero(~np.isnan(centroids))]
         return self.pilot.take(index * len(centroids) + order)
+
+    @property
+    def disjoint(self) -> Flags:
+        """Whether most of a slice's curves end before the next one starts."""
+        starts, ends = (one.reshape(len(self.count), -1) for one in self.pilot.spans())
+        order = np.argsort(starts, axis=1)
+        starts, ends = (np.take_along_axis(one, order, axis=1) for one in (starts, ends))
+        gaps = starts[:, 1:] - np.fmax.accumulate(ends, axis=1)[:, :-1]
+        return (gaps >= 0).sum(axis=1) > (gaps < 0).sum(axis=1)
 
     def shared_range(self, slices: Ints) -> tuple[Floats, Floats]:
         """The first and the last level that all monotone curves of a slice pass."""
         low, high = self.floor[slices], self.ceiling[slices]
         if (low >= high).any():
             raise ValueError(
-                "rescale=False matches curves by raw level, but no range of levels is common to all "
-                "curves. Use rescale=True, or drop the curves that lie apart."
+                "rescale=False matches curves by raw level, but no range of levels is common to "
+                "all curves. Use rescale=True, or drop the curves that lie apart."
             )
         falls = self.falls[slices]
         return np.where(falls, high, low), np.where(falls, low, high)
@@ -68,6 +78,7 @@ class Survey:
             self.edge_sums + other.edge_sums,
             np.fmax(self.floor, other.floor),
             np.fmin(self.ceiling, other.ceiling),
+            np.fmin(self.shortest, other.shortest),
             join(self.pilot, other.pilot, slices).take(rows.ravel()),
             self.pilot_size,
             np.take_along_axis(centroids, drawn, axis=1),

@@ -1,10 +1,12 @@
-"""Warps refined until features coincide, under a model of how curves differ in size.
+"""Warps found under a model of how curves differ in timing, in size and by noise.
 
-Each curve is a template, with its peaks and troughs at heights of its own, read on a clock whose
-log-speed drifts like a random walk, plus noise. `learning` estimates that model from the data;
-`search` finds a rough warp among all warps, and `refine` makes it exact.
+docs/methods.md states the model. `parameters` lists what is learned, and `objective` lays out one
+curve's objective. `refine` minimises it from `starts` that `search` and `scan` suggest, and a
+`contest` keeps the best. `learning` repeats that and the `update` of the parameters. `matching`
+applies the result to any curve.
 """
 
 from xwarp._methods.elastic.learning import learn
+from xwarp._methods.elastic.matching import Elastic
 
-__all__ = ["learn"]
+__all__ = ["Elastic", "learn"]

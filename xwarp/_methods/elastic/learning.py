@@ -1,99 +1,124 @@
-"""Learn an elastic model from a pilot sample, and check that it is better than no warps."""
+"""Learn the model from a pilot sample, and choose among its forms by their evidence."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from xwarp._methods.elastic.matching import Elastic, Units, closed_form, sketch, with_nodes
-from xwarp._methods.elastic.model import Model, first_model, improve
-from xwarp._methods.elastic.search import search
-from xwarp._methods.model import Unwarped
+from xwarp._methods.elastic import resolution, starts, units
+from xwarp._methods.elastic.blank import blank_model
+from xwarp._methods.elastic.matching import Elastic
+from xwarp._methods.elastic.parameters import CLEAR_EVIDENCE
+from xwarp._methods.elastic.refine import refine
+from xwarp._methods.elastic.update import Estimate, first_estimate, improve
+from xwarp._methods.model import Model, Unwarped
+from xwarp._methods.pilot import Pilot
 from xwarp._numerics.curves import Curves
-from xwarp._numerics.interpolate import interpolate
-from xwarp._threads import stop_if_cancelled
-from xwarp._typing import Floats
+from xwarp._statistics.request import Request
 
-_FIRST_STIFFNESS = 2.0
-_SEARCH_ROUNDS, _TRIAL_ROUNDS, _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 2, 3, 14
-_SETTLED = 0.5  # gain in deviance per curve
-_STRONG_EVIDENCE = 10  # in deviance: Kass and Raftery's "very strong"
-_STEPS = 2
-_CONVINCING = 8  # times less unexplained variance than without warps
+_TRIAL_ROUNDS, _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 2, 12
+_STEPS = 3  # of Gauss–Newton in a round
+_SETTLED_CHANGE = 0.07  # in the logarithms of the noise's variance and of the warps' spread
+_SETTLED = 0.01  # gain in deviance for each value
+# Gains in deviance for each curve.
+_BY_CHANCE = 0.5  # of warps and a template that adapt to each other
+_FREE_ENDS = 3.0  # of ends that also take up what the model lacks
+_BEYOND_DOUBT = 25.0  # of warps, such that no other explanation need be tried
+_NEGLIGIBLE_NOISE = 1e-3  # variance in standard units, for which no other scale is tried
+_CUT = 0.05  # of the span, beyond which a lacking end is more than a gap
 
 
-def learn(given, request):
-    if len(given.curves) < 2:
+def learn(pilot: Pilot, request: Request) -> Model:
+    curves = pilot.curves
+    if len(curves) < 2:
         return Unwarped()
-    pilot, bandwidth, noise, stiffness = (
-        given.curves,
-        given.bandwidth,
-        given.noise,
-        request.stiffness,
-    )
-    units = Units.of(pilot)
-    curves = units.remove(pilot)
-    bandwidth /= float(np.mean(pilot.ends - pilot.starts))
-    samples = int(curves.counts.max())
-    nodes, points = int(np.clip(samples / 2.5, 16, 96)), int(np.clip(samples / 1.5, 48, 256))
-    sketches = sketch(curves, bandwidth, points)
-
-    searched = with_nodes(_searched_warps(sketches), nodes)
-    model = _best_model(curves, searched, noise / units.scale[:, 0], stiffness)
-    variance = model.noise.variance * model.noise.memory * units.scale**2
-    seen = _aligned(sketches, with_nodes(model.nodes, points)).mean(axis=0)
-    return Elastic(
-        units,
-        model.template,
-        model.prior,
-        model.usual_cost,
-        stiffness is None,
-        nodes,
-        bandwidth,
-        seen,
-        variance,
-        bandwidth=given.bandwidth,
-    )
+    blank = partial(blank_model, curves, pilot.bandwidth, request)
+    best = _learn(blank(request.ends == "free" and not request.period), curves, request)
+    spans = np.hstack(curves.spans())
+    ragged = np.ptp(spans, axis=0).max() > _CUT * np.ptp(spans)
+    # Ends that are let go would evade a stiffness that the user has set.
+    if (
+        request.ends == "auto"
+        and not request.period
+        and (ragged or (not request.stiffness and _ends_pull(best, curves)))
+    ):
+        free = _learn(blank(True), curves, request)
+        # A first or last visit is seldom a true end, so for sparse curves the burden is reversed.
+        burden = -1 if resolution.is_sparse(curves) else 0 if ragged else 1
+        if free.gain_over(best) > CLEAR_EVIDENCE + burden * _FREE_ENDS * len(curves):
+            best = free
+    if best.model.noise.mean() > _NEGLIGIBLE_NOISE:
+        compression = units.suggest_compression(best.model.standard(curves))
+        if np.isfinite(compression[1]).any():
+            compressed = _learn(blank(best.model.free, compression), curves, request)
+            best = compressed if compressed.gain_over(best) > CLEAR_EVIDENCE else best
+    lacking = np.abs(best.nodes[:, [0, -1]] - spans).max()
+    return replace(best.model, some_cut=bool(lacking > _CUT * (best.model.end - best.model.start)))
 
 
-def _best_model(curves: Curves, searched: Floats, noise: Floats, stiffness: float | None) -> Model:
-    """The model with the most evidence; it is infinitely stiff if timing explains nothing."""
+def _learn(blank: Elastic, given: Curves, request: Request) -> Estimate:
+    """One form of the model, with warps or without."""
+    curves, learn_stiffness = blank.standard(given), request.stiffness is None
 
-    def iterate(model: Model, rounds: int, steps: int = _STEPS) -> Model:
+    def iterate(estimate: Estimate, rounds: int, steps: int = _STEPS) -> Estimate:
         for _ in range(rounds):
-            stop_if_cancelled()
-            model = improve(model, curves, steps, learn_stiffness=stiffness is None)
-        return model
+            estimate = improve(estimate, curves, steps, learn_stiffness)
+        return estimate
 
-    start, samples = stiffness or _FIRST_STIFFNESS, int(curves.counts.sum())
-    straight = np.tile(np.linspace(0, 1, searched.shape[1]), (len(curves), 1))
-    unwarped = iterate(first_model(curves, straight, start, noise), 1, steps=0)
-    model = iterate(first_model(curves, searched, start, noise), _TRIAL_ROUNDS)
-    # Where warps leave much unexplained, the search may have followed noise.
-    doubtful = (unwarped.noise.log_variance - model.noise.log_variance).max() < np.log(_CONVINCING)
-    if doubtful:
+    # The search may have followed noise, so warps are also grown from none.
+    pinned = np.full((len(curves), 2), not (blank.free or blank.period))
+    searched = first_estimate(blank, curves, starts.searched(blank, curves, pinned), pinned)
+    straight = first_estimate(blank, curves, starts.straight(blank, curves, pinned), pinned)
+    best, unwarped = iterate(searched, _TRIAL_ROUNDS), iterate(straight, 2, steps=0)
+    if best.gain_over(unwarped) < _BEYOND_DOUBT * len(curves):
         cautious = iterate(unwarped, _TRIAL_ROUNDS)
-        model = cautious if cautious.gain_over(model, samples) > 0 else model
+        best = cautious if cautious.gain_over(best) > 0 else best
+
+    moved = True
     for done in range(1, _MOST_ROUNDS + 1):
-        before, model = model, iterate(model, 1)
-        if done >= _FEWEST_ROUNDS and model.gain_over(before, samples) < _SETTLED * len(curves):
+        if moved:  # as long as fresh starts find other matches
+            contest = best.model.contest(curves, (best.nodes, best.pinned))
+            moved = contest.differs_from(best.nodes) and done < _MOST_ROUNDS // 3
+            nodes = contest.best.unknowns[:, : blank.nodes]
+            best = best._replace(nodes=nodes, pinned=contest.pinned)
+        before, best = best, iterate(best, 1)
+        gain = best.gain_over(before) / (curves.counts.sum() * len(blank.template))
+        if (
+            done >= _FEWEST_ROUNDS
+            and not moved
+            and gain < _SETTLED
+            and _settled(before.model, best.model)
+        ):
             break
-    if doubtful and stiffness is None:
-        unwarped = iterate(unwarped, _TRIAL_ROUNDS + done, steps=0)
-        if model.gain_over(unwarped, samples) < _STRONG_EVIDENCE:
-            return replace(unwarped, stiffness=np.inf)
-    return model
+
+    if learn_stiffness and best.gain_over(unwarped) < _BEYOND_DOUBT * len(curves):
+        nodes = starts.straight(best.model, curves, best.pinned)
+        unwarped = iterate(best._replace(nodes=nodes), 3, steps=0)
+        # Smooth residuals tell more about timing than their overcount admits, and to miss real
+        # timing is worse than to apply small warps that the prior has shrunk. So it counts by half.
+        if best.gain_over(unwarped, discount=0.5) < CLEAR_EVIDENCE + _BY_CHANCE * len(curves):
+            supple = {
+                name: getattr(blank, name)
+                for name in ("speed_penalty", "drift_penalty", "bend_penalty")
+            }
+            best = unwarped._replace(model=replace(unwarped.model, warps_differ=False, **supple))
+    return best._replace(misfit=best.misfit + blank.change_of_units(given).sum())
 
 
-def _searched_warps(sketches: Floats) -> Floats:
-    """Start from the closed form, then search each curve against the mean, in rounds."""
-    even, nodes = np.linspace(0, 1, sketches.shape[2]), closed_form(sketches)
-    for _ in range(_SEARCH_ROUNDS):
-        centred = interpolate(even, nodes.mean(axis=0), nodes)
-        nodes = search(sketches, _aligned(sketches, centred).mean(axis=0))
-    return nodes
+def _settled(before: Elastic, after: Elastic) -> bool:
+    noise = np.log(after.noise / before.noise).mean()
+    modes = slice(int(after.warp_freedom) + 1)  # those that the data decide
+    prior = np.log((after.penalties @ after.spectrum) / (before.penalties @ before.spectrum))[modes]
+    return bool(max(abs(noise), np.abs(prior).mean() / 2) < _SETTLED_CHANGE)
 
 
-def _aligned(sketches: Floats, nodes: Floats) -> Floats:
-    points = sketches.shape[2]
-    rows = interpolate(nodes, np.linspace(0, 1, points), sketches.reshape(-1, points))
-    return rows.reshape(sketches.shape)
+def _ends_pull(estimate: Estimate, given: Curves) -> bool:
+    """Whether the curves gain from ends that are let go, with all else as it is."""
+    spread, curves = estimate.model.usual_delay, estimate.model.standard(given)
+    model = replace(estimate.model, start_spread=spread, end_spread=spread)
+    held, loose = (
+        refine(model, model.objective, curves, estimate.nodes, pinned, steps)
+        for pinned, steps in ((estimate.pinned, 1), (np.zeros_like(estimate.pinned), 4))
+    )
+    gain = held.deviance(model.overcount) - loose.deviance(model.overcount)
+    return bool(gain.mean() > _FREE_ENDS / 3)

@@ -1,139 +1,162 @@
-"""A learned elastic model, which matches any curve to its template."""
+"""The learned model, which matches any curve to its template."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from xwarp._methods.elastic.refine import Prior, refine
-from xwarp._methods.elastic.search import search
-from xwarp._methods.elastic.template import Template
-from xwarp._methods.model import Match, Model
-from xwarp._numerics.curves import Curves, pack_rows
-from xwarp._numerics.interpolate import interpolate
-from xwarp._numerics.monotone import crossing_times, monotonise
+from xwarp._methods.elastic import starts, trust, units
+from xwarp._methods.elastic.contest import Contest
+from xwarp._methods.elastic.objective import Objective
+from xwarp._methods.elastic.parameters import CLEAR_EVIDENCE, Parameters
+from xwarp._methods.elastic.resolution import capacity
+from xwarp._methods.elastic.samples import predict
+from xwarp._methods.elastic.scan import Bank
+from xwarp._methods.elastic.warps import continued
+from xwarp._methods.model import Match, Size
+from xwarp._methods.pilot import Pilot
+from xwarp._numerics.curves import Curves
 from xwarp._numerics.smoothing import smooth
+from xwarp._statistics.clock import Verdict
+from xwarp._statistics.request import Request
 from xwarp._statistics.survey import varying_rows
-from xwarp._threads import run_all, stop_if_cancelled
+from xwarp._threads import run_all
 from xwarp._typing import Flags, Floats, Ints
 
-_STEPS = 10
-_SUPPLE = 1.5  # a stiffness
-_DECISIVELY = 20  # a gain in cost
-_CLEARLY = 0.1  # a later start must gain this much, so that rounding cannot decide
-_SAMPLES_PER_TASK = 2**14
-
-Start = Callable[[Ints], Floats]  # nodes to begin with, for some rows
+_VALUES_PER_TASK = 2**14
+_HEAVY_NOISE = 0.1  # variance in standard units
+_MOST_SCANNED_ANCHORS = 40  # in a channel; the scan is too coarse for more features
 
 
-@dataclass(frozen=True)
-class Units:
-    """Takes curves to their own spans and to values of about unit size."""
-
-    centre: Floats  # (channel, 1)
-    scale: Floats  # (channel, 1)
-
+@dataclass(frozen=True, kw_only=True)
+class Elastic(Parameters):
     @classmethod
-    def of(cls, curves: Curves) -> "Units":
-        means = np.nanmean(curves.values, axis=2, keepdims=True)
-        scale = np.sqrt(np.nanmean((curves.values - means) ** 2, axis=(0, 2)))[:, None]
-        return cls(means.mean(axis=0), np.where(scale > 0, scale, 1.0))
-
-    def remove(self, curves: Curves) -> Curves:
-        return replace(
-            curves.on_own_spans(with_dropouts=True),
-            values=(curves.values - self.centre) / self.scale,
-        )
-
-
-@dataclass(frozen=True)
-class Elastic(Model):
-    units: Units
-    template: Template
-    prior: Prior
-    usual_cost: float  # per sample
-    may_loosen: bool  # unless the user has set the stiffness
-    nodes: int
-    blur: float  # as a share of a curve's span
-    sketch: Floats  # (channel, point) the template as the search sees it
-
-    variance: Floats
+    def capacity(cls, size: Size) -> dict[str, int]:
+        return capacity(size)
 
     @property
     def stiffness(self) -> float:
-        return self.prior.stiffness
+        """That of the random walk whose slowest change of speed is as large as here."""
+        if not self.warps_differ:
+            return np.inf
+        return float(np.sqrt(self.slowest_penalty))
 
-    def noise_variance(self, pilot):
-        return self.variance
+    @property
+    def ends(self) -> str:
+        return "cyclic" if self.period else "free" if self.free or self.some_cut else "fixed"
+
+    def persistence(self, lags: Floats) -> Floats:
+        return np.exp(-lags / max(self.correlation_time, 1e-9))
+
+    def noise_in(self, pilot: Pilot) -> tuple[None, float, float]:
+        """Under heavy noise the template is too smooth to lean on."""
+        return None, self.overcount, 1 / (1 + (self.noise.mean() / _HEAVY_NOISE) ** 2)
+
+    def as_reference(self, clock: Floats, request: Request) -> Self:
+        cuts = request.ends != "fixed"
+        return replace(self, may_cut=cuts, trusts_ends=request.ends != "free")
+
+    def fitted(self, effects: Floats, times: Floats) -> Floats:
+        standard = predict(self.objective, effects, times)
+        values = units.expanded(self.centre[:, None] + self.scale[:, None] * standard, self.knee)
+        return self.floor[:, None] + self.unit[:, None] * values
 
     def match(self, curves: Curves) -> Match:
-        rows = varying_rows(curves)
-        tasks = np.array_split(rows, 1 + len(rows) * curves.values[0].size // _SAMPLES_PER_TASK)
-        shares = np.full((len(curves), self.nodes), np.nan)
-        if rows.size:
-            parts = [curves.take(task) for task in tasks if task.size]
-            shares[rows] = np.concatenate(run_all(self._match, parts))
-        return Match(curves.to_observed_time(shares, with_dropouts=True))
+        """A constant curve tells nothing about timing, and its rows are NaN."""
+        rows, size = varying_rows(curves), len(self.objective.slots)
+        found = np.full((len(curves), size + self.nodes + 4), np.nan)
+
+        def match_rows(rows: Ints) -> None:
+            found[rows] = self._match(curves.take(rows))
+
+        tasks = min(1 + len(rows) * curves.values[0].size // _VALUES_PER_TASK, len(rows))
+        run_all(match_rows, np.array_split(rows, tasks) if tasks else [])
+        unknowns, variance, verdicts = np.split(found, [size, size + self.nodes], axis=1)
+        nodes, cyclic = unknowns[:, : self.nodes], bool(self.period)
+        if self.free or cyclic:
+            nodes = continued(nodes, cyclic)
+            variance = _continued_variance(variance, nodes.shape[1], cyclic)
+        return Match(nodes.copy(), variance, unknowns.copy(), Verdict(*verdicts.T))
+
+    def standard(self, curves: Curves) -> Curves:
+        values = units.compressed(self._scaled(curves), self.knee)
+        return replace(curves, values=(values - self.centre[:, None]) / self.scale[:, None])
+
+    def change_of_units(self, curves: Curves) -> Floats:
+        """What each curve's deviance gains on the way from standard units back to its own."""
+        slopes = units.log_slopes(self._scaled(curves), self.knee)
+        return 2 * (curves.counts * np.log(self.unit * self.scale).sum() - slopes)
+
+    def contest(self, curves: Curves, current: tuple[Floats, Flags] | None = None) -> Contest:
+        """Refine curves in standard units from several starts, and keep each one's best warp."""
+        contest, everyone = Contest(self, self.objective, curves), np.arange(len(curves))
+        smoothed = smooth(curves, self.bandwidth)
+        pinned = np.full((len(curves), 2), not (self.free or self.period))
+        odds = np.zeros(len(curves))
+        if self.may_cut and pinned.any():
+            short, unusual = starts.falls_short(self, curves)
+            if not self.trusts_ends:
+                pinned = ~short
+            elif short.any():
+                odds, rows = unusual, np.flatnonzero(short.any(axis=1))
+                self._enter(contest, smoothed, rows, ~short[rows], CLEAR_EVIDENCE)
+        if current and self.warps_differ:
+            nodes, held = current
+            contest.enter(
+                everyone, nodes, held, np.where((held == pinned).all(1), odds, CLEAR_EVIDENCE)
+            )
+        self._enter(contest, smoothed, everyone, pinned, odds)
+        return contest
+
+    @cached_property
+    def objective(self) -> Objective:
+        return Objective.of(self)
+
+    @cached_property
+    def _sketch(self) -> Floats:
+        return starts.template_sketch(self)
+
+    @cached_property
+    def _bank(self) -> Bank | None:
+        few = np.count_nonzero(self.heights, axis=1).min() <= _MOST_SCANNED_ANCHORS
+        return Bank.of(self, self._sketch) if few and self.warps_differ else None
+
+    def _scaled(self, curves: Curves) -> Floats:
+        capped = curves.values.clip(self.lowest[:, None], self.highest[:, None])
+        return (capped - self.floor[:, None]) / self.unit[:, None]
+
+    def _enter(
+        self, contest: Contest, smoothed: Curves, rows: Ints, pinned: Flags, odds: Floats | float
+    ) -> None:
+        """All starts for some curves, with these ends. `odds` is a deviance against those."""
+        smoothed, odds = smoothed.take(rows), np.broadcast_to(odds, len(rows))
+        sketches = starts.sketches(self, smoothed, pinned)
+        if not self.warps_differ:
+            contest.enter(rows, starts.straight(self, smoothed, pinned), pinned, odds, moves=False)
+            odds = odds + 3 * CLEAR_EVIDENCE
+        if self._bank:
+            for found, shares in self._bank.best(sketches):
+                nodes = starts.scanned(self, smoothed, pinned, shares)
+                contest.enter(rows[found], nodes[found], pinned[found], odds[found], easing=4)
+        for wary in (False,) if self._bank else (True, False):
+            places = starts.places(self, sketches, self._sketch, wary)
+            nodes = starts.nodes_at(self, smoothed, pinned, places)
+            contest.enter(rows, nodes, pinned, odds, easing=3)
 
     def _match(self, curves: Curves) -> Floats:
-        """Refine from several starts, and keep each curve's best."""
-        stop_if_cancelled()
-        curves = self.units.remove(curves)
-        sketches = sketch(curves, self.blur, self.sketch.shape[1])
-        straight, usual = np.linspace(0, 1, self.nodes), self.usual_cost * curves.counts
-        best, costs = np.tile(straight, (len(curves), 1)), np.full(len(curves), np.inf)
-
-        def attempt(
-            chosen: Flags, start: Start, prior: Prior, bars: Floats, steps: int = _STEPS
-        ) -> None:
-            if (rows := np.flatnonzero(chosen)).size:
-                nodes = np.broadcast_to(start(rows), (len(rows), self.nodes))
-                match = refine(curves.take(rows), nodes, self.template, prior, steps, judge=False)
-                wins = match.cost < bars[rows]
-                best[rows[wins]], costs[rows[wins]] = match.nodes[wins], match.cost[wins]
-
-        def searched(rows: Ints) -> Floats:
-            return with_nodes(search(sketches[rows], self.sketch), self.nodes)
-
-        def by_progress(rows: Ints) -> Floats:
-            nodes = interpolate(
-                straight, closed_form(self.sketch[None]), closed_form(sketches[rows])
-            )
-            return 0.99 * nodes + 0.01 * straight
-
-        everyone = np.ones(len(curves), bool)
-        if np.isinf(self.prior.stiffness):
-            unbending = self.prior._replace(stiffness=0.0)  # no steps, so nothing to penalise
-            attempt(everyone, lambda _: straight, unbending, costs, steps=0)
-        else:
-            # The search can be led astray by noise, and knows no speeds beyond five to one.
-            attempt(everyone, searched, self.prior, costs)
-            attempt(costs > 0.9 * usual, lambda _: straight, self.prior, costs - _CLEARLY)
-            attempt(costs > 1.3 * usual, by_progress, self.prior, costs - _CLEARLY)
-        if self.may_loosen and self.prior.stiffness > _SUPPLE:
-            # Among punctual curves, a late one gets a supple warp if that makes it an ordinary one.
-            bars = np.minimum(usual + (costs - usual) / 3, costs - _DECISIVELY)
-            attempt(costs > 2 * usual, searched, self.prior._replace(stiffness=_SUPPLE), bars)
-        return best
+        """The unknowns, the nodes' variances and the verdict, side by side."""
+        standard = self.standard(curves)
+        contest = self.contest(standard)
+        best = contest.best
+        say, belongs, plausible = trust.judge(self, standard, best)
+        score = -(best.misfit + self.change_of_units(curves) + best.complexity) / 2
+        return np.column_stack(
+            [best.unknowns, best.variance, say, belongs, contest.clarity * plausible, score]
+        )
 
 
-def closed_form(sketches: Floats) -> Floats:
-    """The times at which sketches have made equal shares of their variation."""
-    points = sketches.shape[2]
-    shares = np.linspace(0, 1, 2 * points)
-    curves = pack_rows(np.linspace(0, 1, points), sketches)
-    nodes = crossing_times(curves, monotonise(sketches), shares, relative=True)
-    nodes[:, -1] = 1
-    return np.where(np.isnan(nodes), shares, nodes)
-
-
-def sketch(curves: Curves, bandwidth: float, points: int) -> Floats:
-    """Smoothed curves on an even grid, as (curve, channel, point)."""
-    values = smooth(curves, bandwidth).values
-    even = interpolate(np.linspace(0, 1, points), curves.times, values.reshape(-1, values.shape[2]))
-    return even.reshape(*values.shape[:2], points)
-
-
-def with_nodes(nodes: Floats, count: int) -> Floats:
-    """The same warps through another number of evenly spaced nodes."""
-    return interpolate(np.linspace(0, 1, count), np.linspace(0, 1, nodes.shape[1]), nodes)
+def _continued_variance(variance: Floats, count: int, cyclic: bool) -> Floats:
+    if cyclic:
+        return variance[:, np.arange(count) % (variance.shape[1] - 1)]
+    return np.column_stack([np.ones(len(variance)), variance, np.ones(len(variance))])

@@ -1,73 +1,198 @@
-"""What the template and the heights leave unexplained: its size along the span, and its memory."""
+"""Learn the noise from the residuals: its correlation, its scale along time, and its tail."""
 
-from dataclasses import dataclass
+from functools import cache
+from math import lgamma
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from xwarp._methods.elastic.parameters import Parameters
+from xwarp._methods.elastic.refine import Solution
+from xwarp._methods.elastic.samples import LEVERAGE, NOISE, RESIDUAL, UNSURE
 from xwarp._numerics.curves import Curves
+from xwarp._numerics.kernel import helper, kernel
 from xwarp._typing import Floats, Ints
 
-_BINS = 24
-_BLUR = np.exp(-0.5 * ((np.arange(_BINS)[:, None] - np.arange(_BINS)) / 1.5) ** 2)
-# The local variance leans on the overall one, as if that had been seen so many times nearby.
-_LEANING = 30
-_LEAST_SHARE = 0.1
-_LEAST_VARIANCE = 1e-7
+_LEAST_VARIANCE = 1e-7  # in standard units: about what a spline can follow
+_LEAST_SHARE = 0.1  # of the overall variance, anywhere along time
+_LOCAL_EVIDENCE = 6.0  # squared standard errors, by which a local scale must differ
+
+_MOST_CARRIED = 0.92  # beyond that, the level of a curve would drift unchecked
+_TAILS = (3.0, 5.0, 8.0, 15.0, 40.0)
+# The histogram of log |innovation| from which the tail is chosen, and the log-scales tried.
+_BINS, _LOWEST, _PER_UNIT = 128, -6.0, 8.0
+_SCALES = np.linspace(-1.5, 1, 51)
 
 
-@dataclass(frozen=True)
-class Noise:
-    variance: Floats  # (channel, bin) along the span
-    memory: float = 1.0  # samples per independent value
-
-    @classmethod
-    def even(cls, variance: Floats) -> "Noise":
-        return cls(np.repeat(variance[:, None], _BINS, axis=1))
-
-    @classmethod
-    def of(cls, curves: Curves, residuals: Floats, freedom: float) -> "Noise":
-        """`freedom` counts the parameters that were fitted."""
-        known = ~np.isnan(residuals)
-        residuals = np.where(known, residuals, 0)
-        sizes = np.einsum("rcs,rcs->rc", residuals, residuals) + 1e-30
-        residuals *= np.sqrt(trimmed(sizes) / sizes)[..., None]
-        bins = np.broadcast_to(_bins(curves.times), known[:, 0].shape).ravel()
-        counts = np.bincount(bins, known[:, 0].ravel(), _BINS)
-        squares = np.array(
-            [np.bincount(bins, one.ravel() ** 2, _BINS) for one in residuals.swapaxes(0, 1)]
-        )
-        overall = squares.sum(axis=1, keepdims=True) / counts.sum() + 1e-30
-        local = (squares @ _BLUR + _LEANING * overall) / (counts @ _BLUR + _LEANING)
-        local = np.maximum(local, _LEAST_SHARE * overall)
-
-        memory = _memory(residuals * np.sqrt(cls(local).weights(curves.times)))
-        left = max(1 - memory * freedom / known.sum(), 0.3)
-        return cls(np.maximum(local / left, _LEAST_VARIANCE), memory)
-
-    def weights(self, times: Floats) -> Floats:
-        """The information in each sample, as (row, channel, sample)."""
-        return np.ascontiguousarray(
-            (1 / (self.variance * self.memory))[:, _bins(times)].swapaxes(0, 1)
-        )
-
-    @property
-    def log_variance(self) -> Floats:
-        return np.log(self.variance).mean(axis=1)
+class Noise(NamedTuple):
+    parameters: dict[str, Any]
+    carried: Floats  # (curve, sample) the share of the previous residual in each
+    weights: Floats  # (curve, channel, sample) of the innovations
 
 
-def trimmed(sizes: Floats) -> Floats:
-    """Sizes by curve, capped so that a few odd curves cannot set a parameter."""
-    return np.minimum(sizes, 6 * np.sort(sizes, axis=0)[len(sizes) // 2])
+def learn_noise(model: Parameters, curves: Curves, found: Solution, stages: Floats) -> Noise:
+    """`stages` are the samples' template times, on the clock that the new model will have."""
+    sizes = found.sizes / np.sort(found.sizes, axis=0)[len(curves) // 2]
+    gaps = np.diff(curves.row_times, prepend=-np.inf)
+    step = float(np.mean((curves.ends - curves.starts) / (curves.counts - 1)))
+    correlation = min(_correlation(found.samples, curves.counts, found.sizes), _MOST_CARRIED)
+    correlation_time = -step / np.log(correlation) if correlation > 0.02 else 0.0
+    carried = np.zeros(gaps.shape)
+    if correlation_time:
+        carried = np.fmin(np.exp(-np.where(gaps > 0, gaps, np.inf) / correlation_time), 0.999)
+
+    knots = np.nan_to_num(stages * model.cells + model.margin + 0.5).astype(np.intp)
+    knots = np.minimum(np.maximum(knots, 0), len(model.knots) - 1)
+    innovations, weights = np.zeros((2, *curves.values.shape))
+    variance, histogram = np.empty((len(sizes[0]), len(model.knots))), np.zeros(_BINS)
+    scratch = np.empty((4, len(model.knots) + 1))
+    data = found.samples, curves.counts, sizes, carried, knots
+    _local_scales(data, model.overcount, scratch, innovations, weights, variance, histogram)
+
+    tail, factor = _best_tail(histogram)
+    weights *= (tail + 1) / (tail * factor + innovations**2)
+    parameters = {
+        "noise": factor * variance,
+        "correlation_time": correlation_time,
+        "tail": tail,
+        "overcount": _overcount(innovations.clip(-3, 3)),
+        "freedom": float(np.fmax(found.samples[..., LEVERAGE], 0).sum()) / len(curves),
+    }
+    return Noise(parameters, carried, weights)
 
 
-def _bins(times: Floats) -> Ints:
-    return np.fmin(times * _BINS, _BINS - 1).astype(np.intp)
+def tail_of(values: Floats) -> float:
+    """Student's degrees of freedom, for values of about unit size."""
+    places = ((np.log(np.abs(values) + 1e-9) - _LOWEST) * _PER_UNIT).clip(0, _BINS - 1)
+    return _best_tail(np.bincount(places.astype(np.intp), minlength=_BINS))[0]
 
 
-def _memory(residuals: Floats) -> float:
+def _best_tail(histogram: Floats) -> tuple[float, float]:
+    """The likeliest degrees of freedom and squared scale."""
+    tail, scale = divmod(int(np.argmax(_log_densities() @ histogram)), len(_SCALES))
+    return _TAILS[tail], float(np.exp(2 * _SCALES[scale]))
+
+
+@cache
+def _log_densities() -> Floats:
+    """Student's, as (tail, scale, bin)."""
+    logs = _LOWEST + (np.arange(_BINS) + 0.5) / _PER_UNIT
+    squares = np.exp(2 * (logs - _SCALES[:, None]))
+    return np.array(
+        [
+            lgamma((tail + 1) / 2)
+            - lgamma(tail / 2)
+            - np.log(tail) / 2
+            - (tail + 1) / 2 * np.log1p(squares / tail)
+            - _SCALES[:, None]
+            for tail in _TAILS
+        ]
+    )
+
+
+def _overcount(innovations: Floats) -> float:
     """By how much sums of neighbours vary more than they would if independent."""
-    total, most = np.vdot(residuals, residuals) + 1e-300, 1.0
-    while residuals.shape[2] >= 16:
-        residuals = residuals[..., :-1:2] + residuals[..., 1::2]
-        most = max(most, float(np.vdot(residuals, residuals) / total))
+    total, most = np.vdot(innovations, innovations) + 1e-300, 1.0
+    while innovations.shape[2] >= 16:
+        innovations = innovations[..., :-1:2] + innovations[..., 1::2]
+        ratio = float(np.vdot(innovations, innovations) / total)
+        most = max(most, ratio / (1 + np.sqrt(2 / innovations.size)))  # less one standard error
     return most
+
+
+@kernel
+def _correlation(samples: Floats, counts: Ints, sizes: Floats) -> float:
+    """Of neighbouring residuals, from the sizes of their sums and differences.
+
+    Those are capped, so that glitches do not count. What the fit took up is added back.
+    """
+    sums = differences = 1e-300
+    for curve in range(len(samples)):
+        for channel in range(samples.shape[1]):
+            known = samples[curve, channel]
+            for j in range(1, counts[curve]):
+                per_variance = 1 / (known[j, NOISE] * sizes[curve, channel])
+                total = (known[j, RESIDUAL] + known[j - 1, RESIDUAL]) ** 2 * per_variance
+                change = (known[j, RESIDUAL] - known[j - 1, RESIDUAL]) ** 2 * per_variance
+                share = 1 / max(1.0, (total + change) / 16)
+                taken = min(known[j, UNSURE] * per_variance, 1.0)
+                # Neighbours share their fit's error, unless each has a say in the fit by itself.
+                apart = min(2.5 * known[j, LEVERAGE] ** 2, 1.0)
+                sums += share * total + taken * (4 - 2 * apart)
+                differences += share * change + taken * 2 * apart
+    return (sums - differences) / (sums + differences)
+
+
+@kernel
+def _local_scales(
+    data: tuple[Floats, Ints, Floats, Floats, Ints],
+    overcount: float,
+    scratch: Floats,
+    innovations: Floats,
+    weights: Floats,
+    variance: Floats,
+    histogram: Floats,
+) -> None:
+    """Scales come from the mean root of |innovation|, which outliers move little.
+
+    Also gives the innovations in units of those scales, and their precisions.
+    """
+    samples, counts, sizes, carried, knots = data
+    roots, seen = scratch[0], scratch[1]
+    for channel in range(len(variance)):
+        for k in range(len(roots)):
+            roots[k] = seen[k] = 0.0
+        for curve in range(len(samples)):
+            known, before = samples[curve, channel], 0.0
+            for j in range(counts[curve]):
+                left = max(1 - known[j, LEVERAGE], 0.05)
+                precision = 1 / (sizes[curve, channel] * (1 - carried[curve, j] ** 2))
+                new = (known[j, RESIDUAL] - carried[curve, j] * before) * np.sqrt(precision / left)
+                innovations[curve, channel, j], weights[curve, channel, j] = new, precision
+                roots[knots[curve, j]] += left * np.sqrt(abs(new))
+                seen[knots[curve, j]] += left
+                before = known[j, RESIDUAL]
+        local = variance[channel]
+        _follow_where_clear(roots, seen, overcount, scratch[2], scratch[3], local)
+        for curve in range(len(samples)):
+            for j in range(counts[curve]):
+                precision = 1 / local[knots[curve, j]]
+                weights[curve, channel, j] *= precision
+                innovations[curve, channel, j] *= np.sqrt(precision)
+                place = (np.log(abs(innovations[curve, channel, j]) + 1e-9) - _LOWEST) * _PER_UNIT
+                histogram[int(min(max(place, 0.0), _BINS - 1.0))] += max(
+                    1 - samples[curve, channel, j, LEVERAGE], 0.05
+                )
+
+
+@helper
+def _follow_where_clear(
+    roots: Floats, seen: Floats, overcount: float, found: Floats, due: Floats, out: Floats
+) -> None:
+    """From one level for all knots, follow ever narrower windows as far as they clearly differ."""
+    size = len(out)
+    found[0] = total = 0.0
+    for k in range(size):
+        found[k + 1] = found[k] + roots[k]
+        total, seen[k] = total + seen[k], total
+    seen[size] = total
+    overall = max(found[size] / total, _LEAST_VARIANCE**0.25)
+    floor = overall * _LEAST_SHARE**0.25
+    for k in range(size):
+        out[k] = overall
+    reach = size // 4
+    while reach:
+        due[0] = 0.0
+        for k in range(size):
+            due[k + 1] = due[k] + (seen[k + 1] - seen[k]) * out[k]
+        for k in range(size):
+            low, high = max(k - reach, 0), min(k + reach + 1, size)
+            count = (seen[high] - seen[low]) / overcount
+            if count > 1:
+                ratio = (found[high] - found[low]) / (due[high] - due[low])
+                # The root of |noise| has a squared coefficient of variation of about a fifth.
+                doubt = _LOCAL_EVIDENCE * 0.2 * ratio / (count * (ratio - 1) ** 2 + 1e-12)
+                out[k] = max(out[k] * (1 + (ratio - 1) * max(1 - doubt, 0.0)), floor)
+        reach //= 2
+    for k in range(size):
+        out[k] = (out[k] / 0.822) ** 4  # the mean root of a standard normal's size

@@ -1,254 +1,294 @@
-"""Gauss–Newton refinement of each curve's warp and heights against a template.
+"""Minimise each curve's objective from a given start, by reweighted Gauss–Newton steps."""
 
-A curve's unknowns are its times at evenly spaced template times (the nodes), followed by its
-departures from the template (the heights: one at each anchor, and a tilt for each channel). It
-minimises
-
-    misfit + stiffness² ∫ (d log h′ / du)² du + heightsᵀ precision heights.
-
-The misfit is the logarithm of the squared residuals, as under Student's noise: a curve that fits
-badly, for now or for good, is given a stiffer warp.
-"""
-
+from math import lgamma
 from typing import NamedTuple
 
 import numpy as np
 
-from xwarp._methods.elastic.noise import Noise
-from xwarp._methods.elastic.template import Template
-from xwarp._numerics.banded import factorise, solve
+from xwarp._methods.elastic import priors, samples
+from xwarp._methods.elastic.objective import Constants, Objective
+from xwarp._methods.elastic.parameters import Parameters
+from xwarp._methods.elastic.priors import (
+    PRECISION,
+    add_terms,
+    evaluate_terms,
+    linearise,
+    penalty,
+    reweigh_terms,
+    set_variances,
+)
+from xwarp._methods.elastic.samples import (
+    CARRIED,
+    add_samples,
+    describe,
+    deviance,
+    reweigh,
+    set_leverages,
+    weighted_squares,
+)
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.kernel import helper, kernel
-from xwarp._numerics.spline import basis
-from xwarp._typing import Floats, Ints
+from xwarp._numerics.skyline import factorise, invert, solve
+from xwarp._threads import run_all, stop_if_cancelled
+from xwarp._typing import Flags, Floats, Ints
 
-_PINNED = 1e30
-_NUDGE = 1.05
-_CONVERGED = 0.05
-# What is known of each sample: the residual, the template's value, the slope in observed time,
-# the place among the nodes, and the share of the way from one anchor's level to the next.
-_RESIDUAL, _SHAPE, _SLOPE, _PLACE, _SHARE = range(5)
-
-# Where each row of the matrix starts, the matrix, the right-hand side, the changes of log-speed.
-System = tuple[Ints, Floats, Floats, Floats]
-
-
-class Prior(NamedTuple):
-    stiffness: float
-    precision: Floats  # (height, height)
-    noise: Noise
+_VALUES_PER_TASK = 2**13
+_PINNED = 1e14  # the precision of an end that is known
+_FROZEN = 1e30
+_CONVERGED = 0.05  # gain in deviance
+_FIRST_LOOSENING = 1e-2  # of the heights' prior, so that its heavy tail can be reached
+_KEPT_WIDTH = 0.3  # of a cell between nodes, in one step
+_SLOWEST = 0.01  # of a curve's mean speed
 
 
-class Match(NamedTuple):
-    nodes: Floats  # (curve, node)
-    heights: Floats  # (curve, height)
-    residuals: Floats  # (curve, channel, sample)
-    shapes: Floats  # the template at each sample
-    height_factor: Floats  # (curve, height, height) Cholesky factor of the heights' precision
-    cost: Floats  # (curve,)
-    roughness: Floats  # ∫ (d log h′ / du)² du
-    log_determinant: Floats  # of the Hessian
-    freedom: Floats  # how many of the warp's parameters the data decide
+class Solution(NamedTuple):
+    """A row for each curve."""
+
+    unknowns: Floats  # the nodes first
+    sizes: Floats  # (curve, channel) variance of its noise, over the sample's
+    misfit: Floats  # −2 log density of its innovations
+    complexity: Floats  # what the priors and Laplace's approximation add to that
+    looseness: Floats  # the factor on its warp's penalties
+    samples: Floats  # (curve, channel, sample, field); see `samples.py`
+    terms: Floats  # (curve, field, term); see `priors.py`
+    variance: Floats  # (curve, node)
+
+    def deviance(self, overcount: float) -> Floats:
+        return self.misfit / overcount + self.complexity
+
+
+class _Work(NamedTuple):
+    matrix: Floats
+    descent: Floats
+    before: Floats
+    squares: Floats
+    below: Ints
+
+
+def blank_solution(model: Parameters, objective: Objective, curves: Curves) -> Solution:
+    rows = len(curves)
+    return Solution(
+        np.zeros((rows, len(objective.slots))),
+        np.full(curves.values.shape[:2], np.inf),
+        *np.zeros((3, rows)),
+        np.full((*curves.values.shape, samples.FIELDS), np.nan),
+        np.zeros((rows, priors.TERM_FIELDS, len(objective.terms.sizes))),
+        np.zeros((rows, model.nodes)),
+    )
 
 
 def refine(
-    curves: Curves, nodes: Floats, template: Template, prior: Prior, steps: int, judge: bool = True
-) -> Match:
-    """Improve the given nodes; with no steps, fit the heights alone.
+    model: Parameters,
+    objective: Objective,
+    curves: Curves,
+    nodes: Floats,
+    pinned: Flags,
+    steps: int,
+    easing: int = 0,
+) -> Solution:
+    """With no steps, the nodes stay as they are. `pinned` is given as (curve, end).
 
-    Unless asked to `judge`, it leaves out what only learning needs: the Hessian and the freedom.
+    A rough start would look like an unusual warp, and so be left rough. Over the first `easing`
+    steps, the prior's heavy tail is therefore let in only gradually.
     """
-    rows, count = nodes.shape
-    heights = len(prior.precision)
-    size = count + heights
-    unknowns = np.zeros((rows, size))
-    unknowns[:, :count] = nodes
-    first = np.where(np.arange(size) < count, np.maximum(np.arange(size) - 2, 0), 0)
-    samples = np.full((rows, 5, *curves.values.shape[1:]), np.nan)
-    reports, factors = np.zeros((4, rows)), np.zeros((rows, heights, heights))
-    _refine(
-        (curves.times, curves.values, curves.counts, prior.noise.weights(curves.times)),
-        template,
-        (prior.stiffness**2, np.ascontiguousarray(prior.precision), prior.noise.memory),
-        steps,
-        judge,
-        (first, np.empty((size, size)), np.empty(size), np.empty(size)),
-        (unknowns, samples, reports, factors),
+    found, terms = blank_solution(model, objective, curves), objective.terms
+    found.unknowns[:, : model.nodes] = nodes
+    expected = np.where(pinned, nodes[:, [0, -1]], [model.start, model.end])
+    spreads = np.array([model.start_spread, model.end_spread])
+    precisions = np.where(pinned, _PINNED, 1 / np.maximum(spreads**2, 1 / _PINNED))
+    if model.period:
+        expected[:, 1], precisions[:, 1] = model.period, _PINNED
+
+    def refine_rows(rows: slice) -> None:
+        stop_if_cancelled()
+        size, some = len(objective.slots), curves.take(rows)
+        work = _Work(
+            np.empty(objective.envelope.size),
+            *np.empty((2, size)),
+            np.empty(curves.values.shape[2]),
+            np.empty(size, np.intp),
+        )
+        # The kernel writes into these, and other threads may share the objective.
+        own = terms._replace(mixes=terms.mixes.copy(), precisions=terms.precisions.copy())
+        data = some.times, some.values, some.counts, expected[rows], precisions[rows]
+        out = Solution(*(array[rows] for array in found))
+        _refine(data, objective._replace(terms=own), steps, easing, work, out)
+
+    run = max(_VALUES_PER_TASK // curves.values[0].size, 1)
+    run_all(refine_rows, [slice(k, k + run) for k in range(0, len(curves), run)])
+    _add_constants(model, objective, curves.counts, precisions, steps > 0, found)
+    return found
+
+
+def _add_constants(
+    model: Parameters,
+    objective: Objective,
+    counts: Ints,
+    of_ends: Floats,
+    moved: bool,
+    found: Solution,
+) -> None:
+    """The densities' normalising constants, without which models could not be compared."""
+    tail, cells = model.tail, model.nodes - 1
+    student = np.log(tail * np.pi) + 2 * (lgamma(tail / 2) - lgamma((tail + 1) / 2))
+    found.misfit[:] += student * counts * len(model.template)
+    at_centre = (model.height_tail + 1) / model.height_tail
+    found.complexity[:] -= np.log(at_centre * objective.terms.precisions[3 * cells + 2 :]).sum()
+    if not moved:
+        found.complexity[:] -= model.nodes * np.log(_FROZEN)
+        return
+    widths = np.diff(found.unknowns[:, : model.nodes])
+    found.complexity[:] += (
+        2 * np.log(widths).sum(axis=1)
+        - np.log(widths.sum(axis=1) ** 2 / cells)
+        - np.log(model.penalties @ model.spectrum).sum()
+        - np.log(at_centre * of_ends).sum(axis=1)
     )
-    found = unknowns[:, :count], unknowns[:, count:], samples[:, _RESIDUAL], samples[:, _SHAPE]
-    return Match(*found, factors, *reports)
-
-
-@helper
-def _compare(
-    time: Floats, value: Floats, weights: Floats, template: Template, unknowns: Floats, out: Floats
-) -> float:
-    """Describe each sample, and return the weighted sum of squared residuals."""
-    coefficients, places, levels, offsets = template
-    nodes, cells = len(unknowns) - len(places) - len(value), coefficients.shape[1] - 3
-    squares, per_node = 0.0, 1 / (nodes - 1)
-    for channel in range(len(value)):
-        node, anchor, tilt = -1, offsets[channel] - 1, unknowns[nodes + len(places) + channel]
-        start = stop = until = -np.inf
-        speed = level = per_rise = low = lift = 0.0
-        for j in range(len(time)):
-            while time[j] >= stop:
-                node += 1
-                start, stop = unknowns[node], unknowns[node + 1] if node < nodes - 2 else np.inf
-                speed = 1 / (unknowns[node + 1] - start)
-            place = node + min((time[j] - start) * speed, 1 - 1e-12)
-            at = place * per_node
-            while at >= until:
-                anchor += 1
-                until, level, low = places[anchor + 1], levels[anchor], unknowns[nodes + anchor]
-                rise, lift = levels[anchor + 1] - level, unknowns[nodes + anchor + 1] - low
-                per_rise = rise / (rise * rise + 1e-12)
-            cell, heights, slopes = basis(at, cells)
-            shape = slope = 0.0
-            for k in range(4):
-                shape += heights[k] * coefficients[channel, np.uintp(cell + k)]
-                slope += slopes[k] * coefficients[channel, np.uintp(cell + k)]
-            share = (shape - level) * per_rise
-            residual = value[channel, j] - shape - low - share * lift - tilt * (at - 0.5)
-            out[_RESIDUAL, channel, j], out[_SHAPE, channel, j] = residual, shape
-            out[_SLOPE, channel, j] = (slope * (1 + per_rise * lift) + tilt) * speed * per_node
-            out[_PLACE, channel, j], out[_SHARE, channel, j] = place, share
-            squares += weights[channel, j] * residual * residual
-    return squares
-
-
-@helper
-def _penalties(unknowns: Floats, precision: Floats, changes: Floats) -> tuple[float, float]:
-    """The warp's roughness and the heights' penalty. Keeps the changes of log-speed."""
-    nodes = len(unknowns) - len(precision)
-    roughness = unusual = 0.0
-    for k in range(1, nodes - 1):
-        changes[k] = np.log((unknowns[k + 1] - unknowns[k]) / (unknowns[k] - unknowns[k - 1]))
-        roughness += (nodes - 1) * changes[k] * changes[k]
-    for a in range(len(precision)):
-        for b in range(len(precision)):
-            unusual += unknowns[nodes + a] * precision[a, b] * unknowns[nodes + b]
-    return roughness, unusual
-
-
-@helper
-def _add_priors(
-    unknowns: Floats, penalty: float, precision: Floats, pinned: bool, system: System
-) -> None:
-    """Start the normal equations. The ends are pinned, and all nodes if `pinned`."""
-    first, matrix, descent, changes = system
-    nodes = len(unknowns) - len(precision)
-    for i in range(len(first)):
-        descent[i] = 0.0
-        for offset in range(i - first[i] + 1):
-            matrix[i, offset] = 0.0
-        if i < nodes and (pinned or i == 0 or i == nodes - 1):
-            matrix[i, 0] = _PINNED
-    for k in range(1, 1 if pinned else nodes - 1):
-        left, right = 1 / (unknowns[k] - unknowns[k - 1]), 1 / (unknowns[k + 1] - unknowns[k])
-        effects = (left, -left - right, right)
-        for a in range(3):
-            descent[k - 1 + a] -= penalty * (nodes - 1) * effects[a] * changes[k]
-            for b in range(a + 1):
-                matrix[k - 1 + a, a - b] += penalty * (nodes - 1) * effects[a] * effects[b]
-    for a in range(len(precision)):
-        for b in range(len(precision)):
-            descent[nodes + a] -= precision[a, b] * unknowns[nodes + b]
-            if b <= a:
-                matrix[nodes + a, a - b] += precision[a, b]
-
-
-@helper
-def _add_samples(
-    samples: Floats, count: int, weights: Floats, trust: float, template: Template, system: System
-) -> None:
-    _, matrix, descent, _ = system
-    _, places, _, offsets = template
-    nodes = len(descent) - len(places) - len(weights)
-    per_node = 1 / (nodes - 1)
-    for channel in range(len(weights)):
-        anchor, tilt = offsets[channel], nodes + len(places) + channel
-        for j in range(count):
-            slope, place = samples[_SLOPE, channel, j], samples[_PLACE, channel, j]
-            node, at, share = int(place), place * per_node, samples[_SHARE, channel, j]
-            while at >= places[anchor + 1]:
-                anchor += 1
-            columns = (node, node + 1, nodes + anchor, nodes + anchor + 1, tilt)
-            effects = (
-                slope * (place - node - 1),
-                slope * (node - place),
-                1 - share,
-                share,
-                at - 0.5,
-            )
-            weight, residual = trust * weights[channel, j], samples[_RESIDUAL, channel, j]
-            for a in range(5):
-                row, effect = np.uintp(columns[a]), weight * effects[a]
-                descent[row] += effect * residual
-                for b in range(a + 1):
-                    matrix[row, np.uintp(columns[a] - columns[b])] += effect * effects[b]
 
 
 @kernel
 def _refine(
-    data: tuple[Floats, Floats, Ints, Floats],
-    template: Template,
-    prior: tuple[float, Floats, float],
+    data: tuple[Floats, Floats, Ints, Floats, Floats],
+    objective: Objective,
     steps: int,
-    judge: bool,
-    system: System,
-    out: tuple[Floats, Floats, Floats, Floats],
+    easing: int,
+    work: _Work,
+    out: Solution,
 ) -> None:
-    times, values, counts, all_weights = data
-    penalty, precision, memory = prior
-    first, matrix, descent, changes = system
-    solutions, all_samples, reports, factors = out
-    nodes = len(first) - len(precision)
+    times, values, counts, expected, precisions = data
+    template, terms, constants, slots, envelope = objective
+    nodes, matrix = constants.nodes, work.matrix
     for row in range(len(values)):
-        count, unknowns, samples = counts[row], solutions[row], all_samples[row]
-        time, weights = times[row % len(times), :count], all_weights[row % len(times)]
-        independent = count * len(weights) / memory
-        cost, trust, roughness = np.inf, 1.0, 0.0
-        # Step -1 only measures the start, and step 0 moves the heights alone.
-        for step in range(-1, steps + 1):
-            length = moved = gain = 0.0
-            if step >= 0:
-                _add_priors(unknowns, penalty, precision, step == 0, system)
-                _add_samples(samples, count, weights, trust, template, system)
-                factorise(matrix, first)
-                solve(matrix, first, descent)
-                if not np.isfinite(descent[0]):  # any NaN ends up here, and must not index memory
-                    break
-                descent[0] = descent[nodes - 1] = 0.0
-                length = 1.0
-                for k in range(nodes - 1):  # no cell may lose over 70% of its width at once
-                    shrinks = (descent[k] - descent[k + 1]) / (unknowns[k + 1] - unknowns[k])
-                    length = min(length, 0.7 / max(shrinks, 0.7))
-            for attempt in range(5):
-                for i in range(len(first) if step >= 0 else 0):
-                    unknowns[i] += (length - moved) * descent[i]
-                squares = _compare(time, values[row], weights, template, unknowns, samples)
-                roughness, unusual = _penalties(unknowns, precision, changes)
-                misfit = 2 * independent * np.log1p(squares / independent)
-                gain = cost - (misfit + penalty * roughness + unusual)
-                if gain >= 0 or length == 0:
-                    cost = misfit + penalty * roughness + unusual
-                    trust = 2 / (1 + squares / independent)
-                    break
-                moved, length = length, length / 3 if attempt < 3 else 0.0
-            if step > 0 and gain < _CONVERGED:
+        count, unknowns, sizes = counts[row], out.unknowns[row], out.sizes[row]
+        time, value, ends = times[row % len(times), :count], values[row], expected[row]
+        known, state = out.samples[row], out.terms[row]
+        _set_carried(time, constants.correlation_time, known)
+        for end in range(2):
+            terms.precisions[3 * (nodes - 1) + end] = precisions[row, end]
+        describe(time, value, unknowns, template, constants, known)
+        evaluate_terms(unknowns, nodes, terms, ends, state)
+
+        # The first step fits the heights alone. After the last, the system is only measured.
+        step, settled = 0, False
+        while True:
+            frozen = step == 0 or steps == 0
+            reweigh(known, count, constants, sizes, work.squares)
+            last = settled or step > max(steps, 1)
+            eased = 1.0 if last or step >= easing else step / easing
+            looseness, unusual = reweigh_terms(objective, state, eased)
+            for term in range(3 * nodes - 1, len(terms.sizes) if step == 0 else 0):
+                state[PRECISION, term] *= _FIRST_LOOSENING
+            log_determinant = _set_up(objective, unknowns, known, count, state, frozen, work)
+            if last:
                 break
-        reports[0, row], reports[1, row] = cost, roughness
-        if not judge:
-            continue
-        # The warp's freedom is how the log-determinant answers to a nudge of the penalty.
-        nudged = log_determinant = 0.0
-        for scale in (_NUDGE, 1.0):
-            _add_priors(unknowns, scale * penalty, precision, steps == 0, system)
-            _add_samples(samples, count, weights, trust, template, system)
-            nudged, log_determinant = log_determinant, factorise(matrix, first)
-        reports[2, row] = log_determinant - (nodes if steps == 0 else 2) * np.log(_PINNED)
-        reports[3, row] = nodes - 2 - (nudged - log_determinant) / np.log(_NUDGE)
-        for a in range(len(precision)):
-            for b in range(a + 1):
-                factors[row, a, b] = matrix[nodes + a, a - b]
+            solve(matrix, envelope, work.descent)
+            gain = _line_search(time, value, ends, objective, unknowns, known, state, work)
+            step, settled = (
+                step + 1,
+                step > 0 and (eased == 1 or looseness > 0.5) and gain < _CONVERGED,
+            )
+
+        out.misfit[row], of_sizes = deviance(known, count, constants.tail, sizes)
+        out.complexity[row], out.looseness[row] = unusual + of_sizes + log_determinant, looseness
+        invert(matrix, envelope, work.below, work.descent)
+        set_leverages(known, count, objective, matrix)
+        set_variances(objective, matrix, state)
+        for k in range(nodes):
+            out.variance[row, k] = matrix[envelope.base[slots[k]] + slots[k]]
+
+
+@helper
+def _set_carried(time: Floats, correlation_time: float, known: Floats) -> None:
+    gap = carried = 0.0
+    for j in range(len(time)):
+        if j and abs(time[j] - time[j - 1] - gap) > 1e-9 * gap:
+            gap = time[j] - time[j - 1]
+            carried = min(np.exp(-gap / correlation_time), 0.999)
+        for channel in range(len(known)):
+            known[channel, j, CARRIED] = carried
+
+
+@helper
+def _set_up(
+    objective: Objective,
+    unknowns: Floats,
+    known: Floats,
+    count: int,
+    state: Floats,
+    frozen: bool,
+    work: _Work,
+) -> float:
+    """Build and factorise the normal equations. Gives their log-determinant."""
+    matrix, descent, nodes = work.matrix, work.descent, objective.constants.nodes
+    for i in range(len(matrix)):
+        matrix[i] = 0.0
+    for i in range(len(descent)):
+        descent[i] = 0.0
+    linearise(unknowns, nodes, objective.terms.mixes)
+    add_terms(objective, state, matrix, descent)
+    add_samples(known, count, objective, matrix, descent)
+    for k in range(nodes if frozen else 0):
+        slot = objective.slots[k]
+        matrix[objective.envelope.base[slot] + slot], descent[slot] = _FROZEN, 0.0
+    return factorise(matrix, objective.envelope)
+
+
+@helper
+def _line_search(
+    time: Floats,
+    value: Floats,
+    ends: Floats,
+    objective: Objective,
+    unknowns: Floats,
+    known: Floats,
+    state: Floats,
+    work: _Work,
+) -> float:
+    """Move along the descent, with the weights held, as far as that helps. Gives the gain."""
+    template, terms, constants, slots, _ = objective
+    nodes, before = constants.nodes, work.before
+    cost, length = weighted_squares(known, len(time)) + penalty(state), 1.0
+    for i in range(len(slots)):
+        before[i] = unknowns[i]
+        if not np.isfinite(work.descent[slots[i]]):  # NaN must not index memory
+            return 0.0
+    for attempt in range(5):
+        for i in range(len(slots)):
+            unknowns[i] = before[i] + length * work.descent[slots[i]]
+        if length:
+            _keep_increasing(unknowns, before, terms.precisions[3 * nodes - 3 :], constants, work)
+        describe(time, value, unknowns, template, constants, known)
+        evaluate_terms(unknowns, nodes, terms, ends, state)
+        gain = cost - weighted_squares(known, len(time)) - penalty(state)
+        if gain >= 0:
+            return gain
+        length = length / 3 if attempt < 3 else 0.0
+    return 0.0
+
+
+@helper
+def _keep_increasing(
+    unknowns: Floats, before: Floats, of_ends: Floats, constants: Constants, work: _Work
+) -> None:
+    """Mend a step where it would fold the warp or pass `max_shift`, and leave it elsewhere."""
+    last, step = constants.nodes - 1, (constants.end - constants.start) / (constants.nodes - 1)
+    for k in range(last + 1):
+        punctual = constants.start + k * step
+        low, high = punctual - constants.max_shift, punctual + constants.max_shift
+        unknowns[k] = min(max(unknowns[k], min(low, before[k])), max(high, before[k]))
+    if of_ends[0] == _PINNED:
+        unknowns[0] = before[0]
+    if of_ends[1] == _PINNED:
+        unknowns[last] = unknowns[0] + constants.period if constants.period else before[last]
+    # What is left after the narrowest allowed nodes are taken off must not fall.
+    ceilings, narrowest = work.matrix, work.matrix[last + 1 :]  # the factor has been used
+    for k in range(last + 1):
+        narrowest[k] = _KEPT_WIDTH * before[k] + _SLOWEST * k / last * (before[last] - before[0])
+    floor = low = unknowns[0] - narrowest[0]
+    ceiling = high = max(unknowns[last] - narrowest[last], low)
+    for k in range(last, -1, -1):
+        ceilings[k] = ceiling = max(min(ceiling, unknowns[k] - narrowest[k]), low)
+    for k in range(1, last):
+        floor = min(max(floor, unknowns[k] - narrowest[k]), high)
+        unknowns[k] = (floor + ceilings[k]) / 2 + narrowest[k]
+    unknowns[last] = max(unknowns[last], low + narrowest[last])

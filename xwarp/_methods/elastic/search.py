@@ -1,80 +1,190 @@
-"""The best warp on a coarse grid, by dynamic programming on square-root slopes.
+"""A rough warp from among all warps, by dynamic programming from coarse to fine.
 
-The score is the inner product of square-root velocity functions (Srivastava and others, 2011),
-which is indifferent to the heights of peaks.
+Curves are compared by their *sketches*: slopes on an even grid, compressed by asinh, so that
+offsets do not count, heights count little, and noise counts less than any feature. Each step off
+the diagonal pays a toll (amerced time warping; Herrmann and Webb, 2023).
 """
 
 import numpy as np
 
-from xwarp._numerics.kernel import kernel
+from xwarp._numerics.curves import Curves
+from xwarp._numerics.interpolate import interpolate
+from xwarp._numerics.kernel import helper, kernel
 from xwarp._typing import Floats, Ints
 
-# A move advances so many cells along the curve and along the template.
-_MOVES = np.array([(1, 1), (1, 2), (2, 1), (2, 3), (3, 2), (1, 3), (3, 1), (1, 5), (5, 1)])
-_LONGEST = int(_MOVES.max())
-# A perfect match scores 1. The toll keeps the path straight where the curves say nothing.
-_TOLL = 0.04
+_COARSEST = 512  # points, up to which all paths are tried
+_CORRIDOR = 16  # cells to either side of a coarser path
+_CLEAR_SLOPE = np.arcsinh(4)  # four median slopes are beyond noise
+_TENSION = 6.0
+_BLUR = np.hanning(13)[1:-1] / 6
 
 
-def search(curves: Floats, template: Floats) -> Floats:
-    """Each curve's time at each point of the template; both are sampled on one even grid."""
-    size = template.shape[-1]
-    along, across = _MOVES.T
-    tolls = _TOLL * np.log(along / across) ** 2 * (along + across) / (2 * size)
-    out, table = np.empty((len(curves), size)), np.full((size + 1, size), -np.inf)
-    _search(_root_rises(curves), _root_rises(template), _MOVES, tolls, table, out)
-    return out / (size - 1)
+def slopes(curves: Curves, at: Floats) -> Floats:
+    """Rises between the times given for each curve, as (curve, channel, cell); NaN if unseen."""
+    rows, channels, samples = curves.values.shape
+    values = interpolate(at, curves.times, curves.values.reshape(-1, samples))
+    starts, ends = curves.spans()
+    middles = (at[..., 1:] + at[..., :-1]) / 2
+    seen = (middles >= starts) & (middles <= ends)
+    return np.where(seen[:, None], np.diff(values).reshape(rows, channels, -1), np.nan)
 
 
-def _root_rises(values: Floats) -> Floats:
-    """Signed roots of the rise over the last 1, 2, ... cells: (..., channel, cells, point)."""
-    variation = np.abs(np.diff(values)).sum(axis=-1, keepdims=True) * values.shape[-2]
-    # The root would magnify rounding error on flat stretches, so that units could sway the path.
-    values = ((values - values[..., :1]) / np.where(variation > 0, variation, 1)).round(7)
-    rises = np.zeros((*values.shape[:-1], _LONGEST, values.shape[-1]))
-    for cells in range(1, _LONGEST + 1):
-        rises[..., cells - 1, cells:] = values[..., cells:] - values[..., :-cells]
-    return np.copysign(np.sqrt(np.abs(rises)), rises)
+def at_two_scales(rises: Floats) -> Floats:
+    """The rises, and the same blurred, in which features show that noise would hide."""
+    filled, reach = np.nan_to_num(rises), len(_BLUR) // 2
+    padded = np.pad(filled, [(0, 0)] * (rises.ndim - 1) + [(reach, reach)], "reflect")
+    blurred = np.lib.stride_tricks.sliding_window_view(padded, len(_BLUR), axis=-1) @ _BLUR
+    return np.concatenate([rises, blurred + 0 * rises], axis=-2)
+
+
+def slope_unit(rises: Floats) -> Floats:
+    """As (scale, channel): the median slope, which is noise if features are rare, but not tiny."""
+    sizes = (np.abs(one[~np.isnan(one)]) for one in at_two_scales(rises).swapaxes(0, 1))
+    units = [max(np.median(size), 0.05 * size.mean(), 1e-12) for size in sizes]
+    return np.reshape(units, (2, -1))
+
+
+def sketch(rises: Floats, unit: Floats) -> Floats:
+    return np.arcsinh(at_two_scales(rises) / unit[:, None])
+
+
+def search(sketches: Floats, template: Floats, toll: float, reach: float) -> Floats:
+    """Each curve's place at each edge of the template's cells, in cells, within `reach` of it."""
+    seen = (~np.isnan(sketches[:, 0])).astype(float)
+    levels = [(np.nan_to_num(sketches), np.nan_to_num(template)[None], seen)]
+    while levels[-1][2].shape[1] > _COARSEST:
+        own, theirs, seen = levels[-1]
+        first = len(levels) == 1
+        levels.append((_pool(own, first), _pool(theirs, first), np.maximum(*_pairs(seen))))
+    paths = np.empty((len(sketches), 0, 2), np.intp)
+    for depth, (own, theirs, seen) in reversed(list(enumerate(levels))):
+        size, coarser = seen.shape[1], paths
+        paths, bounds = np.empty((len(own), size, 2), np.intp), np.empty((size, 3), np.intp)
+        room = size * size if depth == len(levels) - 1 else size * (4 * _CORRIDOR + 16)
+        scratch = np.empty((3, size + 1)), np.empty(room, np.int8), bounds
+        band = int(min(reach / 2**depth + 1, size))
+        price = toll * max(np.sqrt(len(template)), 0.5 * (theirs**2).sum() / size)
+        _search(own, seen, theirs[0], price, band, coarser, scratch, paths)
+    places = np.empty((len(own), size + 1))
+    _straighten(own, theirs[0], paths, np.empty((2, size)), places)
+    return places
+
+
+def _pool(features: Floats, first: bool) -> Floats:
+    """Halve the resolution. Narrow peaks would cancel, so their clear rises and falls are kept."""
+    if first:
+        clear = [np.maximum(sign * features - _CLEAR_SLOPE, 0) for sign in (1, -1)]
+        features = np.concatenate([features, *clear], axis=1)
+    left, right = _pairs(features)
+    before = np.concatenate([left[..., :1], right[..., :-1]], axis=-1)
+    pooled, channels = np.maximum(np.maximum(left, right), before), features.shape[1] // 3
+    pooled[:, :channels] = (before + 2 * left + right)[:, :channels] / 4
+    return pooled
+
+
+def _pairs(values: Floats) -> tuple[Floats, Floats]:
+    if values.shape[-1] % 2:
+        values = np.concatenate([values, values[..., -1:]], axis=-1)
+    return values[..., ::2], values[..., 1::2]
 
 
 @kernel
 def _search(
-    curves: Floats, template: Floats, moves: Ints, tolls: Floats, table: Floats, out: Floats
+    sketches: Floats,
+    seen: Floats,
+    template: Floats,
+    toll: float,
+    band: int,
+    coarser: Ints,
+    scratch: tuple[Floats, Ints, Ints],
+    paths: Ints,
 ) -> None:
-    channels, size = len(template), out.shape[1]
-    partial = table[size]
-    for row in range(len(curves)):
-        curve = curves[row]
-        table[0, 0] = 0.0
-        for i in range(1, size):
-            for j in range(size):
-                table[i, j] = -np.inf
-            for move in range(len(moves)):
-                a, b, toll = moves[move, 0], moves[move, 1], tolls[move]
-                if a > i:
-                    continue
-                before, best = table[i - a], table[i, b:]
-                for channel in range(1, channels):
-                    own, theirs = curve[channel, a - 1, i], template[channel, b - 1, b:]
-                    for j in range(size - b):
-                        partial[j] = before[j] + own * theirs[j]
-                    before = partial
-                own, theirs = curve[0, a - 1, i], template[0, b - 1, b:]
-                for j in range(size - b):
-                    score = before[j] + own * theirs[j] - toll
-                    best[j] = score if score > best[j] else best[j]
+    """A path gives the first and last cell of the template that each cell of the curve meets."""
+    rows, moves, bounds = scratch
+    size, one = seen.shape[1], np.uintp(1)
+    costs = rows[2]
+    for curve in range(len(sketches)):
+        _set_bounds(coarser[curve], band, bounds)
+        for j in range(size + 1):
+            rows[0, j] = rows[1, j] = np.inf
+        rows[1, 0] = 0.0  # totals are stored one cell to the right
+        for i in range(size):
+            totals, previous = rows[i % 2], rows[1 - i % 2]
+            low, high, base = np.uintp(bounds[i, 0]), np.uintp(bounds[i, 1]), bounds[i, 2]
+            for j in range(low, high):
+                costs[j] = 0.0
+            for feature in range(len(template) if seen[curve, i] else 0):
+                own = sketches[curve, feature, i]
+                for j in range(low, high):
+                    costs[j] += (own - template[feature, j]) ** 2
+            totals[low] = left = np.inf
+            for j in range(low, high):
+                both, down = previous[j], previous[j + one] + toll
+                best = both if both <= down else down
+                move = 2 if left < best else 0 if both <= down else 1
+                best = left if left < best else best
+                moves[np.uintp(base + np.intp(j))] = move
+                totals[j + one] = best + costs[j]
+                left = best + (costs[j] + toll)
         i = j = size - 1
-        while j > 0:
-            a = b = 1
-            for move in range(len(moves)):
-                a, b = moves[move, 0], moves[move, 1]
-                if a <= i and b <= j:
-                    score = table[i - a, j - b] - tolls[move]
-                    for channel in range(channels):
-                        score += curve[channel, a - 1, i] * template[channel, b - 1, j]
-                    if score >= table[i, j] - 1e-12:
-                        break
-            for back in range(b):
-                out[row, j - back] = i - back * a / b
-            i, j = i - a, j - b
-        out[row, 0] = 0.0
+        paths[curve, i, 1] = j
+        while i > 0:
+            move = moves[bounds[i, 2] + j]
+            paths[curve, i, 0] = j
+            j = max(j - (move != 1), 0)
+            if move != 2:
+                i -= 1
+                paths[curve, i, 1] = j
+            j = min(max(j, bounds[i, 0]), bounds[i, 1] - 1)
+        paths[curve, 0, 0] = 0
+
+
+@helper
+def _set_bounds(coarser: Ints, band: int, bounds: Ints) -> None:
+    """The template's cells that each cell may meet, and where its moves are stored."""
+    size, used = len(bounds), 0
+    for i in range(size):
+        low, high = 0, size
+        if len(coarser):
+            low = 2 * coarser[max(i - _CORRIDOR, 0) // 2, 0]
+            high = 2 * coarser[min(i + _CORRIDOR, size - 1) // 2, 1] + 2
+            low = min(low, 2 * coarser[i // 2, 0] - _CORRIDOR)
+            high = max(high, 2 * coarser[i // 2, 1] + 2 + _CORRIDOR)
+        low, high = (
+            min(max(low, i - band, 0), i + band),
+            max(min(high, i + band + 1, size), i - band + 1),
+        )
+        bounds[i, 0], bounds[i, 1], bounds[i, 2] = low, high, used - low
+        used += high - low
+
+
+@kernel
+def _straighten(
+    sketches: Floats, template: Floats, paths: Ints, scratch: Floats, out: Floats
+) -> None:
+    """Draw a taut line through each path's delays, true to them where curve and template agree."""
+    weights, pulls, size = scratch[0], scratch[1], paths.shape[1]
+    for curve in range(len(sketches)):
+        for j in range(size):
+            weights[j], pulls[j] = 1e-9, 0.0
+        for i in range(size):
+            for j in range(paths[curve, i, 0], paths[curve, i, 1] + 1):
+                agreement = 0.0
+                for feature in range(len(template)):
+                    agreement += sketches[curve, feature, i] * template[feature, j]
+                agreement = max(agreement, 0.0) / len(template)
+                weights[j] += agreement
+                pulls[j] += agreement * (i - j)
+        # Thomas's algorithm, for weights·(delay − path)² + tension·(change of delay)².
+        for j in range(1, size):
+            passed = _TENSION / (weights[j - 1] + _TENSION)
+            weights[j] += passed * weights[j - 1]
+            pulls[j] += passed * pulls[j - 1]
+        later = pulls[size - 1] / weights[size - 1]
+        out[curve, size] = size + later
+        for j in range(size - 1, -1, -1):
+            delay = (pulls[j] + _TENSION * later) / (weights[j] + _TENSION)
+            if j < size - 1:
+                out[curve, j + 1] = j + 1 + (delay + later) / 2
+            later = delay
+        out[curve, 0] = later

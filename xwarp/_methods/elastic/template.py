@@ -1,90 +1,63 @@
-"""The shape that curves share, and the anchors at which each curve has heights of its own."""
+"""Learn the template from the curves on its clock, and give it anchors."""
 
-from bisect import bisect
-from itertools import pairwise
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from xwarp._numerics.spline import Spline
-from xwarp._typing import Floats, Ints
-
-_PROMINENCE = 0.03  # of the range
-_SHOULDER = 0.7  # of the steepest slope on either side
-_MOST_ANCHORS = 32
+from xwarp._methods.elastic.anchors import find_anchors
+from xwarp._methods.elastic.matching import Elastic
+from xwarp._numerics.spline import Spline, fit_spline, knot_values
+from xwarp._typing import Floats
 
 
-class Template(NamedTuple):
-    """Between two anchors, a curve is the template shifted and stretched to its own heights."""
-
-    coefficients: Floats  # (channel, cells + 3) of cubic splines
-    places: Floats  # (anchor,) the ends, extrema and shoulders of one channel after another
-    levels: Floats  # (anchor,) the template's values there
-    offsets: Ints  # (channel + 1,) where each channel's anchors begin
-
-    @classmethod
-    def of(cls, splines: list[Spline], uncertainty: Floats) -> "Template":
-        grid = np.linspace(0, 1, 4 * len(splines[0].penalties) + 1)
-        shapes = [spline(grid) for spline in splines]
-        turns = [_anchors(shape, error) for shape, error in zip(shapes, uncertainty, strict=True)]
-        return cls(
-            np.array([spline.coefficients for spline in splines]),
-            grid[np.concatenate(turns)],
-            np.concatenate([shape[turn] for shape, turn in zip(shapes, turns, strict=True)]),
-            np.cumsum([0, *map(len, turns)]),
+def fit_template(
+    model: Elastic,
+    stages: Floats,
+    values: Floats,
+    weights: Floats,
+    carried: Floats,
+    before: list[Spline] | None,
+) -> list[Spline]:
+    """A spline for each channel. `stages` are the samples' template times."""
+    total = len(model.knots) - 1
+    if model.period:  # samples also serve one cycle earlier or later, so that the ends join
+        stages = np.concatenate([stages, stages + np.where(stages < 0.5, 1, -1)])
+        values, weights, carried = (
+            np.concatenate([one, one]) for one in (values, weights, carried)
         )
-
-    @property
-    def channels(self) -> Ints:
-        """The channel of each height: first the anchors, then the tilts."""
-        each = np.arange(len(self.coefficients))
-        return np.concatenate([each.repeat(np.diff(self.offsets)), each])
-
-    def closest_heights(self, other: "Template") -> Ints:
-        """For each height here, the one of the other template that stands for it."""
-        tilts = np.full(len(self.coefficients), 3.0)
-        here, there = (np.append(one.places, tilts) + 6 * one.channels for one in (self, other))
-        return np.abs(here[:, None] - there).argmin(axis=1)
-
-    def departure(self, heights: Floats, at: Floats, shapes: Floats) -> Floats:
-        """What one set of heights adds at template times `at`, where the template is `shapes`."""
-        out = heights[len(self.places) :, None] * (at[:, None] - 0.5)
-        for channel, (start, stop) in enumerate(pairwise(self.offsets)):
-            levels, own = self.levels[start:stop], heights[start:stop]
-            rises = np.diff(levels)
-            gains = np.diff(own) * rises / (rises**2 + 1e-12)
-            leg = np.searchsorted(self.places[start + 1 : stop - 1], at, side="right")
-            out[:, channel] += own[leg] + gains[leg] * (shapes[:, channel] - levels[leg])
-        return out
+    places = stages * model.cells + model.margin
+    inside = np.abs(places - total / 2) <= total / 2 + 1e-6
+    follows = np.zeros(inside.shape, bool)
+    follows[:, 1:] = inside[:, :-1] & (np.abs(stages[:, 1:] - stages[:, :-1]) < 0.4)
+    carried = carried * (inside & follows & (carried > 0.01))
+    # Only the cells that samples reach are fitted: a spline would run wild in empty margins.
+    first, last = int(places[inside].min() + 1e-6), int(np.ceil(places[inside].max() - 1e-6))
+    first, last = max(min(first, last - 4), 0), min(max(last, first + 4), total)
+    at, splines = np.where(inside, (places - first) / (last - first), 0), []
+    for channel in range(values.shape[1]):
+        own = np.where(inside, values[:, channel], np.nan), weights[:, channel]
+        penalties = before[channel].penalties[first:last] if before else None
+        spline = fit_spline(at, *own, last - first, 1 if before else 3, penalties, carried)
+        splines.append(spline.widened(first, total - last))
+    return splines
 
 
-def _anchors(shape: Floats, error: float) -> Ints:
-    smallest = max(3 * error, _PROMINENCE * float(np.ptp(shape)))
-    slopes = np.diff(shape)
-    turns = _turns(shape, slopes, smallest)
-    # A shoulder parts two features as a trough does.
-    speeds = np.abs(slopes)
-    for pause in np.flatnonzero((speeds[1:-1] < speeds[:-2]) & (speeds[1:-1] <= speeds[2:])) + 1:
-        leg = bisect(turns, pause)
-        start, stop = turns[leg - 1], turns[leg]
-        if min(abs(shape[pause] - shape[start]), abs(shape[stop] - shape[pause])) > 2 * smallest:
-            pauses = speeds[pause] < _SHOULDER * min(
-                speeds[start:pause].max(), speeds[pause:stop].max()
-            )
-            if pauses and len(turns) < _MOST_ANCHORS:
-                turns.insert(leg, int(pause))
-    return np.array(turns)
-
-
-def _turns(shape: Floats, slopes: Floats, smallest: float) -> list[int]:
-    """The ends and the prominent extrema: the smallest swing is cancelled until none is small."""
-    upward = slopes > 0
-    turns = [0, *(np.flatnonzero(upward[1:] != upward[:-1]) + 1).tolist(), len(shape) - 1]
-    levels = shape[turns].tolist()
-    while len(turns) > 2:
-        swing, leg = min((abs(b - a), k) for k, (a, b) in enumerate(pairwise(levels)))
-        if swing > smallest and len(turns) <= _MOST_ANCHORS:
-            break
-        cancelled = slice(max(leg, 1), min(leg + 2, len(turns) - 1))
-        del turns[cancelled], levels[cancelled]
-    return turns
+def with_template(model: Elastic, splines: list[Spline]) -> Elastic:
+    """Each anchor takes its variance from the nearest earlier one, or else gets a vague one."""
+    template = np.array([spline.coefficients for spline in splines])
+    variance, levels = np.array([spline.variance for spline in splines]), knot_values(template)
+    known = slice(*np.searchsorted(model.knots, [model.known_from - 1e-9, model.known_to + 1e-9]))
+    anchors = np.zeros(levels.shape, bool)
+    anchors[:, known] = find_anchors(levels[:, known], variance[:, known])
+    heights, earlier = anchors * (0.05 + 0.04 * levels**2), model.heights > 0
+    if earlier.any():
+        # Channels are laid end to end, too far apart to be confused.
+        here, there = (
+            rows * 2 * levels.shape[1] + knots
+            for rows, knots in map(np.nonzero, (anchors, earlier))
+        )
+        nearest = np.searchsorted((there[1:] + there[:-1]) / 2, here)
+        mutual = np.searchsorted((here[1:] + here[:-1]) / 2, there)[nearest] == np.arange(len(here))
+        inherited = model.heights[earlier][nearest]
+        heights[anchors] = np.where(mutual, inherited, np.sqrt(inherited * heights[anchors]))
+    return replace(model, template=template, heights=heights)

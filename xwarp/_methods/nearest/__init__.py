@@ -34,7 +34,7 @@ class Nearest(Model):
     jumps: Floats = array("jump")  # the heights at which any Tᵢ steps up
     sums: Floats = array("jump")  # of the Tᵢ, below each jump and above the last
     squares: Floats = array("jump")
-    ends: Floats = array("member")  # of the curves that were learned from
+    last_times: Floats = array("member")  # of the curves that were learned from
     checksums: Floats = array("member")
     first_values: Floats = array("channel")  # their means, which smoothed curves all take
     last_values: Floats = array("channel")
@@ -52,7 +52,7 @@ class Nearest(Model):
 
     @cached_property
     def steps(self) -> Steps:
-        return Steps(self.jumps, np.array([self.sums, self.squares]), len(self.ends))
+        return Steps(self.jumps, np.array([self.sums, self.squares]), len(self.last_times))
 
     def match(self, curves: Curves) -> Match:
         usable, span = curves.counts > 0, self.end - self.start
@@ -62,11 +62,14 @@ class Nearest(Model):
             warps[usable], variances[usable] = self._warps(own)
         # Leaving a curve out of its own clock exaggerates its delay by m / (m − 1).
         own_warps = OwnWarps(
-            curves.row_times, self.start + span * warps, span**2 * variances, 1 - 1 / len(self.ends)
+            curves.row_times,
+            self.start + span * warps,
+            span**2 * variances,
+            1 - 1 / len(self.last_times),
         )
-        return Match(np.hstack(curves.spans()), own_warps)
+        return Match(np.hstack(curves.spans()), own_warps=own_warps)
 
-    def noise_variance(self, pilot: Pilot) -> None:
+    def noise_in(self, pilot: Pilot) -> None:
         return None
 
     def own_mean(self, at: Floats) -> Floats | None:
@@ -93,7 +96,7 @@ class Nearest(Model):
         """The warps and their variances at the curves' own samples."""
         values = _smooth(curves, self.bandwidth, self.first_values, self.last_values)
         heights, times = _heights(values, self.sign), curves.row_times
-        own = np.isin(_checksums(curves), self.checksums) & (len(self.ends) > 1)
+        own = np.isin(_checksums(curves), self.checksums) & (len(self.last_times) > 1)
         arrives = np.diff(heights, prepend=-np.inf) > 0
         arrival = np.maximum.accumulate(np.where(arrives, times, -np.inf), axis=1)
         warps, variances = self.steps(heights, arrival, own[:, None])
@@ -101,7 +104,7 @@ class Nearest(Model):
         # The paper has no plateaus. One that all curves enter together is left as it is,
         warps = np.where((variances == 0) & (np.abs(warps - arrival) < 1e-12), times, warps)
         # and a curve that ends on one, or at the top, ends when the others do.
-        endings = Steps.of(self.ends[:, None], np.zeros((len(self.ends), 1)))
+        endings = Steps.of(self.last_times[:, None], np.zeros((len(self.last_times), 1)))
         ends = endings(np.zeros(len(curves)), curves.ends, own)
         last = np.arange(len(curves)), curves.counts - 1
         finished = ~arrives[last] | (heights[last] >= self.highest)
@@ -112,9 +115,7 @@ class Nearest(Model):
 
 
 def learn(pilot: Pilot, request: Request) -> Model:
-    survey = pilot.survey
-    curves = survey.pilot.of_slices(np.array([pilot.index]), len(survey.count))
-    curves = curves.take(curves.counts > 0)
+    curves = pilot.all_curves
     first, last = curves.values[..., 0].mean(axis=0), curves.last_values.mean(axis=0)
     values = _smooth(curves, pilot.bandwidth, first, last)
     rises, falls = (np.diff(values) > 0).any(), (np.diff(values) < 0).any()
@@ -123,9 +124,9 @@ def learn(pilot: Pilot, request: Request) -> Model:
     steps, tops = Steps.of(curves.row_times, heights), np.nanmax(heights, axis=1)
     return Nearest(
         jumps=steps.jumps,
-        sums=steps.sums[0],
-        squares=steps.sums[1],
-        ends=curves.ends,
+        sums=steps.sums[0].astype(float),
+        squares=steps.sums[1].astype(float),
+        last_times=curves.ends,
         checksums=_checksums(curves),
         first_values=first,
         last_values=last,

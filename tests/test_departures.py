@@ -1,0 +1,149 @@
+"""Samples that depart from the textbook model, as real ones do."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy.signal import find_peaks, lfilter
+
+import xwarp
+from tests.helpers import METHODS, bump, curves, mean_error, rms
+from xwarp._cli import main
+
+PEAKS = [bump(0.22, 0.04), bump(0.5, 0.05), bump(0.78, 0.035)]
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def draw(parts=PEAKS, **options):
+    defaults = {"curves": 24, "warps": "smooth", "spread": 0.25, "amplitude": 0.15, "noise": 0.02}
+    return xwarp.simulate(parts, **defaults | options)
+
+
+def slow(rng, shape, lag_one):
+    white = rng.normal(size=(shape[0], shape[1] + 100))
+    return lfilter([np.sqrt(1 - lag_one**2)], [1, -lag_one], white)[:, 100:]
+
+
+def timing_error(warps, sample):
+    """Where there are features to tell."""
+    return rms((warps - sample.warps).where(abs(sample.warps - 0.5) < 0.33))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_absent_and_extra_peaks_drag_no_others(seed):
+    sample = draw(seed=seed)
+    data, stages = sample.observed.copy(), sample.population_warps.values
+    for k, (low, high) in enumerate([(0, 0.35), (0.35, 0.66), (0.66, 1)]):
+        inside = (stages[k] > low) & (stages[k] < high)
+        data[k, inside] = np.random.default_rng(k).normal(0, 0.02, inside.sum())
+    data[5] += 0.8 * bump(0.93, 0.015)(data.time)
+    assert timing_error(data.warp.warps(), sample) < 0.005
+
+
+@pytest.mark.parametrize("size", [5, 1e4])
+def test_glitches_reach_neither_warps_nor_mean(size):
+    sample, rng = draw(), np.random.default_rng(0)
+    fit = (
+        sample.observed + (rng.random((24, 101)) < 0.01) * rng.normal(0, size, (24, 101))
+    ).warp.fit()
+    assert timing_error(fit.warps, sample) < 0.004
+    assert mean_error(fit.structural_mean, sample.structural_mean) < 0.01
+
+
+def test_bursts_are_not_stacked_but_count_in_the_mean():
+    sample, rng = draw([bump(0.5, 0.12)], samples=250, noise=0, curves=30), np.random.default_rng(1)
+    bursts = lfilter([1], [1, -0.6], (rng.random((30, 250)) < 0.04) * rng.exponential(2, (30, 250)))
+    data = (sample.observed + 0.1) * (1 + bursts)
+    mean = data.warp.structural_mean()
+    assert len(find_peaks(mean, prominence=0.05)[0]) == 1
+    assert float(mean.mean()) == pytest.approx(float(data.mean()), rel=0.08)
+
+
+def test_the_mean_of_counts_is_never_negative():
+    sample = draw(noise=0)
+    mean = sample.observed.copy(
+        data=np.random.default_rng(0).poisson(6 * sample.observed)
+    ).warp.structural_mean()
+    assert mean.min() >= 0
+    assert mean_error(mean, 6 * sample.structural_mean) < 0.04
+
+
+def test_a_noisy_end_sample_is_not_kept():
+    data = draw([bump(0.5, 0.15)], noise=0.2, samples=200).observed
+    data[:, -1] -= 0.12  # three standard errors
+    assert abs(data.warp.structural_mean()[-1]) < 0.06
+
+
+@pytest.mark.parametrize("lag_one", [0.9, 0.98])
+def test_slow_noise_gets_no_warps(lag_one):
+    sample = draw(warps=None, curves=12)
+    fit = (sample.observed + 0.25 * slow(np.random.default_rng(0), (12, 101), lag_one)).warp.fit()
+    assert fit.warped == 0
+    assert rms(fit.warps - fit.time) < 1e-9
+
+
+def test_strays_are_named_and_do_not_move_the_clock(tmp_path, capsys):
+    sample = draw()
+    strays = curves(0.5 * slow(np.random.default_rng(0), (2, 101), 0.95))
+    data = xr.concat([sample.observed, strays.assign_coords(curve=[77, 78])], "curve")
+    with pytest.warns(UserWarning, match="'77', '78' does not share") as said:
+        fit = data.warp.fit()
+    assert said[0].filename == __file__
+    assert (fit.trust < 0.5).values.tolist() == [False] * 24 + [True] * 2
+    assert rms(fit.warps[:24] - sample.observed.warp.warps()) < 0.0015
+    with pytest.warns(UserWarning, match="'77', '78'"):
+        data.chunk(curve=13).warp.fit().compute()
+    data.to_netcdf(tmp_path / "in.nc")
+    assert main(["fit", str(tmp_path / "in.nc"), "-o", str(tmp_path / "out.nc")]) == 0
+    assert "warning: Curve '77', '78'" in capsys.readouterr().err
+
+
+def test_a_curve_far_ahead_is_aligned_and_leaves_the_others_alone():
+    sample = draw(spread=0.05)
+    time, data = sample.time.values, sample.observed
+    stages = time + 0.2 * np.sin(np.pi * time)
+    ahead = curves([sum(part(stages) for part in PEAKS)]).assign_coords(curve=[99])
+    warps = xr.concat([data, ahead], "curve").warp.warps()
+    assert rms(warps[:24] - data.warp.warps()) < 0.001
+    assert rms((warps[24] - stages)[10:65]) < 0.006
+
+
+def test_a_match_that_could_be_either_of_two_peaks_is_called_ambiguous():
+    fit = draw([bump(0.35, 0.03), bump(0.65, 0.03)], spread=0.5, curves=40).observed.warp.fit()
+    noise = np.random.default_rng(0).normal(0, 0.02, 101)
+    between = curves([bump(0.5, 0.03)(fit.time.values) + noise])
+    with pytest.warns(UserWarning, match="ambiguous"):
+        between.warp.warps(reference=fit)
+
+
+def test_hundreds_of_narrow_peaks():
+    rng = np.random.default_rng(0)
+    grid = np.linspace(0, 1, 60001)
+    profile = np.zeros(len(grid))
+    for centre, height in zip(
+        rng.uniform(0.01, 0.99, 200), rng.lognormal(0, 0.7, 200), strict=True
+    ):
+        profile += height * bump(centre, 3e-4)(grid)
+    shape = [lambda u: np.interp(u, grid, profile)]
+    sample = draw(shape, curves=6, samples=20000, spread=0.03, noise=0.01)
+    assert timing_error(sample.observed.warp.warps(), sample) < 3e-5
+
+
+def test_many_weak_channels_together_show_the_timing():
+    each = [draw([bump(0.15 + k / 57, 0.06)], curves=10, noise=0) for k in range(40)]
+    data = xr.concat([one.observed for one in each], "cell")
+    data += np.random.default_rng(0).normal(0, 0.4, data.shape)
+    assert timing_error(data.warp.warps(channel_dim="cell"), each[0]) < 0.006
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_max_shift_bounds_every_method(peaks, method):
+    data = peaks.assign_coords(time=pd.date_range("2001", periods=61))
+    fit = data.warp.fit(method=method, max_shift="36h")
+    assert abs(fit.warps - fit.time).max() == np.timedelta64(36, "h")
+    assert (fit.warps.diff("time") >= np.timedelta64(0)).all()
+    assert (data.warp.warps(reference=fit) == fit.warps).all()
+
+
+def test_a_loose_max_shift_changes_nothing(peaks):
+    assert rms(peaks.warp.warps(max_shift=0.5) - peaks.warp.warps()) < 1e-3

@@ -1,0 +1,90 @@
+"""Fits that earlier releases saved. The files are never rewritten."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import xwarp
+from tests.helpers import rms
+
+DATA = Path(__file__).parent / "data"
+FORMAT_1 = [DATA / "format_1.nc", *sorted(DATA.glob("format_1/*.nc"))]
+every_fit = pytest.mark.parametrize("path", FORMAT_1, ids=lambda path: path.stem)
+
+
+def curves_of(fit):
+    observed = fit.observed
+    return observed.rename(observed_time="time") if "observed_time" in fit.coords else observed
+
+
+def in_steps(difference, fit):
+    return abs(difference).max() / (fit.time[1] - fit.time[0])
+
+
+def landmarks_of(fit, **selection):
+    return {"landmarks": fit.landmarks.isel(selection)} if "landmarks" in fit else {}
+
+
+@every_fit
+def test_format_1_opens_and_plots(path):
+    fit = xr.load_dataset(path)
+    assert fit.attrs["xwarp_format"] == 1
+    assert len(fit.warp.plot().axes) >= 5
+    assert fit.warp.diagnostics().phase_share.max() < 1.01
+
+
+@every_fit
+def test_format_1_gives_its_own_curves_their_stored_results(path):
+    fit = xr.load_dataset(path)
+    for chosen in ([4, 1, 2], 3):
+        own, options = curves_of(fit).isel(curve=chosen), landmarks_of(fit, curve=chosen)
+        warps, aligned = (
+            call(reference=fit, **options) for call in (own.warp.warps, own.warp.aligned)
+        )
+        assert in_steps(warps.variable - fit.warps.isel(curve=chosen).variable, fit) < 1e-6
+        if aligned.dims[-1] == "time":  # one curve with its own times stays on those
+            np.testing.assert_allclose(aligned, fit.aligned.isel(curve=chosen), atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["linear", "elastic", "dates", "channels", "batch", "own_times"])
+def test_format_1_puts_new_curves_on_its_stored_clock(name):
+    """The clock is moved first, so that learning it again could not give it."""
+    fit = xr.load_dataset(DATA / "format_1" / f"{name}.nc")
+    first, span = fit.time.values[0], np.ptp(fit.time.values)
+    shares = (fit.warps - first) / span
+    fit["warps"] = first + span * (shares + 0.1 * np.sin(np.pi * shares))
+    error = (curves_of(fit) + 1e-6).warp.warps(reference=fit).variable - fit.warps.variable
+    assert rms(error / span) < 0.008
+
+
+def test_format_1_serves_lazily():
+    fit = xr.load_dataset(DATA / "format_1" / "batch.nc")
+    lazy = fit.observed.chunk(site=1, curve=4).warp.warps(reference=fit.chunk(site=2))
+    xr.testing.assert_allclose(lazy.compute(), fit.warps)
+
+
+def test_part_of_a_format_1_fit_is_refused():
+    fit = xr.load_dataset(FORMAT_1[0])
+    with pytest.raises(ValueError, match="whole fit"):
+        fit.observed.warp.warps(reference=fit.isel(curve=slice(3)))
+
+
+def test_todays_fits_have_every_variable_of_format_1():
+    fit = xr.load_dataset(FORMAT_1[0])
+    assert set(fit.variables) <= set(fit.observed.warp.fit().variables)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda fit: fit.warp.plot(),
+        lambda fit: fit.warp.diagnostics(),
+        lambda fit: fit.observed.warp.warps(reference=fit),
+    ],
+)
+def test_a_newer_format_asks_for_an_upgrade(use):
+    fit = xwarp.simulate(curves=3).observed.warp.fit()
+    with pytest.raises(ValueError, match=r"format 3.*Upgrade xwarp"):
+        use(fit.assign_attrs(xwarp_format=3))

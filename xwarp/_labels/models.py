@@ -1,0 +1,106 @@
+"""The variables in which a fit carries its model, with their labels."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from xwarp._labels.layout import Layout, same_labels
+from xwarp._labels.results import free_name, time_variable
+from xwarp._labels.time import as_times
+from xwarp._statistics.request import Shelf
+
+if TYPE_CHECKING:
+    from xwarp._pipeline.stored import Stored
+
+# Arrays along these also run along the channels, though a single channel has no dimension.
+_CHANNEL_AXES = ("point", "channel_parameter")
+_LONG_NAMES = {
+    "model_clock": "mean time of each stage, as a share of model_span",
+    "model_span": "first and last time of the fitted curves",
+}
+
+
+def labelled(arrays: dict[str, Any], layout: Layout, shelf: Shelf) -> dict[Hashable, Any]:
+    """The variables and their indexes, by which fits of other sizes can be joined to this one."""
+    dims = {axis: free_name(f"model_{axis}", layout) for axis in shelf.sizes}
+    found: dict[Hashable, Any] = {
+        dim: (dim, np.array(shelf.labels.get(axis, range(shelf.sizes[axis]))))
+        for axis, dim in dims.items()
+    }
+    for name, axes in shelf.axes.items():
+        own, array = [dims.get(axis, layout.channel_dim) for axis in axes], arrays[name]
+        if None in own:
+            own, array = own[1:], array[..., 0, :]
+        attrs = {"long_name": _LONG_NAMES.get(name, name.replace("_", " "))}
+        variable = xr.Variable([*layout.batch_dims, *own], array, attrs)
+        if name == "model_span":
+            variable = time_variable(variable, layout)
+        found[free_name(name, layout)] = variable
+    return found
+
+
+def variables_of(fit: xr.Dataset, repeated: set[Hashable]) -> xr.Dataset:
+    """The model alone. Joining fits repeats it along dimensions such as the curves'."""
+    model = fit[[name for name in fit.data_vars if _is_model(name)]]
+    if not (dims := [dim for dim in model.dims if dim in repeated]):
+        return model
+    highest, lowest = model.max(dims), model.min(dims)
+    if not highest.equals(lowest):
+        raise ValueError(
+            f"This Dataset joins fits with different clocks along '{dims[0]}'. "
+            "Use one of those fits as the reference, or fit all the curves together."
+        )
+    return highest
+
+
+def own_dims(model: xr.Dataset) -> list[Hashable]:
+    return [dim for dim in model.dims if _is_model(dim)]
+
+
+def stored(model: xr.Dataset, new: Layout) -> "Stored":
+    """For the batch slices and channels of the new curves, and on their time scale."""
+    from xwarp._pipeline.stored import Stored
+
+    batch = {dim: new.data.sizes[dim] for dim in new.batch_dims}
+    model = same_labels(model, new.data, [*batch, new.channel_dim], "reference")
+    arrays, axes = {}, {}
+    for name, variable in model.data_vars.variables.items():
+        (last,) = (dim for dim in variable.dims if _is_model(dim))
+        channel = [new.channel_dim] if new.channel_dim in variable.dims else []
+        sizes = batch | {dim: variable.sizes[dim] for dim in (*channel, last)}
+        array, name = variable.set_dims(sizes).data, _plain(name)
+        if name == "model_span":
+            array = _scaled(array, new)
+        axes[name] = (_plain(last).removeprefix("model_"),)
+        if axes[name][0] in _CHANNEL_AXES:
+            array, axes[name] = array if channel else array[..., None, :], ("channel", *axes[name])
+        arrays[name] = array
+    labels = {
+        _plain(dim).removeprefix("model_"): tuple(map(str, model[dim].values))
+        for dim in own_dims(model)
+        if str(dim).endswith("parameter")
+    }
+    return Stored(arrays, Shelf(axes, {}, labels))
+
+
+def parameter(fit: xr.Dataset, name: str) -> xr.DataArray:
+    (numbers,) = (fit[one] for one in fit.data_vars if _plain(one) == "model_parameters")
+    (dim,) = (dim for dim in numbers.dims if _is_model(dim))
+    return numbers.sel({dim: name}, drop=True)
+
+
+def _scaled(times: Any, layout: Layout) -> Any:
+    def scale(block: Any) -> Any:
+        return layout.axis.scale(as_times(block))
+
+    return times.map_blocks(scale, meta=np.empty(0)) if hasattr(times, "dask") else scale(times)
+
+
+def _plain(name: Hashable) -> str:
+    return str(name).removeprefix("warp_")
+
+
+def _is_model(name: Hashable) -> bool:
+    return _plain(name).startswith("model_")

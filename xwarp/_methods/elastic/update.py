@@ -1,0 +1,102 @@
+"""One round of learning: warps and heights given the model, and then the model given those."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from xwarp._methods.elastic import samples, trust, variances
+from xwarp._methods.elastic.matching import Elastic
+from xwarp._methods.elastic.noise import learn_noise
+from xwarp._methods.elastic.parameters import UNKNOWN
+from xwarp._methods.elastic.refine import refine
+from xwarp._methods.elastic.resolution import point_count
+from xwarp._methods.elastic.template import fit_template, with_template
+from xwarp._methods.elastic.warps import recentre
+from xwarp._numerics.curves import Curves
+from xwarp._numerics.spline import Spline
+from xwarp._typing import Flags, Floats
+
+# The template keeps what this many curves would show by themselves. A fainter feature cannot be
+# told in any one curve, and warps would build it up out of noise.
+_TEMPLATE_CURVES = 6
+
+
+class Estimate(NamedTuple):
+    """A model in the making, with the pilot's warps centred on its clock."""
+
+    model: Elastic
+    nodes: Floats  # (curve, node)
+    pinned: Flags  # (curve, end)
+    splines: list[Spline]
+    template_weight: float  # of a sample
+    misfit: float = np.inf
+    complexity: float = 0.0
+
+    def gain_over(self, other: "Estimate", discount: float = 1.0) -> float:
+        """Twice the log of the ratio of evidences, with the overcount to the power `discount`."""
+        overcount = (self.model.overcount * other.model.overcount) ** (discount / 2)
+        return float((other.misfit - self.misfit) / overcount + other.complexity - self.complexity)
+
+
+def first_estimate(blank: Elastic, curves: Curves, nodes: Floats, pinned: Flags) -> Estimate:
+    """A vague model around the given warps."""
+    weight = min(1, _TEMPLATE_CURVES * point_count(curves) / curves.counts.sum())
+    model, nodes, stages = _recentred(blank, curves, nodes, np.ones(len(curves)))
+    values, variance = curves.values, model.noise[:, :1]
+    if blank.free:  # a curve's mean shows its offset only if it runs from start to end
+        variance = variance + 2 * model.offset[:, None]
+    else:
+        values = values - np.nanmean(values, axis=2, keepdims=True)
+    weights = np.broadcast_to(weight / variance, values.shape)
+    splines = fit_template(model, stages, values, weights, np.zeros(stages.shape), None)
+    return Estimate(with_template(model, splines), nodes, pinned, splines, weight)
+
+
+def improve(estimate: Estimate, curves: Curves, steps: int, learn_stiffness: bool) -> Estimate:
+    """With no steps, the warps stay as they are."""
+    old = estimate.model
+    found = refine(old, old.objective, curves, estimate.nodes, estimate.pinned, steps)
+    learned, say = trust.learn_usual(old, curves, found)
+    model, nodes, stages = _recentred(old, curves, found.unknowns[:, : old.nodes], say)
+    noise = learn_noise(old, curves, found, stages)
+    learned |= noise.parameters | variances.learn_sizes(old, found, say)
+    if steps:
+        # The first round only smooths the search's rough warps, which say nothing of stiffness.
+        learned |= variances.learn_warps(
+            old, found, say, learn_stiffness and old.warp_freedom < UNKNOWN
+        )
+        learned |= variances.learn_ends(old, found, say)
+
+    values = found.samples[..., samples.SHAPE] + found.samples[..., samples.RESIDUAL]
+    values += variances.common_departure(old, found, say)
+    weights = noise.weights * estimate.template_weight
+    splines = fit_template(model, stages, values, weights, noise.carried, estimate.splines)
+    # The template's parameters are charged as by the Bayesian information criterion.
+    of_template = np.log(4 * len(curves)) * sum(spline.freedom for spline in estimate.splines)
+    return estimate._replace(
+        model=with_template(replace(model, **learned), splines),
+        nodes=nodes,
+        splines=splines,
+        misfit=float(found.misfit.sum()),
+        complexity=float(found.complexity.sum() + of_template),
+    )
+
+
+def _recentred(
+    model: Elastic, curves: Curves, nodes: Floats, say: Floats
+) -> tuple[Elastic, Floats, Floats]:
+    """Make the mean warp the template's clock. Gives new nodes and each sample's template time."""
+    clock = say @ nodes / say.sum()
+    start, end = (model.start, model.end) if model.free else (clock[0], clock[-1])
+    even = start + (end - start) * model.stages
+    centred, stages = recentre(nodes, clock, even, curves.times, bool(model.period))
+    if not model.free:
+        centred[:, 0], centred[:, -1] = nodes[:, 0], nodes[:, -1]
+        return replace(model, start=start, end=end), centred, stages
+    # The template is known as far as two curves reach.
+    first = max(np.sort(stages[:, 0])[1], model.knots[0])
+    last = min(np.sort(stages[np.arange(len(curves)), curves.counts - 1])[-2], model.knots[-1])
+    if (last - first) * model.cells < 3:
+        first, last = 0.0, 1.0
+    return replace(model, known_from=first, known_to=last), centred, stages

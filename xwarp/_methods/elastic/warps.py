@@ -1,0 +1,41 @@
+"""Warps given by their nodes: beyond the first and last, and on another clock."""
+
+import numpy as np
+
+from xwarp._numerics.interpolate import interpolate
+from xwarp._typing import Floats
+
+_FAR = 8.0  # spans, by which warps are continued
+
+
+def continued(nodes: Floats, cyclic: bool) -> Floats:
+    """With more nodes at either end: cycles repeat, and other warps run straight on."""
+    if cyclic:
+        period = nodes[..., -1:] - nodes[..., :1]
+        cycles = [nodes[..., :-1] + turn * period for turn in range(-2, 3)]
+        return np.concatenate([*cycles, nodes[..., -1:] + 2 * period], axis=-1)
+    far = _FAR * (nodes.shape[-1] - 1)
+    before = nodes[..., :1] - far * (nodes[..., 1:2] - nodes[..., :1])
+    after = nodes[..., -1:] + far * (nodes[..., -1:] - nodes[..., -2:-1])
+    return np.concatenate([before, nodes, after], axis=-1)
+
+
+def recentre(
+    nodes: Floats, clock: Floats, new_clock: Floats, times: Floats, cyclic: bool
+) -> tuple[Floats, Floats]:
+    """The nodes at the times `new_clock` of the `clock`, and each sample's new template time."""
+    nodes, clock = continued(nodes, cyclic), continued(clock, cyclic)
+    stages = (interpolate(times, nodes, clock) - new_clock[0]) / (new_clock[-1] - new_clock[0])
+    return interpolate(new_clock, clock, nodes), stages % 1 if cyclic else stages
+
+
+def made_increasing(nodes: Floats, slowest: float = 0.1) -> Floats:
+    """With no speed below that share of the mean one, and the same ends."""
+    length = np.maximum(nodes[:, -1:] - nodes[:, :1], 1e-3)
+    ramp = slowest * length * np.linspace(0, 1, nodes.shape[1])
+    rest = np.minimum(np.maximum(nodes - ramp, nodes[:, :1]), nodes[:, :1] + (1 - slowest) * length)
+    rising = np.maximum.accumulate(rest, axis=1)
+    mended = ramp + (rising + np.minimum.accumulate(rest[:, ::-1], axis=1)[:, ::-1]) / 2
+    mended[:, 0] = nodes[:, 0]
+    mended[:, -1:] = np.maximum(nodes[:, -1:], nodes[:, :1] + 1e-3)
+    return mended

@@ -1,0 +1,102 @@
+"""Symmetric positive definite systems whose rows start near the diagonal.
+
+Row i of the lower triangle runs from column `first[i]` to the diagonal, and entry (i, j) is stored
+at `base[i] + j` of a flat array. That covers a band, and a band with some long rows, at linear
+cost. Jennings, A compact storage scheme for the solution of symmetric linear equations (1966).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xwarp._numerics.kernel import helper, inlined
+from xwarp._typing import Floats, Ints
+
+
+class Envelope(NamedTuple):
+    first: Ints
+    base: Ints
+
+    @classmethod
+    def of(cls, first: Ints) -> "Envelope":
+        rows = np.arange(len(first))
+        return cls(first, np.cumsum(rows - first + 1) - rows - 1)
+
+    @property
+    def size(self) -> int:
+        return int(self.base[-1]) + len(self.base)
+
+
+@inlined
+def entry(base: Ints, i: int, j: int) -> np.uintp:
+    """Where (i, j) or its mirror image is stored."""
+    return np.uintp(base[np.uintp(max(i, j))] + min(i, j))
+
+
+@helper
+def factorise(matrix: Floats, envelope: Envelope) -> float:
+    """Overwrite the matrix with L and 1/D of L·D·Lᵀ, and return its log-determinant."""
+    first, base = envelope
+    log_determinant, product = 0.0, 1.0
+    for i in range(len(first)):
+        start, row = first[i], base[i]
+        for j in range(start + 1, i):
+            rest, other = 0.0, base[np.uintp(j)]
+            for k in range(max(start, first[np.uintp(j)]), j):
+                rest += matrix[np.uintp(row + k)] * matrix[np.uintp(other + k)]
+            matrix[np.uintp(row + j)] -= rest
+        pivot = diagonal = matrix[np.uintp(row + i)]
+        for j in range(start, i):
+            scaled = matrix[np.uintp(row + j)]
+            matrix[np.uintp(row + j)] = factor = scaled * matrix[np.uintp(base[np.uintp(j)] + j)]
+            pivot -= scaled * factor
+        if not pivot > 1e-15 * diagonal:  # rounding has eaten it, so this unknown is held
+            pivot = 1e-6 * diagonal
+        matrix[np.uintp(row + i)] = 1 / pivot
+        product *= pivot
+        if not 1e-200 < product < 1e200:  # logarithms are slow, so few are taken
+            log_determinant, product = log_determinant + np.log(product), 1.0
+    return log_determinant + np.log(product)
+
+
+@helper
+def solve(factor: Floats, envelope: Envelope, vector: Floats) -> None:
+    """Overwrite the right-hand side with the solution."""
+    first, base = envelope
+    for i in range(len(first)):
+        rest, row = vector[i], base[i]
+        for j in range(first[i], i):
+            rest -= factor[np.uintp(row + j)] * vector[np.uintp(j)]
+        vector[i] = rest
+    for i in range(len(first)):
+        vector[i] *= factor[np.uintp(base[i] + i)]
+    for i in range(len(first) - 1, -1, -1):
+        known, row = vector[np.uintp(i)], base[np.uintp(i)]
+        for j in range(first[np.uintp(i)], i):
+            vector[np.uintp(j)] -= factor[np.uintp(row + j)] * known
+
+
+@helper
+def invert(factor: Floats, envelope: Envelope, below: Ints, column: Floats) -> None:
+    """Overwrite the factor with the inverse's entries in the envelope (Takahashi's recursion).
+
+    `below` and `column` are scratch space, for the rows that reach a column and their entries.
+    """
+    first, base = envelope
+    count = 0
+    for j in range(len(first) - 1, -1, -1):
+        kept = 0
+        for a in range(count):
+            i = np.uintp(below[a])
+            if first[i] <= j:
+                below[kept], column[kept] = i, factor[np.uintp(base[i] + j)]
+                kept += 1
+        diagonal = factor[np.uintp(base[j] + j)]
+        for a in range(kept):
+            i, rest = below[a], 0.0
+            for b in range(kept):
+                rest -= column[b] * factor[entry(base, i, below[b])]
+            factor[np.uintp(base[np.uintp(i)] + j)] = rest
+            diagonal -= column[a] * rest
+        factor[np.uintp(base[j] + j)] = diagonal
+        below[kept], count = j, kept + 1

@@ -1,0 +1,88 @@
+"""Some curves on structural time: as they were seen, and as a model completes them."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from xwarp._methods.model import Model
+from xwarp._numerics.curves import Curves
+from xwarp._numerics.interpolate import evaluate, evaluate_cycles
+from xwarp._statistics.clock import Clock, InverseWarps
+from xwarp._statistics.moments import Moments
+from xwarp._statistics.request import Request
+from xwarp._typing import Floats
+
+_BRIDGED = 0.05  # of the span: a few samples lost at a fixed end are a gap like any other
+
+
+class Aligned:
+    """Values are given as (row, channel, grid)."""
+
+    def __init__(
+        self, model: Model, curves: Curves, inverses: InverseWarps, clock: Clock, grid: Floats
+    ) -> None:
+        self._model, self._curves, self._inverses = model, curves, inverses
+        self._shape = (*inverses.nodes.shape[:2], -1, len(grid))
+        self.times = clock.observed_times(inverses, grid)
+
+    @cached_property
+    def seen(self) -> Floats:
+        return self._read(self._curves, self.times)
+
+    @cached_property
+    def completed(self) -> Floats:
+        """Between samples and beyond a curve's ends, the model knows better than a cubic."""
+        if self._inverses.effects is None:
+            return self.seen
+        residuals, weights = self._residuals
+        return self._fitted(self.times) + weights * residuals
+
+    def shown(self) -> Floats:
+        """As (slice, curve, channel, grid)."""
+        values = self.seen
+        if self._inverses.effects is not None and self._model.ends == "fixed":
+            lost = np.fmax.reduce(
+                np.abs(self.times - self.times.clip(*self._curves.spans())), axis=1
+            )
+            if (few := (lost > 0) & (lost <= _BRIDGED)).any():
+                values = np.where(few[:, None, None] & np.isnan(values), self.completed, values)
+        return values.reshape(self._shape)
+
+    def moments(self, request: Request) -> dict[str, Moments]:
+        spread = request.wants_spread("structural_mean") or request.wants_spread("inverse_mean")
+        times = self.times * self._inverses.own.delay_scale if self._inverses.own else self.times
+        quantities = (self.completed, times) if spread else (self.completed,)
+        found = {"aligned": Moments.of(*map(self._by_slice, quantities), spread=spread)}
+        if self._inverses.effects is not None:
+            residuals, weights = map(self._by_slice, self._residuals)
+            before = np.concatenate([residuals[..., :1], residuals[..., :-1]], axis=-1)
+            before = np.where(np.isnan(before), residuals, before)
+            found["residuals"] = Moments.of(residuals, before, weights=weights)
+            found["seen"] = Moments.of(self._by_slice(self.seen), spread=False)
+        return found
+
+    @cached_property
+    def _residuals(self) -> tuple[Floats, Floats]:
+        """Held beyond a curve's ends, with weights that fade as the noise forgets."""
+        curves, at = self._curves, self.times
+        residuals = replace(curves, values=curves.values - self._fitted(curves.row_times))
+        nearest = at if self._model.period else at.clip(*curves.spans())
+        weights = self._model.persistence(np.maximum(np.abs(at - nearest) - 1e-8, 0))
+        return self._read(residuals, nearest), weights[:, None]
+
+    def _fitted(self, times: Floats) -> Floats:
+        """A constant curve has no effects, and is its own fit."""
+        effects, curves = self._inverses.effects, self._curves
+        assert effects is not None
+        fitted = self._model.fitted(effects, times)
+        constant = np.isnan(effects[:, 0])
+        fitted[constant] = curves.values[constant, :, :1] + 0 * times[constant, None]
+        return fitted
+
+    def _read(self, curves: Curves, at: Floats) -> Floats:
+        period = self._model.period
+        return evaluate_cycles(curves, at, period) if period else evaluate(curves, at)
+
+    def _by_slice(self, values: Floats) -> Floats:
+        return values.reshape(self._shape)

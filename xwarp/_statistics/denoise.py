@@ -1,0 +1,114 @@
+"""Take the noise out of a mean, judged by how much the curves themselves disagree.
+
+A spike that one curve put into the mean is only one standard error high, however large it is, so
+glitches and bursts go. What they add on average is then put back, as far as it is significant.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from xwarp._numerics.spline import fit_spline
+from xwarp._typing import Floats
+
+_ROUNDS = 12
+_FEWEST_POINTS = 8
+_POOLED = 150  # residuals, over which a variance is averaged
+_MOST_SHARED = 4.0  # times the variance that independent curves would give
+_MOST_CARRIED = 0.95
+_FURTHEST = 3.5  # standard errors, by which the mean may be moved
+_SIGNIFICANT = 6.0  # squared standard errors
+
+
+class Noise(NamedTuple):
+    """What is known of the noise in a slice's curves before they are averaged."""
+
+    variance: Floats | None  # (channel,); if None, the residuals of the fitted curves tell
+    overcount: float  # grid points for each independent innovation
+    trust_in_fits: float  # how much of the fitted curves' mean is taken as it is
+    cells: int  # the finest resolution that the mean needs
+    lowest: Floats  # (channel,) the mean is kept within the values that were seen
+    highest: Floats
+
+
+def denoise(
+    grid: Floats, mean: Floats, count: Floats, covariance: Floats, noise: Noise, period: float
+) -> Floats:
+    """One channel. `covariance` holds the residuals' covariances at lags 0 and 1."""
+    known = np.flatnonzero(~np.isnan(mean))
+    if len(known) < _FEWEST_POINTS or not np.nanmax(covariance[0, known]) > 0:
+        return mean
+    at, cells = grid[known], min(noise.cells, len(known) - 1)
+    if period:  # half a cycle is repeated on either side, so that the ends join
+        cycle = known[at < at[0] + period * (1 - 1e-9)]
+        late, early = cycle[len(cycle) // 2 :], cycle[: len(cycle) // 2]
+        at = np.concatenate([grid[late] - period, grid[cycle], grid[early] + period])
+        known, cells = np.concatenate([late, cycle, early]), 2 * cells
+    values, count = mean[known], count[known]
+    carried, variance = _innovations(np.nan_to_num(covariance[:, known]), count.max())
+    variance *= noise.overcount / np.maximum(count - 1, 1)
+    variance *= _shared_noise(values, variance, carried)
+    centre, unit = values.mean(), np.sqrt(variance.mean())
+    shares = (at - at[0]) / (at[-1] - at[0])
+    spline = fit_spline(
+        shares, (values - centre) / unit, unit**2 / variance, cells, _ROUNDS, None, carried
+    )
+    smooth = centre + unit * spline(shares)
+    lasting = variance / (1 - carried) ** 2
+    usual = np.exp(_blur(np.log(variance), len(at) // 10) / 2)
+    smooth += usual * _significant((values - smooth) / usual, lasting / usual**2)
+    error = np.sqrt(
+        np.maximum(variance, np.nan_to_num(covariance[0, known]) / np.maximum(count - 1, 1))
+    )
+    smooth = smooth.clip(values - _FURTHEST * error, values + _FURTHEST * error)
+    return np.where(np.isnan(mean), np.nan, np.interp(grid, at, smooth))
+
+
+def _innovations(covariance: Floats, curves: float) -> tuple[Floats, Floats]:
+    """The autoregression from each grid point to the next, and the variance that it leaves."""
+    own, lagged = covariance
+    before, reach = np.r_[own[0], own[:-1]], int(_POOLED / curves / 2) + 2
+    scale = _blur(np.maximum(own, before), reach) + 1e-12 * own.max()
+    carried = (
+        _blur(lagged / scale, 4 * reach) / (_blur((own + before) / scale, 4 * reach) / 2 + 1e-12)
+    ).clip(0, _MOST_CARRIED)
+    carried[0] = 0
+    left = np.maximum(own - 2 * carried * lagged + carried**2 * before, 0)
+    nearby = sliding_window_view(np.pad(left[1:], (reach + 1, reach), "symmetric"), 2 * reach + 1)
+    pooled = np.sort(nearby)[:, reach] / (1 - 2 / (9 * max(curves - 1, 1))) ** 3  # as for χ²
+    # Only a variance that chance cannot explain is taken by itself.
+    left = np.maximum(left / (1 + 2.0 * np.sqrt(2 / curves)), pooled)
+    return carried, left + 1e-14 * left.max()
+
+
+def _shared_noise(mean: Floats, variance: Floats, carried: Floats) -> Floats:
+    """How much rougher the mean is than the curves explain, as when they share their weather."""
+    # A fourth difference's variance, over that of an innovation.
+    gain = 2 + (4 - carried) ** 2 + (6 - 4 * carried) ** 2 + (4 - 4 * carried) ** 2 - carried
+    ratios = np.minimum(np.diff(mean, 4) ** 2 / (gain * variance)[2:-2], 3 * _MOST_SHARED)
+    return np.pad(_blur(ratios, 24) / 1.5, 2, "edge").clip(1, _MOST_SHARED)
+
+
+def _significant(excess: Floats, variance: Floats) -> Floats:
+    """The part of the excess that stands out from its noise, in ever narrower windows."""
+    kept, reach = np.zeros(len(excess)), len(excess)
+    while reach >= 8:
+        level, doubt = (
+            _blur(excess - kept, reach),
+            _blur(variance, reach) / min(1.5 * reach, len(excess)),
+        )
+        bar = _SIGNIFICANT + 4 * np.log(len(excess) / reach)  # more windows, more chance
+        kept += level * np.maximum(1 - bar * doubt / (level**2 + 1e-300), 0)
+        reach //= 2
+    return kept
+
+
+def _blur(values: Floats, reach: int) -> Floats:
+    """A triangular moving average, as two running means."""
+    places, half = np.arange(len(values)), max(reach // 2, 1)
+    low, high = np.maximum(places - half, 0), np.minimum(places + half + 1, len(values))
+    for _ in range(2):
+        sums = np.concatenate([[0], np.cumsum(values)])
+        values = (sums[high] - sums[low]) / (high - low)
+    return values
