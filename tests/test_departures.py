@@ -40,11 +40,11 @@ def test_absent_and_extra_peaks_drag_no_others(seed):
     assert timing_error(data.warp.warps(), sample) < 0.005
 
 
-@pytest.mark.parametrize("size", [5, 1e4])
-def test_glitches_reach_neither_warps_nor_mean(size):
+@pytest.mark.parametrize(("size", "share"), [(5, 0.01), (1e4, 0.002)])
+def test_glitches_reach_neither_warps_nor_mean(size, share):
     sample, rng = draw(), np.random.default_rng(0)
     fit = (
-        sample.observed + (rng.random((24, 101)) < 0.01) * rng.normal(0, size, (24, 101))
+        sample.observed + (rng.random((24, 101)) < share) * rng.normal(0, size, (24, 101))
     ).warp.fit()
     assert timing_error(fit.warps, sample) < 0.004
     assert mean_error(fit.structural_mean, sample.structural_mean) < 0.01

@@ -119,9 +119,7 @@ def test_cycles_cut_at_any_phase(time):
     assert rms(data.warp.apply(fit.warps) - fit.aligned) < 1e-3
     assert fit.warp.diagnostics().phase_share > 0.9
     if time[-1] == 1:
-        assert float(fit.structural_mean[0]) == pytest.approx(
-            float(fit.structural_mean[-1]), abs=1e-3
-        )
+        assert abs(fit.structural_mean[0] - fit.structural_mean[-1]) < 1e-3
 
 
 @settings(max_examples=6)

@@ -109,6 +109,6 @@ def test_denoising_keeps_a_narrow_peak():
     noisy = truth + np.random.default_rng(1).normal(0, 0.02, 401)
     covariance = np.outer([0.02**2 * 29, 0], np.ones(401))
     noise = Noise(None, 1.0, 0.0, 400, -np.inf, np.inf)
-    estimate = denoise(time, noisy, np.full(401, 30.0), covariance, noise, 0)
+    estimate, _ = denoise(time, noisy, np.full(401, 30.0), covariance, noise, 0)
     assert estimate.max() == pytest.approx(truth.max(), abs=0.04)
     assert rms(estimate - truth) < 0.01

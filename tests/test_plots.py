@@ -29,6 +29,15 @@ def test_the_mean_panel_shows_both_means_and_the_band(peaks):
     assert ax.collections[0].get_label() == "90% simultaneous band"
 
 
+def test_the_inverse_panels_band_is_that_at_fixed_levels():
+    data = xwarp.simulate(lambda t: t + t**2, warps="smooth", spread=0.1, amplitude=0.2).observed
+    outline = data.warp.plot.inverse().collections[0].get_paths()[0].vertices
+    level = data.warp.inverse_mean().level[60].item()
+    drawn = np.unique(outline[outline[:, 0] == level, 1])
+    exact = data.warp.band(of="inverse_mean", levels=[level])[:, 0]
+    np.testing.assert_allclose(drawn, exact, atol=0.1 * exact.diff("bound").item())
+
+
 def test_a_large_sample_is_thinned_and_says_so():
     ax = xwarp.simulate(curves=10_000, samples=21, warps="smooth").observed.warp.plot.curves()
     assert len(ax.collections[0].get_segments()) == 200

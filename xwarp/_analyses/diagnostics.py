@@ -164,6 +164,6 @@ def _measure(views: _Views | None, usable: Flags) -> tuple[Any, ...]:
     return coupling * left, phase, removed, delay, distance, *outliers
 
 
-def _stands_out(distances: Floats, scale: float) -> Any:
+def _stands_out(distances: Floats, scale: Any) -> Any:
     lower, upper = np.nanquantile(distances, [0.25, 0.75])
     return distances > max(upper + _FENCE * (upper - lower), _NEGLIGIBLE * scale)

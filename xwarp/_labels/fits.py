@@ -36,13 +36,14 @@ def assemble(
     if data.name is not None:
         for name in ("observed", "aligned", "structural_mean", "structural_mean_band"):
             variables[name].attrs.setdefault("long_name", str(data.name))
-    fit = data.coords.to_dataset().copy(deep=True)
+    coords = data.coords.to_dataset().copy(deep=True)
     if layout.own_times:  # the structural grid takes the name of the observed times
-        fit = fit.rename({layout.time_name: _observed_time(layout.time_name)})
-    fit = fit.assign_coords(new_coords(("grid", "bound", "level"), arrays, layout, request))
+        coords = coords.rename({layout.time_name: _observed_time(layout.time_name)})
     assert request.shelf
     named = {free_name(name, layout): found for name, found in variables.items()}
-    fit = fit.assign(named | models.labelled(arrays, layout, request.shelf))
+    added = new_coords(("grid", "bound", "level"), arrays, layout, request)
+    fit = xr.Dataset(named | models.labelled(arrays, layout, request.shelf) | added, coords.coords)
+    fit = fit.set_coords(added)
     dims = {
         "curve_dim": layout.curve_dim,
         "time_dim": layout.time_name,

@@ -65,7 +65,8 @@ def stored(model: xr.Dataset, new: Layout) -> "Stored":
 
     batch = {dim: new.data.sizes[dim] for dim in new.batch_dims}
     model = same_labels(model, new.data, [*batch, new.channel_dim], "reference")
-    arrays, axes = {}, {}
+    arrays: dict[str, Any] = {}
+    axes: dict[str, tuple[str, ...]] = {}
     for name, variable in model.data_vars.variables.items():
         (last,) = (dim for dim in variable.dims if _is_model(dim))
         channel = [new.channel_dim] if new.channel_dim in variable.dims else []

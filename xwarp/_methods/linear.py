@@ -5,7 +5,7 @@ monotone are first replaced by their cumulated variation (the paper's section 3.
 """
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from xwarp._typing import Floats, Ints
 # Levels sit this far off a plateau, so that its start and its end are each matched.
 _OFF_PLATEAU = 1e-7
 _LEVELS = 256
+_SIZES = ("first_value", "last_value", "offset_spread", "gain_spread", "shortest")
 _SHORTER = 0.95  # than any curve of the fit
 
 
@@ -95,7 +96,7 @@ def learn(pilot: Pilot, request: Request) -> Model:
     guide = smooth(curves.take(np.array([len(curves) // 2])), bandwidth)
     heights = monotonise(guide.values)
     levels = _levels(guide, heights, heights[:, 0], heights[:, guide.counts[0] - 1], _LEVELS)
-    return Linear(levels, *np.zeros((5, 1, 1)), bandwidth=bandwidth)
+    return Linear(levels, bandwidth=bandwidth, **_sizes(pilot.survey, np.array([pilot.index])))
 
 
 def learn_together(survey: Survey, slices: Ints, request: Request) -> tuple[Ints, Model] | None:
@@ -119,18 +120,20 @@ def _learn_monotone(survey: Survey, slices: Ints, rescale: bool, bandwidth: floa
         first, last = survey.shared_range(slices)
         shares = _levels(guides, heights, first, last, count)
         levels = first[:, None] + (last - first)[:, None] * shares
-    return Linear(levels, *_sizes(survey, slices), rescale, monotone=True, bandwidth=bandwidth)
+    return Linear(
+        levels, relative=rescale, monotone=True, bandwidth=bandwidth, **_sizes(survey, slices)
+    )
 
 
-def _sizes(survey: Survey, slices: Ints) -> Floats:
-    """The fields from `first_value` to `shortest`."""
+def _sizes(survey: Survey, slices: Ints) -> dict[str, Any]:
     starts, ends, first, last = survey.edges[:, slices]
     ends_of_pilot = np.stack([survey.pilot.values[:, 0, 0], survey.pilot.last_values[:, 0]])
     firsts, lasts = ends_of_pilot.reshape(2, len(survey.count), -1)[:, slices]
     spreads = Moments.of(np.stack([firsts + lasts, lasts - firsts], axis=-1)).covariance() ** 0.5
     gain = spreads[:, 1] / np.where(last != first, np.abs(last - first), 1)
     shortest = survey.shortest[slices] / (ends - starts)
-    return np.array([first, last, spreads[:, 0] / 2, gain, shortest])[..., None]
+    sizes = np.array([first, last, spreads[:, 0] / 2, gain, shortest])[..., None]
+    return dict(zip(_SIZES, sizes, strict=True))
 
 
 def _node_count(survey: Survey) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from xwarp._methods.pilot import Pilot
 from xwarp._numerics.curves import Curves
-from xwarp._statistics.clock import OwnWarps, Verdict
+from xwarp._statistics.clock import OwnWarps, Uncertainty, Verdict
 from xwarp._statistics.request import Request
 from xwarp._typing import Floats
 
@@ -49,7 +49,7 @@ class Match(NamedTuple):
     """
 
     nodes: Floats
-    variance: Floats | None = None  # of the nodes, from the curve's own noise
+    uncertainty: Uncertainty | None = None
     effects: Floats | None = None  # what `Model.fitted` needs to know of each curve
     verdict: Verdict | None = None
     own_warps: OwnWarps | None = None  # if the method does not use the common clock
@@ -65,6 +65,7 @@ class Model:
     bandwidth: float = duration(0.0)
     period: float = duration(0.0)  # 0 unless the curves are cycles
     max_shift: float = duration(np.inf)
+    detail: float = np.inf  # the effective degrees of freedom of a template
 
     @classmethod
     def capacity(cls, size: Size) -> dict[str, int]:

@@ -41,9 +41,11 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call: without a Python wrapper it compiles faster."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_FLAGS)(function))
+    flags: dict[str, Any] = _FLAGS | {"no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**flags)(function))
 
 
 def inlined(function: Function) -> Function:
     """A small helper of an inner loop, whose call would cost more than its work."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_FLAGS)(function))
+    flags: dict[str, Any] = _FLAGS | {"no_cpython_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(**flags)(function))

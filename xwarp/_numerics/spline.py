@@ -128,7 +128,7 @@ def _accumulate(
     moments: Floats,
 ) -> None:
     base, cells = envelope.base, len(moments) - 3
-    before, earlier = 0, (0.0, 0.0, 0.0, 0.0)
+    before, earlier, _ = basis(0.0, cells)
     for j in range(len(at)):
         if np.isnan(values[j]):
             continue

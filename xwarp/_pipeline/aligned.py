@@ -10,9 +10,11 @@ from xwarp._numerics.curves import Curves
 from xwarp._numerics.interpolate import evaluate, evaluate_cycles
 from xwarp._statistics.clock import Clock, InverseWarps
 from xwarp._statistics.moments import Moments
+from xwarp._statistics.noisy_bands import progress_of
 from xwarp._statistics.request import Request
 from xwarp._typing import Floats
 
+_KEPT_NOISE = 0.4  # width of a Gaussian, over the time that one degree of freedom takes
 _BRIDGED = 0.05  # of the span: a few samples lost at a fixed end are a gap like any other
 
 
@@ -36,7 +38,20 @@ class Aligned:
         if self._inverses.effects is None:
             return self.seen
         residuals, weights = self._residuals
-        return self._fitted(self.times) + weights * residuals
+        return self._smooth + weights * residuals
+
+    @property
+    def denoised(self) -> Floats:
+        """With about as much noise as stays in the mean, for the shape of simultaneous bands."""
+        if self._inverses.effects is None:
+            return self.seen
+        rest = np.nan_to_num(self.completed - self._smooth)
+        reach = _KEPT_NOISE * rest.shape[2] / self._model.detail
+        from scipy.ndimage import gaussian_filter1d
+
+        return self._smooth + gaussian_filter1d(
+            rest, reach, mode="wrap" if self._model.period else "reflect"
+        )
 
     def shown(self) -> Floats:
         """As (slice, curve, channel, grid)."""
@@ -59,6 +74,9 @@ class Aligned:
             before = np.concatenate([residuals[..., :1], residuals[..., :-1]], axis=-1)
             before = np.where(np.isnan(before), residuals, before)
             found["residuals"] = Moments.of(residuals, before, weights=weights)
+            if request.wants("inverse_mean_band") and request.levels is None:
+                progress = progress_of(self._smooth)
+                found["progress"] = Moments.of(self._by_slice(progress), self._by_slice(times))
             found["seen"] = Moments.of(self._by_slice(self.seen), spread=False)
         return found
 
@@ -70,6 +88,10 @@ class Aligned:
         nearest = at if self._model.period else at.clip(*curves.spans())
         weights = self._model.persistence(np.maximum(np.abs(at - nearest) - 1e-8, 0))
         return self._read(residuals, nearest), weights[:, None]
+
+    @cached_property
+    def _smooth(self) -> Floats:
+        return self._fitted(self.times)
 
     def _fitted(self, times: Floats) -> Floats:
         """A constant curve has no effects, and is its own fit."""

@@ -94,7 +94,8 @@ class Graph:
         steps, label = f"xwarp-steps-{self._token}", f"xwarp-{name}-result-{self._token}"
         if self._built is None:
             self._built = HighLevelGraph.from_collections(steps, self._tasks, self._sources)
-        batch_chunks, layer = values.chunks[:-3], {}
+        batch_chunks = values.chunks[:-3]
+        layer: dict[Any, Task] = {}
         for index, row in source.tasks.items():
             batch = tuple(sizes[k] for sizes, k in zip(batch_chunks, index, strict=True))
             for k, task in enumerate(row):

@@ -4,16 +4,17 @@ A pass works tile by tile and returns what can be merged with other blocks' resu
 matches, moments and timings all run parallel to the list of plans.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
 from xwarp._methods import METHODS
 from xwarp._numerics.curves import Curves
-from xwarp._pipeline import stored
+from xwarp._pipeline import estimates, stored
 from xwarp._pipeline.aligned import Aligned
 from xwarp._pipeline.blocks import Block
+from xwarp._pipeline.estimates import Timing
 from xwarp._pipeline.plans import Plan
 from xwarp._statistics import inverse, summary
 from xwarp._statistics.clock import Clock, InverseWarps
@@ -22,21 +23,9 @@ from xwarp._statistics.request import ENDS, Request
 from xwarp._statistics.summary import Results, Widening
 from xwarp._statistics.survey import PILOT_CURVES, Survey
 from xwarp._threads import run_all
-from xwarp._typing import Floats
 
 MomentTable = dict[tuple[str, int], Moments]  # by what was measured, and the plan's position
 Matches = list[list[InverseWarps]]  # by tile and plan
-
-
-@dataclass(frozen=True)
-class Timing:
-    """All that the last pass needs to know about the slices of one plan."""
-
-    plan: Plan
-    clock: Clock
-    count: Floats  # (slice, 1, 1) curves behind the clock
-    widening: Widening
-    scale: inverse.Scale  # of the levels, if the model inverts exactly
 
 
 def match(block: Block, plans: list[Plan]) -> Matches:
@@ -55,10 +44,13 @@ def node_moments(matches: Matches, request: Request) -> MomentTable:
     spread = request.wants_spread("warps")
 
     def of_tile(tile: list[InverseWarps]) -> MomentTable:
-        return {
-            ("nodes", k): Moments.of(found.nodes, spread=spread, weights=found.say)
-            for k, found in enumerate(tile)
-        }
+        table = {}
+        for k, found in enumerate(tile):
+            table["nodes", k] = Moments.of(found.nodes, spread=spread, weights=found.say)
+            if found.uncertainty:
+                variance = found.uncertainty.variance.reshape(found.nodes.shape)
+                table["hidden", k] = Moments.of(variance, spread=False, weights=found.say)
+        return table
 
     return merge(*run_all(of_tile, matches))
 
@@ -76,6 +68,8 @@ def set_clocks(
         if not request.rescale and plan.model.inverts_exactly:
             first, last = survey.shared_range(plan.slices)
         clock = Clock.of(moments["nodes", k], starts, ends, request.max_shift)
+        if ("hidden", k) in moments and request.kind != "asymptotic":
+            clock = replace(clock, hidden=np.nan_to_num(moments["hidden", k].mean()))
         scale = inverse.Scale(first[:, None], last[:, None])
         count = survey.count[plan.slices, None, None].astype(float)
         timings.append(Timing(plan, clock, count, _widening(survey, plan, clock, request), scale))
@@ -107,12 +101,7 @@ def warp(block: Block, matches: Matches, timings: list[Timing], request: Request
         tile, found = job
         times = block.part(curves=tile).times
         for timing, inverses in zip(timings, found, strict=True):
-            warps, variance = timing.clock.warps(inverses, times), None
-            if request.wants_spread("warps"):
-                variance = timing.clock.warp_variance(inverses, times, warps)
-            part = summary.time_results(
-                "warps", warps, variance, timing.count, timing.widening.timing, request
-            )
+            part = estimates.of_warps(timing, inverses, times, request)
             summary.fill(results, (timing.plan.slices, tile), part)
 
     if results:
@@ -128,7 +117,8 @@ def align(
 
     def align_tile(job: tuple[slice, list[InverseWarps]]) -> MomentTable:
         tile, found = job
-        packed, table = block.part(curves=tile).pack(), {}
+        packed = block.part(curves=tile).pack()
+        table: MomentTable = {}
         for k, (timing, inverses) in enumerate(zip(timings, found, strict=True)):
             model, curves = timing.plan.model, packed.of_slices(timing.plan.slices, block.slices)
             aligned = Aligned(model, curves, inverses, timing.clock, request.grid)
@@ -185,20 +175,8 @@ def finish(
             stored.put(results, plan.slices, plan.method, model, timing.clock.times, request.shelf)
         if not request.wants("structural_mean", "inverse_mean"):
             continue
-        aligned, seen = moments["aligned", k], moments.get(("seen", k), moments["aligned", k])
-        mean = model.own_mean(timing.clock.support(request.grid))
-        if mean is None:
-            residuals = moments.get(("residuals", k))
-            mean = summary.average(aligned, seen, residuals, plan.noise, request.grid, model.period)
-        found = summary.mean_results(mean, aligned, seen.count, timing.widening.mean, request)
-        if request.wants("inverse_mean"):
-            own = (moments["inverse", k], timing.scale) if model.inverts_exactly else None
-            levels, times, variance = model.own_inverse(request) or summary.invert(
-                mean, aligned, own, request
-            )
-            found |= {"level": levels} | summary.time_results(
-                "inverse_mean", times, variance, timing.count, timing.widening.timing, request
-            )
+        own = {name: one for (name, position), one in moments.items() if position == k}
+        found = estimates.of_means(timing, own, request)
         summary.fill(results, plan.slices, found)
     return results
 
@@ -218,7 +196,7 @@ def _widening(survey: Survey, plan: Plan, clock: Clock, request: Request) -> Wid
     pilot, size = survey.pilot.of_slices(plan.slices, len(survey.count)), survey.centroids.shape[1]
     inverses = _match(pilot, plan)
     moved = Aligned(plan.model, pilot, inverses, clock, request.grid)
-    times, aligned = moved.times, moved.completed
+    times, aligned = moved.times, moved.denoised
     for k, index in enumerate(plan.slices):
         # The bootstrap must not depend on the input's order.
         keys = np.nansum(times, axis=1) if inverses.own else survey.centroids[index]

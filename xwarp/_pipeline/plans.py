@@ -73,6 +73,6 @@ def _noise(model: Model, pilot: Pilot, grid: Floats) -> Noise | None:
     # Where the grid is denser than the curves, neighbouring points share one sample's noise.
     covered = np.diff(np.searchsorted(grid, np.hstack(curves.spans()))).sum()
     overcount *= max(1, covered / curves.counts.sum())
-    cells = int(max(min(4 * np.ptp(grid) / (model.bandwidth + 1e-9), len(grid)), 128))
+    cells = int(max(min(4 * float(np.ptp(grid)) / (model.bandwidth + 1e-9), len(grid)), 128))
     bounds = (extreme.reduce(curves.values, axis=(0, 2)) for extreme in (np.fmin, np.fmax))
     return Noise(variance, overcount, trust, cells, *bounds)

@@ -45,7 +45,11 @@ def shelf_for(sample: Sample, request: Request) -> Shelf:
         Size(curves, samples, sample.landmarks.shape[-1], bool(request.period)),
         request.method,
     )
-    axes = {"model_clock": ("node",), "model_span": ("end",), _PACKED[()]: ("parameter",)}
+    axes: dict[str, tuple[str, ...]] = {
+        "model_clock": ("node",),
+        "model_span": ("end",),
+        _PACKED[()]: ("parameter",),
+    }
     names: dict[str, dict[str, None]] = {"parameter": {"method": None, "learned": None}}
     sizes = {"end": 2, "node": 2}
     for kind in map(_methods.model_class, METHODS[method].chooses_from or [method]):

@@ -10,6 +10,7 @@ from matplotlib.collections import LineCollection
 
 from xwarp._labels import fits
 from xwarp._labels.layout import Layout
+from xwarp._labels.results import free_name
 from xwarp._numerics.curves import pack_any
 from xwarp._numerics.interpolate import evaluate
 from xwarp._plot.axes import TimeScale, axis_label
@@ -36,6 +37,10 @@ class View:
     @property
     def scale(self) -> TimeScale:
         return TimeScale(self.layout)
+
+    @property
+    def bound(self) -> str:
+        return free_name("bound", self.layout)
 
     @property
     def band_name(self) -> str | None:
@@ -68,7 +73,7 @@ def mean(ax: Axes, view: View) -> None:
     layout, estimate = view.layout, view["structural_mean"]
     time = view.scale(estimate[layout.time_name])
     order = np.argsort(time)
-    lower, upper = view["structural_mean_band"].values[:, order]
+    lower, upper = view["structural_mean_band"].transpose(view.bound, ...).values[:, order]
     ax.fill_between(
         time[order], lower, upper, color=view.colour, alpha=0.25, linewidth=0, label=view.band_name
     )
@@ -94,20 +99,38 @@ def mean(ax: Axes, view: View) -> None:
 
 
 def inverse(ax: Axes, view: View) -> None:
-    level, times = view["level"].values, view.scale(view["inverse_mean"])
-    lower, upper = view.scale(view["inverse_mean_band"])
-    ax.fill_between(
-        level, lower, upper, color=view.colour, alpha=0.25, linewidth=0, label=view.band_name
+    """Against levels if the mean is monotone, or else against the share of its way."""
+    level, mean = view["level"].values, view["structural_mean"].values
+    times, band = (
+        view.scale(view["inverse_mean"]),
+        view.scale(view["inverse_mean_band"].transpose(view.bound, ...)),
     )
-    ax.plot(level, times, color=view.colour, linewidth=2, label=view.name or "inverse mean")
-    estimate = view["structural_mean"]
-    travelled = np.fmax.reduce(level) > float(estimate.max()) + 0.05 * float(
-        estimate.max() - estimate.min()
-    )
-    name = "first value + distance travelled" if travelled else None
-    ax.set(xlabel=axis_label(view.layout.data, name=name), title="Inverse mean")
+    low, high = np.nanmin(mean), np.nanmax(mean)
+    if np.fmax.reduce(level) > high + 0.05 * (high - low):
+        along, label = np.linspace(0, 1, len(level)), "share of the distance up and down"
+    else:
+        along, label = level, axis_label(view.layout.data)
+        band = _band_at_levels(view, band)
+    ax.fill_between(along, *band, color=view.colour, alpha=0.25, linewidth=0, label=view.band_name)
+    ax.plot(along, times, color=view.colour, linewidth=2, label=view.name or "inverse mean")
+    ax.set(xlabel=label, title="Inverse mean")
     view.scale.label(ax.yaxis, "mean time of arrival")
     _legend(ax)
+
+
+def _band_at_levels(view: View, at_progress: Floats) -> Floats:
+    """The times at which the mean's band holds each level, since larger curves arrive sooner."""
+    assert view.fit is not None
+    if not view.fit.attrs["rescale"] or view["method"] == "nearest":  # they match by level already
+        return at_progress
+    grid, level = view.scale(view["structural_mean"][view.layout.time_name]), view["level"].values
+    edges = view["structural_mean_band"].transpose(view.bound, ...).values
+    known = np.flatnonzero(~np.isnan(edges[0]))
+    known, sign = known[np.argsort(grid[known])], -1 if level[-1] < level[0] else 1
+    if len(known) < 2:
+        return at_progress
+    rising = np.maximum.accumulate(sign * edges[:, known], axis=1)
+    return np.sort([np.interp(sign * level, edge, grid[known]) for edge in rising], axis=0)
 
 
 def _legend(ax: Axes) -> None:

@@ -61,16 +61,21 @@ def simultaneous_widening(influence: Floats, count: int, request: Request) -> fl
     return float(stdtrit(count - 1, tail) / stdtrit(count - 1, pointwise))
 
 
-def time_band(
-    estimate: Floats, variance: Floats, factor: Floats, axis: int, request: Request
-) -> Floats:
-    """Cut off at the time span, or at the estimate where that lies outside it."""
+def time_margin(variance: Floats, factor: Floats, request: Request) -> Floats:
     half = factor * np.sqrt(variance)
     if request.kind == "simultaneous":
         # Near the ends a band gets narrower than times can be read between samples.
         half += np.minimum(0.08 * np.median(np.diff(request.grid)), 0.25 * np.sqrt(variance))
-    lower = np.maximum(estimate - half, np.minimum(estimate, 0))
-    return np.stack([lower, np.minimum(estimate + half, np.maximum(estimate, 1))], axis=axis)
+    return half
+
+
+def time_band(estimate: Floats, margins: Floats, bounded: bool) -> Floats:
+    """If `bounded`, it is cut off at the time span, or at the estimate where that lies outside."""
+    lower, upper = estimate - margins[0], estimate + margins[-1]
+    if bounded:
+        lower = np.maximum(lower, np.minimum(estimate, 0))
+        upper = np.minimum(upper, np.maximum(estimate, 1))
+    return np.stack([lower, upper])
 
 
 def slope(grid: Floats, mean: Floats) -> Floats:
@@ -89,7 +94,9 @@ def mean_variance(moments: Moments, slopes: Floats) -> Floats:
     return np.maximum(size - 2 * slopes * moments.covariance(SIZE, TIMING) + slopes**2 * timing, 0)
 
 
-def mean_band(grid: Floats, mean: Floats, moments: Moments, factor: Floats) -> Floats:
+def mean_band(
+    grid: Floats, mean: Floats, moments: Moments, removed: Floats | float, factor: Floats
+) -> Floats:
     """The envelope of the mean moved in time and in size, over their confidence ellipse.
 
     On a slope this is the linearised band. At a peak, which timing errors can only lower, it
@@ -97,7 +104,7 @@ def mean_band(grid: Floats, mean: Floats, moments: Moments, factor: Floats) -> F
     """
     timing = np.sqrt(moments.covariance(TIMING, TIMING))
     tied = moments.covariance(SIZE, TIMING) / np.where(timing > 1e-12, timing, np.inf)
-    free = np.sqrt(np.maximum(moments.covariance(SIZE, SIZE) - tied**2, 0))
+    free = np.sqrt(np.maximum(moments.covariance(SIZE, SIZE) - removed - tied**2, 0))
     sides = np.array([-1.0, 1.0])[:, None, None, None]  # the lower edge is found upside down
     edges = sides * mean + _interpolation_error(grid, mean, timing)
     rows = pack_rows(grid, edges.reshape(-1, 1, len(grid)))

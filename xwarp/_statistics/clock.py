@@ -19,6 +19,13 @@ class OwnWarps(NamedTuple):
     delay_scale: float  # takes their delays to those on the mean clock
 
 
+class Uncertainty(NamedTuple):
+    """Of each curve's nodes, from its own noise."""
+
+    variance: Floats  # (row, node)
+    sweep: Floats  # (row,) the sum of the angles between neighbouring errors
+
+
 class Verdict(NamedTuple):
     """What a method thinks of each curve's match, all as (row,). NaN means no objection."""
 
@@ -36,7 +43,7 @@ class InverseWarps:
     starts: Floats  # (slice, curve, 1); NaN for a curve that is left out
     ends: Floats
     # As the method gave them, with a row for each curve of each slice.
-    variance: Floats | None = None
+    uncertainty: Uncertainty | None = None
     effects: Floats | None = None
     verdict: Verdict | None = None
     own: OwnWarps | None = None
@@ -51,6 +58,7 @@ class Clock:
     times: Floats  # (slice, node)
     deviation: Floats | None  # (slice, node) of the curves' own times
     max_shift: float = np.inf
+    hidden: Floats | None = None  # (slice, node) variance of the timing that noise hides
 
     @classmethod
     def of(cls, moments: Moments, starts: Floats, ends: Floats, max_shift: float) -> "Clock":
@@ -82,6 +90,20 @@ class Clock:
         assert self.deviation is not None
         at = warps.reshape(len(warps), -1)
         return interpolate(at, self.times, self.deviation).reshape(warps.shape) ** 2
+
+    def hidden_variance(self, at: Floats) -> Floats:
+        """At structural times given as (slice, ...)."""
+        assert self.hidden is not None
+        deviation = interpolate(at.reshape(len(at), -1), self.times, np.sqrt(self.hidden))
+        return deviation.reshape(at.shape) ** 2
+
+    def own_variance(self, inverses: InverseWarps, times: Floats) -> Floats:
+        """Of each warp at its samples, given the clock."""
+        assert inverses.uncertainty
+        nodes, clock = self._nodes(inverses), self.times.repeat(inverses.nodes.shape[1], axis=0)
+        deviation = np.sqrt(inverses.uncertainty.variance) * np.gradient(clock, axis=1)
+        deviation /= np.gradient(nodes, axis=1)
+        return _at_samples(inverses, times, nodes, np.nan_to_num(deviation)) ** 2
 
     def _bounded(self, moved: Floats, times: Floats) -> Floats:
         if np.isinf(self.max_shift):

@@ -34,11 +34,14 @@ class Noise(NamedTuple):
 
 def denoise(
     grid: Floats, mean: Floats, count: Floats, covariance: Floats, noise: Noise, period: float
-) -> Floats:
-    """One channel. `covariance` holds the residuals' covariances at lags 0 and 1."""
+) -> tuple[Floats, Floats]:
+    """One channel's mean, and the variance of the noise that is left in it.
+
+    `covariance` holds the residuals' covariances at lags 0 and 1.
+    """
     known = np.flatnonzero(~np.isnan(mean))
     if len(known) < _FEWEST_POINTS or not np.nanmax(covariance[0, known]) > 0:
-        return mean
+        return mean, covariance[0] / np.maximum(count - 1, 1)
     at, cells = grid[known], min(noise.cells, len(known) - 1)
     if period:  # half a cycle is repeated on either side, so that the ends join
         cycle = known[at < at[0] + period * (1 - 1e-9)]
@@ -62,7 +65,8 @@ def denoise(
         np.maximum(variance, np.nan_to_num(covariance[0, known]) / np.maximum(count - 1, 1))
     )
     smooth = smooth.clip(values - _FURTHEST * error, values + _FURTHEST * error)
-    return np.where(np.isnan(mean), np.nan, np.interp(grid, at, smooth))
+    left = unit**2 * np.interp(shares, np.linspace(0, 1, cells + 1), spline.variance)
+    return np.interp(grid, at, smooth) + 0 * mean, np.interp(grid, at, left)
 
 
 def _innovations(covariance: Floats, curves: float) -> tuple[Floats, Floats]:

@@ -69,22 +69,47 @@ def average(
     count = (residuals or aligned).count[0]
     for channel, values in enumerate(mean[0]):
         known = noise.trust_in_fits * (values - residuals.mean()[0, channel]) if residuals else 0
-        values[:] = known + denoise(
-            grid, values - known, count[channel], covariance[channel], noise, period
+        values[:] = (
+            known
+            + denoise(grid, values - known, count[channel], covariance[channel], noise, period)[0]
         )
-    return mean.clip(noise.lowest[:, None], noise.highest[:, None])
+    # Where curves were completed, the mean may lie beyond all that was seen, but keeps its sign.
+    low, high, whole = noise.lowest[:, None], noise.highest[:, None], seen.count == aligned.count
+    low, high = (
+        np.where(whole, low, np.where(low >= 0, 0, -np.inf)),
+        np.where(whole, high, np.where(high <= 0, 0, np.inf)),
+    )
+    return mean.clip(low, high)
+
+
+def noise_left(
+    aligned: Moments, residuals: Moments, mean: Floats, noise: Noise, request: Request
+) -> Floats:
+    """The variance of the noise in a denoised mean, as (1, channel, grid)."""
+    covariance = np.stack([residuals.covariance(0, lag)[0] for lag in (0, 1)], axis=1)
+    raw, count = aligned.mean(bands.SIZE)[0] + 0 * mean[0], residuals.count[0]
+    channels = zip(raw, count, covariance, strict=True)
+    return np.array([[denoise(request.grid, *one, noise, request.period)[1] for one in channels]])
 
 
 def mean_results(
-    mean: Floats, moments: Moments, count: Floats, widening: Floats, request: Request
+    mean: Floats,
+    moments: Moments,
+    count: Floats,
+    removed: Floats | float,
+    widening: Floats,
+    request: Request,
 ) -> Results:
+    """`removed` is the variance of single curves that denoising has taken out of the mean."""
     results = {"structural_mean": mean}
     if "structural_mean_variance" in request.wanted:
         slopes = bands.slope(request.grid, mean)
         results["structural_mean_variance"] = bands.mean_variance(moments, slopes)
     if "structural_mean_band" in request.wanted:
         factor = widening * bands.pointwise_factor(count, request)
-        results["structural_mean_band"] = bands.mean_band(request.grid, mean, moments, factor)
+        results["structural_mean_band"] = bands.mean_band(
+            request.grid, mean, moments, removed, factor
+        )
     return results
 
 
@@ -120,15 +145,23 @@ def time_results(
     count: Floats,
     widening: Floats,
     request: Request,
+    margins: Floats | None = None,
+    bounded: bool = True,
 ) -> Results:
-    """For the inverse mean or the warps; `count` broadcasts against the estimate."""
+    """For the inverse mean or the warps; `count` broadcasts against the estimate.
+
+    `margins` below and above replace those that the variance gives. A `bounded` band stays within
+    the time span.
+    """
     results = {target: estimate}
     if variance is not None:
         results[f"{target}_variance"] = variance = np.where(np.isnan(estimate), np.nan, variance)
         if f"{target}_band" in request.wanted:
-            factor = widening * bands.pointwise_factor(count, request)
-            axis = 2 if target == "warps" else 1
-            results[f"{target}_band"] = bands.time_band(estimate, variance, factor, axis, request)
+            if margins is None:
+                factor = widening * bands.pointwise_factor(count, request)
+                margins = bands.time_margin(variance, factor, request)[None]
+            band = bands.time_band(estimate, margins, bounded)
+            results[f"{target}_band"] = np.moveaxis(band, 0, 2 if target == "warps" else 1)
     return results
 
 

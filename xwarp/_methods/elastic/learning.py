@@ -25,6 +25,7 @@ _BY_CHANCE = 0.5  # of warps and a template that adapt to each other
 _FREE_ENDS = 3.0  # of ends that also take up what the model lacks
 _BEYOND_DOUBT = 25.0  # of warps, such that no other explanation need be tried
 _NEGLIGIBLE_NOISE = 1e-3  # variance in standard units, for which no other scale is tried
+_PROBED = 16  # curves, on which free ends are tried first
 _CUT = 0.05  # of the span, beyond which a lacking end is more than a gap
 
 
@@ -114,11 +115,11 @@ def _settled(before: Elastic, after: Elastic) -> bool:
 
 def _ends_pull(estimate: Estimate, given: Curves) -> bool:
     """Whether the curves gain from ends that are let go, with all else as it is."""
-    spread, curves = estimate.model.usual_delay, estimate.model.standard(given)
+    some = slice(None, None, -(-len(given) // _PROBED))
+    spread, curves = estimate.model.usual_delay, estimate.model.standard(given.take(some))
     model = replace(estimate.model, start_spread=spread, end_spread=spread)
-    held, loose = (
-        refine(model, model.objective, curves, estimate.nodes, pinned, steps)
-        for pinned, steps in ((estimate.pinned, 1), (np.zeros_like(estimate.pinned), 4))
-    )
+    nodes, pinned, objective = estimate.nodes[some], estimate.pinned[some], estimate.model.objective
+    held = refine(model, objective, curves, nodes, pinned, 1)
+    loose = refine(model, objective, curves, nodes, np.zeros_like(pinned), 4)
     gain = held.deviance(model.overcount) - loose.deviance(model.overcount)
     return bool(gain.mean() > _FREE_ENDS / 3)

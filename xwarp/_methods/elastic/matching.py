@@ -10,6 +10,8 @@ from xwarp._methods.elastic import starts, trust, units
 from xwarp._methods.elastic.contest import Contest
 from xwarp._methods.elastic.objective import Objective
 from xwarp._methods.elastic.parameters import CLEAR_EVIDENCE, Parameters
+from xwarp._methods.elastic.priors import VARIANCE
+from xwarp._methods.elastic.refine import Solution
 from xwarp._methods.elastic.resolution import capacity
 from xwarp._methods.elastic.samples import predict
 from xwarp._methods.elastic.scan import Bank
@@ -18,13 +20,14 @@ from xwarp._methods.model import Match, Size
 from xwarp._methods.pilot import Pilot
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.smoothing import smooth
-from xwarp._statistics.clock import Verdict
+from xwarp._statistics.clock import Uncertainty, Verdict
 from xwarp._statistics.request import Request
 from xwarp._statistics.survey import varying_rows
 from xwarp._threads import run_all
 from xwarp._typing import Flags, Floats, Ints
 
 _VALUES_PER_TASK = 2**14
+_FAR_VARIANCE = 10.0  # where warps are continued to: their speed is known to about 40%
 _HEAVY_NOISE = 0.1  # variance in standard units
 _MOST_SCANNED_ANCHORS = 40  # in a channel; the scan is too coarse for more features
 
@@ -65,19 +68,21 @@ class Elastic(Parameters):
     def match(self, curves: Curves) -> Match:
         """A constant curve tells nothing about timing, and its rows are NaN."""
         rows, size = varying_rows(curves), len(self.objective.slots)
-        found = np.full((len(curves), size + self.nodes + 4), np.nan)
+        found = np.full((len(curves), size + self.nodes + 5), np.nan)
 
         def match_rows(rows: Ints) -> None:
             found[rows] = self._match(curves.take(rows))
 
         tasks = min(1 + len(rows) * curves.values[0].size // _VALUES_PER_TASK, len(rows))
         run_all(match_rows, np.array_split(rows, tasks) if tasks else [])
-        unknowns, variance, verdicts = np.split(found, [size, size + self.nodes], axis=1)
+        unknowns, variance, rest = np.split(found, [size, size + self.nodes], axis=1)
         nodes, cyclic = unknowns[:, : self.nodes], bool(self.period)
         if self.free or cyclic:
             nodes = continued(nodes, cyclic)
             variance = _continued_variance(variance, nodes.shape[1], cyclic)
-        return Match(nodes.copy(), variance, unknowns.copy(), Verdict(*verdicts.T))
+        return Match(
+            nodes.copy(), Uncertainty(variance, rest[:, 0]), unknowns.copy(), Verdict(*rest.T[1:])
+        )
 
     def standard(self, curves: Curves) -> Curves:
         values = units.compressed(self._scaled(curves), self.knee)
@@ -93,7 +98,7 @@ class Elastic(Parameters):
         contest, everyone = Contest(self, self.objective, curves), np.arange(len(curves))
         smoothed = smooth(curves, self.bandwidth)
         pinned = np.full((len(curves), 2), not (self.free or self.period))
-        odds = np.zeros(len(curves))
+        odds: Floats = np.zeros(len(curves))
         if self.may_cut and pinned.any():
             short, unusual = starts.falls_short(self, curves)
             if not self.trusts_ends:
@@ -151,12 +156,31 @@ class Elastic(Parameters):
         best = contest.best
         say, belongs, plausible = trust.judge(self, standard, best)
         score = -(best.misfit + self.change_of_units(curves) + best.complexity) / 2
-        return np.column_stack(
-            [best.unknowns, best.variance, say, belongs, contest.clarity * plausible, score]
+        variance, sweep = self._uncertainty(best, curves)
+        clarity = contest.clarity * plausible
+        return np.column_stack([best.unknowns, variance, sweep, say, belongs, clarity, score])
+
+    def _uncertainty(self, best: Solution, curves: Curves) -> Uncertainty:
+        """Warps that were not applied are as unsure as the timing that could have been there."""
+        nodes, variance = best.unknowns[:, : self.nodes], np.maximum(best.variance, 0)
+        steps = best.terms[:, VARIANCE, : self.nodes - 1] * np.diff(nodes) ** 2
+        both = np.sqrt(variance[:, 1:] * variance[:, :-1])
+        cosines = (variance[:, 1:] + variance[:, :-1] - steps) / (2 * both + 1e-300)
+        starts, ends = curves.spans()
+        seen = (
+            (both > 1e-10 * both.max(axis=1, keepdims=True))
+            & (nodes[:, 1:] > starts)
+            & (nodes[:, :-1] < ends)
         )
+        sweep = (np.arccos(cosines.clip(-1, 1)) * (seen | bool(self.period))).sum(axis=1)
+        held = variance.max(axis=1) < 1e-25
+        shape = 1 if self.free or self.period else 2 * np.sin(np.pi * self.stages) ** 2
+        variance[held], sweep[held] = self.total_delay**2 * shape, np.pi
+        return Uncertainty(variance, sweep)
 
 
 def _continued_variance(variance: Floats, count: int, cyclic: bool) -> Floats:
     if cyclic:
         return variance[:, np.arange(count) % (variance.shape[1] - 1)]
-    return np.column_stack([np.ones(len(variance)), variance, np.ones(len(variance))])
+    far = np.full(len(variance), _FAR_VARIANCE)
+    return np.column_stack([far, variance, far])

@@ -67,7 +67,7 @@ def tail_of(values: Floats) -> float:
     return _best_tail(np.bincount(places.astype(np.intp), minlength=_BINS))[0]
 
 
-def _best_tail(histogram: Floats) -> tuple[float, float]:
+def _best_tail(histogram: Floats | Ints) -> tuple[float, float]:
     """The likeliest degrees of freedom and squared scale."""
     tail, scale = divmod(int(np.argmax(_log_densities() @ histogram)), len(_SCALES))
     return _TAILS[tail], float(np.exp(2 * _SCALES[scale]))

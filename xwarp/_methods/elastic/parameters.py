@@ -57,6 +57,7 @@ class Parameters(Model):
     warp_freedom: float = UNKNOWN  # effective degrees of freedom of a warp
     warp_tail: float  # Student's degrees of freedom for a warp as a whole
     warps_differ: bool = True  # if not, a curve is warped only on clear evidence of its own
+    total_delay: float = duration(0.0)  # RMS, whether found or hidden by noise
 
     start: float = instant()
     end: float = instant()

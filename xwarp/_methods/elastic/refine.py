@@ -70,7 +70,9 @@ def blank_solution(model: Parameters, objective: Objective, curves: Curves) -> S
     return Solution(
         np.zeros((rows, len(objective.slots))),
         np.full(curves.values.shape[:2], np.inf),
-        *np.zeros((3, rows)),
+        np.zeros(rows),
+        np.zeros(rows),
+        np.zeros(rows),
         np.full((*curves.values.shape, samples.FIELDS), np.nan),
         np.zeros((rows, priors.TERM_FIELDS, len(objective.terms.sizes))),
         np.zeros((rows, model.nodes)),
@@ -104,7 +106,8 @@ def refine(
         size, some = len(objective.slots), curves.take(rows)
         work = _Work(
             np.empty(objective.envelope.size),
-            *np.empty((2, size)),
+            np.empty(size),
+            np.empty(size),
             np.empty(curves.values.shape[2]),
             np.empty(size, np.intp),
         )

@@ -60,4 +60,6 @@ def with_template(model: Elastic, splines: list[Spline]) -> Elastic:
         mutual = np.searchsorted((here[1:] + here[:-1]) / 2, there)[nearest] == np.arange(len(here))
         inherited = model.heights[earlier][nearest]
         heights[anchors] = np.where(mutual, inherited, np.sqrt(inherited * heights[anchors]))
-    return replace(model, template=template, heights=heights)
+    return replace(
+        model, template=template, heights=heights, detail=max(spline.freedom for spline in splines)
+    )

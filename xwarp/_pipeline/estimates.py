@@ -1,0 +1,78 @@
+"""The estimates of one plan's slices, with their variances and bands."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xwarp._pipeline.plans import Plan
+from xwarp._statistics import bands, inverse, noisy_bands, summary
+from xwarp._statistics.clock import Clock, InverseWarps
+from xwarp._statistics.moments import Moments
+from xwarp._statistics.request import Request
+from xwarp._statistics.summary import Results, Widening
+from xwarp._typing import Floats
+
+
+@dataclass(frozen=True)
+class Timing:
+    """All that the last pass needs to know about the slices of one plan."""
+
+    plan: Plan
+    clock: Clock
+    count: Floats  # (slice, 1, 1) curves behind the clock
+    widening: Widening
+    scale: inverse.Scale  # of the levels, if the model inverts exactly
+
+
+def of_warps(timing: Timing, inverses: InverseWarps, times: Floats, request: Request) -> Results:
+    """A warp's band holds the uncertainty of the mean clock and that curve's own."""
+    clock, count, widening = timing.clock, timing.count, timing.widening.timing
+    warps, variance, margins = clock.warps(inverses, times), None, None
+    if request.wants_spread("warps"):
+        variance = clock.warp_variance(inverses, times, warps)
+        if inverses.uncertainty and clock.hidden is not None:
+            sweep = inverses.uncertainty.sweep.reshape(inverses.starts.shape)
+            own = noisy_bands.own_critical_value(sweep, count, request)
+            factor = widening * bands.pointwise_factor(count, request)
+            of_clock = bands.time_margin(variance + clock.hidden_variance(warps), factor, request)
+            margins = np.sqrt(of_clock**2 + own**2 * clock.own_variance(inverses, times))[None]
+    bounded = timing.plan.model.ends == "fixed" or not inverses.uncertainty
+    return summary.time_results(
+        "warps", warps, variance, count, widening, request, margins, bounded
+    )
+
+
+def of_means(timing: Timing, moments: dict[str, Moments], request: Request) -> Results:
+    """The structural mean and the inverse mean."""
+    plan, model, grid = timing.plan, timing.plan.model, request.grid
+    aligned, residuals = moments["aligned"], moments.get("residuals")
+    seen = moments.get("seen", aligned)
+    mean = model.own_mean(timing.clock.support(grid))
+    if mean is None:
+        mean = summary.average(aligned, seen, residuals, plan.noise, grid, model.period)
+
+    noise, removed = None, np.zeros(1)
+    has_bands = request.wants("structural_mean_band", "inverse_mean_band")
+    if residuals and plan.noise and timing.clock.hidden is not None and has_bands:
+        noise = summary.noise_left(aligned, residuals, mean, plan.noise, request)
+        removed = np.fmax(residuals.covariance() - (residuals.count - 1) * noise, 0)
+    found = summary.mean_results(mean, aligned, seen.count, removed, timing.widening.mean, request)
+    if not request.wants("inverse_mean"):
+        return found
+
+    own = (moments["inverse"], timing.scale) if model.inverts_exactly else None
+    levels, times, variance = model.own_inverse(request) or summary.invert(
+        mean, aligned, own, request
+    )
+    margins, widening = None, timing.widening.timing
+    if noise is not None and "progress" in moments:
+        widening = np.maximum(widening, timing.widening.mean)
+        factor = widening * bands.pointwise_factor(seen.count, request)
+        hidden, count = timing.clock.hidden_variance(grid[None])[0], timing.count[0, 0] - 1
+        margins = noisy_bands.inverse_margins(
+            grid, mean[0], times[0], moments["progress"], noise[0], hidden, factor[0], count
+        )[:, None]
+    results = summary.time_results(
+        "inverse_mean", times, variance, timing.count, widening, request, margins
+    )
+    return found | results | {"level": levels}

@@ -1,0 +1,81 @@
+"""What noise adds to bands: each curve's own uncertainty, and the timing that it hides."""
+
+import numpy as np
+
+from xwarp._numerics.interpolate import interpolate
+from xwarp._statistics.moments import Moments
+from xwarp._statistics.request import Request
+from xwarp._typing import Floats
+
+_FREEDOM_PER_CURVE = 3
+
+
+def own_critical_value(sweep: Floats, count: Floats, request: Request) -> Floats:
+    """For a curve's own error. `sweep` is the sum of the angles between neighbouring errors.
+
+    A Gaussian process leaves ±c with a probability of at most 2Φ(−c) + sweep·exp(−c²/2)/π (Rice's
+    formula). The variances were learned from `count` curves, so the tail is Student's.
+    """
+    from scipy.special import ndtr, stdtrit
+
+    pointwise = (1 - request.confidence) / 2
+    tail = np.full(sweep.shape, pointwise)
+    if request.kind == "simultaneous":
+        values = np.linspace(0, 8, 161)
+        leaves = (
+            2 * ndtr(-values) + np.nan_to_num(sweep)[..., None] * np.exp(-(values**2) / 2) / np.pi
+        )
+        critical = interpolate(
+            np.array([-np.log(2 * pointwise)]), -np.log(leaves).reshape(-1, 161), values
+        )
+        tail = ndtr(-critical).reshape(sweep.shape)
+    return np.asarray(-stdtrit(_FREEDOM_PER_CURVE * np.maximum(count - 1, 1), tail))
+
+
+def progress_of(values: Floats) -> Floats:
+    """The share of its distance up and down that each curve has covered, along the last axis."""
+    steps = np.nan_to_num(np.abs(np.diff(values, prepend=values[..., :1])))
+    covered = np.cumsum(steps, axis=-1)
+    return covered / np.where(covered[..., -1:] > 0, covered[..., -1:], 1) + 0 * values
+
+
+def inverse_margins(
+    grid: Floats,
+    mean: Floats,
+    times: Floats,
+    progress: Moments,
+    noise: Floats,
+    hidden: Floats,
+    factor: Floats,
+    count: Floats,
+) -> Floats:
+    """How far the band reaches before and after the inverse mean's `times`, as (2, channel, level).
+
+    `progress` holds the moments of the fitted curves' progress and times, `noise` the variance of
+    the denoised mean, and `hidden` that of the timing which noise hides. An error in progress is
+    turned into time by inversion and not by a slope, which would be 0 on a plateau.
+    """
+    margins = np.full((2, *times.shape), np.nan)
+    for channel, (values, at) in enumerate(zip(mean, times, strict=True)):
+        known = np.flatnonzero(~np.isnan(values))
+        if len(known) < 2:
+            continue
+        size, shared, timing = (
+            progress.covariance(*pair)[0, channel, known] for pair in ((0, 0), (0, 1), (1, 1))
+        )
+        covered, total = progress_of(values[known]), np.abs(np.diff(values[known])).sum() + 1e-300
+        own = noise[channel, known]
+        own = own + (1 - covered) ** 2 * own[0] + covered**2 * own[-1]
+        own[[0, -1]] = 0
+        of_size = np.sqrt(size + count * own / total**2)
+        of_timing = np.sqrt(timing + hidden[known])
+        tie = np.nan_to_num(shared / (of_size * of_timing + 1e-300)).clip(-1, 1)
+        scale = factor[channel, known]
+        here, of_size, of_timing, tie = (
+            np.interp(at, grid[known], one)
+            for one in (covered, scale * of_size, scale * of_timing, tie)
+        )
+        for side, sign in enumerate((-1, 1)):
+            reach = np.abs(np.interp(here + sign * of_size, covered, grid[known]) - at)
+            margins[side, channel] = np.sqrt(reach**2 + of_timing**2 - 2 * tie * reach * of_timing)
+    return margins
