@@ -4,7 +4,7 @@ import os
 import platform
 from importlib.metadata import version
 
-PARTS = ("accuracy", "tail", "coverage", "speed", "scale")
+PARTS = ("accuracy", "tail", "constants", "coverage", "speed", "scale")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(

@@ -9,14 +9,11 @@ import numpy as np
 
 import xwarp
 from benchmarks import peers
+from benchmarks.samples import bump
 from benchmarks.tools import header, row, seconds
 
 SEEDS = range(100, 102)
 SMOOTHINGS = (1, 2, 3.5)  # in samples
-
-
-def bump(centre, width):
-    return lambda t: np.exp(-0.5 * ((t - centre) / width) ** 2)
 
 
 SIZED = {"warps": "smooth", "amplitude": 0.2}

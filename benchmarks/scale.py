@@ -8,8 +8,10 @@ import dask.array
 import numpy as np
 import xarray as xr
 from distributed import Client, LocalCluster
+from scipy.ndimage import gaussian_filter1d
 
 import xwarp
+from benchmarks.samples import bump
 from benchmarks.tools import fastest, header, peak_bytes, row, seconds
 
 CURVES, SAMPLES, CHUNK = 500_000, 1000, 2500
@@ -34,6 +36,47 @@ def growth():
         times, memory = fastest(*works, repeats=4), [peak_bytes(work) for work in works]
         ratios = (f"{times[k] / times[0]:.1f}×, {memory[k] / memory[0]:.1f}×" for k in (1, 2))
         row(method, f"{times[0]:.2g} s, {memory[0] / 1e6:.0f} MB", *ratios)
+
+
+def chromatograms(samples):
+    """Twelve runs with a peak in every 125 samples, and a drift of about 1%."""
+    rng, grid = np.random.default_rng(0), np.linspace(0, 1, 3 * samples)
+    sticks = np.where(rng.random(len(grid)) < 1 / 375, rng.lognormal(3, 0.8, len(grid)), 0)
+    profile = gaussian_filter1d(sticks, 18)
+    options = {"warps": "smooth", "spread": 0.02, "amplitude": 0.2, "noise": 0.01}
+    return xwarp.simulate(
+        partial(np.interp, xp=grid, fp=profile), curves=12, samples=samples, **options
+    ).observed
+
+
+def channels(count):
+    centres, options = np.linspace(0.15, 0.85, count), {"warps": "smooth", "amplitude": 0.2}
+    each = [xwarp.simulate(bump(centre, 0.08), curves=20, **options).observed for centre in centres]
+    return xr.concat(each, "channel") + np.random.default_rng(0).normal(0, 0.2, (count, 20, 101))
+
+
+def elastic_growth():
+    header("default fit of", "seconds", "grown to", "time, memory")
+    cases = [
+        ("12 chromatograms of 5,000 samples", "50,000 samples", chromatograms, (5000, 50_000), {}),
+        ("20 curves of 6 channels", "24 channels", channels, (6, 24), {"channel_dim": "channel"}),
+        (
+            "20 curves of 32 channels",
+            "128 channels",
+            channels,
+            (32, 128),
+            {"channel_dim": "channel"},
+        ),
+    ]
+    for small, large, make, sizes, options in cases:
+        works = [partial(make(size).warp.fit, **options) for size in sizes]
+        memory, times = [peak_bytes(work) for work in works], fastest(*works, repeats=1)
+        row(
+            small,
+            f"{times[0]:.2g}",
+            large,
+            f"{times[1] / times[0]:.1f}×, {memory[1] / memory[0]:.1f}×",
+        )
 
 
 def larger_than_memory():
@@ -74,4 +117,5 @@ def larger_than_memory():
 
 def main():
     growth()
+    elastic_growth()
     larger_than_memory()

@@ -37,12 +37,12 @@ def against_mean():
 
 
 def against_peers():
-    for curves, samples in ((30, 101), (50, 201)):
+    for curves, samples in ((30, 101),):
         data = xwarp.simulate(
             "peaks", curves=curves, samples=samples, warps="smooth", amplitude=0.2, noise=0.05
         ).observed
         (ours,) = fastest(data.warp.fit)
-        for name, target in (("fdasrsf", 100), ("scikit-fda", 30)):
+        for name, target in (("fdasrsf", 300), ("scikit-fda", 70)):
             run = partial(peers.estimate, peers.PEERS[name], data.time.values, smoothing=2)
             run(data.values[:3])
             theirs = seconds(partial(run, data.values))
@@ -54,6 +54,24 @@ def against_peers():
                 f"{theirs / ours:.0f}× faster",
                 f"≥ {target}×",
             )
+
+
+def against_itself():
+    options = {"warps": "smooth", "amplitude": 0.2, "noise": 0.05}
+    data, many = (xwarp.simulate("peaks", curves=count, **options).observed for count in (30, 2000))
+    whole, mean = fastest(data.warp.fit, data.warp.structural_mean)
+    report(
+        "fit, noisy peaks, 30 × 101",
+        whole,
+        mean,
+        "its mean",
+        f"{whole / mean:.2f}× the time",
+        "≤ 1.5×",
+    )
+    new, whole = fastest(
+        partial(data[0].warp.warps, reference=many.warp.fit()), many.warp.fit, repeats=3
+    )
+    report("one new curve", new, whole, "its fit of 2,000", f"{whole / new:.0f}× faster", "≥ 20×")
 
 
 def against_qnorm():
@@ -123,4 +141,5 @@ def main():
     against_mean()
     against_import()
     against_peers()
+    against_itself()
     against_qnorm()

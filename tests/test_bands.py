@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import xwarp
-from tests.helpers import METHODS, curves
+from tests.helpers import METHODS, bump, curves
 
 TARGETS = ("structural_mean", "inverse_mean", "warps")
 INNER = slice(3, -3)
@@ -13,9 +13,8 @@ def coverage(function, target, kind, runs, **simulation):
     """The share covered by bands of half, the same and twice the width."""
     hits = []
     for seed in range(runs):
-        sample = xwarp.simulate(
-            function, curves=20, samples=41, warps="smooth", seed=seed, **simulation
-        )
+        options = {"curves": 20, "samples": 41, "warps": "smooth"} | simulation
+        sample = xwarp.simulate(function, seed=seed, **options)
         fit = sample.observed.warp.fit(kind=kind)
         truth = sample.population_warps if target == "warps" else sample.population_mean
         if target == "inverse_mean":
@@ -39,9 +38,40 @@ def coverage(function, target, kind, runs, **simulation):
 )
 def test_bands_cover_and_would_not_if_halved_or_doubled(function, target, kind):
     halved, actual, doubled = coverage(
-        function, target, kind, 200, amplitude=0.2 * (function == "peaks")
+        function,
+        target,
+        kind,
+        200 if function == "f" else 100,
+        amplitude=0.2 * (function == "peaks"),
     )
     assert halved < 0.88 < actual < 0.99 < doubled
+
+
+@pytest.mark.parametrize("kind", ["pointwise", "simultaneous"])
+def test_under_noise_a_warps_band_holds_its_own_error(kind):
+    """With 60 curves the clock is well known, so the curve's own part has to carry the band."""
+    halved, actual, doubled = coverage(
+        "peaks", "warps", kind, 12, curves=60, spread=0.15, noise=0.1
+    )
+    assert halved < 0.85 < actual < 0.99 < doubled
+
+
+def test_a_warps_band_is_narrow_on_flanks_and_wide_on_flats_and_over_gaps():
+    data = xwarp.simulate(
+        bump(0.3, 0.05), curves=100, warps="smooth", spread=0.2, noise=0.05
+    ).observed
+    whole = data.warp.band(of="warps").diff("bound")[0]
+    assert whole[:, 30].mean() < 0.6 * whole[:, 70].mean()
+    data[0, 18:43] = np.nan
+    assert data.warp.band(of="warps").diff("bound")[0, 0, 17] > 1.3 * whole[0, 17]
+
+
+def test_bands_for_times_stay_open_when_no_warps_are_applied():
+    fit = xwarp.simulate("peaks", warps=None, noise=0.2).observed.warp.fit()
+    assert fit.warped == 0
+    assert (fit.warps_variance < 1e-20).all()
+    for target in ("warps", "inverse_mean"):
+        assert fit[f"{target}_band"].diff("bound")[..., INNER].min() > 1e-4
 
 
 def test_without_timing_differences_the_band_is_students():

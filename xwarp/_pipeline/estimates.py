@@ -51,12 +51,15 @@ def of_means(timing: Timing, moments: dict[str, Moments], request: Request) -> R
     if mean is None:
         mean = summary.average(aligned, seen, residuals, plan.noise, grid, model.period)
 
-    noise, removed = None, np.zeros(1)
+    noise, denoising = None, bands.NoiseLeft()
     has_bands = request.wants("structural_mean_band", "inverse_mean_band")
     if residuals and plan.noise and timing.clock.hidden is not None and has_bands:
         noise = summary.noise_left(aligned, residuals, mean, plan.noise, request)
-        removed = np.fmax(residuals.covariance() - (residuals.count - 1) * noise, 0)
-    found = summary.mean_results(mean, aligned, seen.count, removed, timing.widening.mean, request)
+        left = np.fmax((residuals.count - 1) * noise, 0)
+        denoising = bands.NoiseLeft(np.nan_to_num(residuals.covariance()) - left, left)
+    found = summary.mean_results(
+        mean, aligned, seen.count, denoising, timing.widening.mean, request
+    )
     if not request.wants("inverse_mean"):
         return found
 
@@ -66,8 +69,8 @@ def of_means(timing: Timing, moments: dict[str, Moments], request: Request) -> R
     )
     margins, widening = None, timing.widening.timing
     if noise is not None and "progress" in moments:
-        widening = np.maximum(widening, timing.widening.mean)
-        factor = widening * bands.pointwise_factor(seen.count, request)
+        widening = np.sqrt(widening * timing.widening.mean)
+        factor = widening * bands.pointwise_factor(aligned.count, request)
         hidden, count = timing.clock.hidden_variance(grid[None])[0], timing.count[0, 0] - 1
         margins = noisy_bands.inverse_margins(
             grid, mean[0], times[0], moments["progress"], noise[0], hidden, factor[0], count

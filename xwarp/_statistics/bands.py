@@ -1,6 +1,6 @@
 """Confidence bands, from the spread of the curves' timing and size."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,13 @@ _LOST_AT_PEAKS = 0.03  # of a second difference
 _SEARCH: list[Any] = [np.linspace(-1, 1, 11), *([-0.1 / 2**k, 0.1 / 2**k] for k in range(5))]
 # The order of quantities in moments of aligned curves.
 SIZE, TIMING = 0, 1
+
+
+class NoiseLeft(NamedTuple):
+    """What denoising does to the mean, as variances of single curves."""
+
+    removed: Floats | float = 0.0
+    left: Floats | float = 0.0
 
 
 def pointwise_factor(count: Floats | Ints, request: Request) -> Floats:
@@ -95,7 +102,7 @@ def mean_variance(moments: Moments, slopes: Floats) -> Floats:
 
 
 def mean_band(
-    grid: Floats, mean: Floats, moments: Moments, removed: Floats | float, factor: Floats
+    grid: Floats, mean: Floats, moments: Moments, noise: NoiseLeft, factor: Floats
 ) -> Floats:
     """The envelope of the mean moved in time and in size, over their confidence ellipse.
 
@@ -104,7 +111,7 @@ def mean_band(
     """
     timing = np.sqrt(moments.covariance(TIMING, TIMING))
     tied = moments.covariance(SIZE, TIMING) / np.where(timing > 1e-12, timing, np.inf)
-    free = np.sqrt(np.maximum(moments.covariance(SIZE, SIZE) - removed - tied**2, 0))
+    free = np.sqrt(np.maximum(moments.covariance(SIZE, SIZE) - noise.removed - tied**2, noise.left))
     sides = np.array([-1.0, 1.0])[:, None, None, None]  # the lower edge is found upside down
     edges = sides * mean + _interpolation_error(grid, mean, timing)
     rows = pack_rows(grid, edges.reshape(-1, 1, len(grid)))

@@ -17,6 +17,7 @@ _FEWEST_POINTS = 8
 _POOLED = 150  # residuals, over which a variance is averaged
 _MOST_SHARED = 4.0  # times the variance that independent curves would give
 _MOST_CARRIED = 0.95
+_END_WEIGHT = 0.1  # nothing lies beyond an end sample to confirm it
 _FURTHEST = 3.5  # standard errors, by which the mean may be moved
 _SIGNIFICANT = 6.0  # squared standard errors
 
@@ -54,9 +55,9 @@ def denoise(
     variance *= _shared_noise(values, variance, carried)
     centre, unit = values.mean(), np.sqrt(variance.mean())
     shares = (at - at[0]) / (at[-1] - at[0])
-    spline = fit_spline(
-        shares, (values - centre) / unit, unit**2 / variance, cells, _ROUNDS, None, carried
-    )
+    weights = unit**2 / variance
+    weights[[0, -1]] *= _END_WEIGHT
+    spline = fit_spline(shares, (values - centre) / unit, weights, cells, _ROUNDS, None, carried)
     smooth = centre + unit * spline(shares)
     lasting = variance / (1 - carried) ** 2
     usual = np.exp(_blur(np.log(variance), len(at) // 10) / 2)

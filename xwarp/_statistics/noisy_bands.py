@@ -67,7 +67,7 @@ def inverse_margins(
         own = noise[channel, known]
         own = own + (1 - covered) ** 2 * own[0] + covered**2 * own[-1]
         own[[0, -1]] = 0
-        of_size = np.sqrt(size + count * own / total**2)
+        of_size = np.hypot(np.sqrt(size), np.sqrt(count * own) / total)
         of_timing = np.sqrt(timing + hidden[known])
         tie = np.nan_to_num(shared / (of_size * of_timing + 1e-300)).clip(-1, 1)
         scale = factor[channel, known]

@@ -13,6 +13,7 @@ from xwarp._typing import Floats
 
 # The mean runs as far as this many curves reach (one more from ten up), and this share of them.
 _ENOUGH_CURVES, _ENOUGH_SHARE = 2, 0.1
+_FOR_BIAS = 1.6  # a spline that adapts to its data understates its error
 
 Results = dict[str, Floats]
 
@@ -89,18 +90,18 @@ def noise_left(
     covariance = np.stack([residuals.covariance(0, lag)[0] for lag in (0, 1)], axis=1)
     raw, count = aligned.mean(bands.SIZE)[0] + 0 * mean[0], residuals.count[0]
     channels = zip(raw, count, covariance, strict=True)
-    return np.array([[denoise(request.grid, *one, noise, request.period)[1] for one in channels]])
+    variances = [denoise(request.grid, *one, noise, request.period)[1] for one in channels]
+    return _FOR_BIAS * np.array([variances])
 
 
 def mean_results(
     mean: Floats,
     moments: Moments,
     count: Floats,
-    removed: Floats | float,
+    noise: bands.NoiseLeft,
     widening: Floats,
     request: Request,
 ) -> Results:
-    """`removed` is the variance of single curves that denoising has taken out of the mean."""
     results = {"structural_mean": mean}
     if "structural_mean_variance" in request.wanted:
         slopes = bands.slope(request.grid, mean)
@@ -108,7 +109,7 @@ def mean_results(
     if "structural_mean_band" in request.wanted:
         factor = widening * bands.pointwise_factor(count, request)
         results["structural_mean_band"] = bands.mean_band(
-            request.grid, mean, moments, removed, factor
+            request.grid, mean, moments, noise, factor
         )
     return results
 

@@ -1,0 +1,77 @@
+"""How much halving or doubling each constant of the elastic method changes its errors."""
+
+import importlib
+import os
+import pkgutil
+import tempfile
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+
+from benchmarks import samples, tail
+from benchmarks.tools import header, row
+
+SEEDS = range(2000, 2012)
+# Guards against rounding, sizes of tasks and of tables are no choices about curves.
+NOT_TUNED = (
+    "_PINNED",
+    "_FROZEN",
+    "_LEAST_SAY",
+    "_VALUES_PER_TASK",
+    "_BINS",
+    "_LOWEST",
+    "_PER_UNIT",
+)
+# These are changed by halving and doubling their distance from 1.
+FROM_ONE = ("_MOST_CARRIED", "_BEYOND_DOUBT", "_PAUSE", "_SCEPTICISM")
+
+
+def modules():
+    package = importlib.import_module("xwarp._methods.elastic")
+    names = [f"{package.__name__}.{one.name}" for one in pkgutil.iter_modules(package.__path__)]
+    return [*names, "xwarp._statistics.denoise", "xwarp._numerics.spline"]
+
+
+def constants():
+    """Each one's module and name, and whether a kernel has it compiled in."""
+    for module in map(importlib.import_module, modules()):
+        functions = (getattr(one, "py_func", None) for one in vars(module).values())
+        compiled = {name for one in filter(None, functions) for name in one.__code__.co_names}
+        for name, value in vars(module).items():
+            is_own = name.startswith("_") and name.isupper() and type(value) in (int, float)
+            if is_own and name not in NOT_TUNED:
+                yield module.__name__, name, name in compiled
+
+
+def errors():
+    with warnings.catch_warnings(action="ignore"):
+        drawn = map(samples.draw, SEEDS)
+        return np.array(
+            [tail.error(one.curves.warp.structural_mean().values, one.mean) for one in drawn]
+        )
+
+
+def errors_with(module, name, compiled, factor):
+    with tempfile.TemporaryDirectory() as cache:
+        if compiled:
+            os.environ["NUMBA_CACHE_DIR"] = cache
+        module = importlib.import_module(module)
+        value = getattr(module, name)
+        from_one = name in FROM_ONE and value < 2
+        setattr(module, name, type(value)(1 + (value - 1) * factor if from_one else value * factor))
+        return errors()
+
+
+def main():
+    os.environ["XWARP_NUM_THREADS"] = "1"
+    usual, jobs = errors(), [(*one, factor) for one in constants() for factor in (0.5, 2)]
+    with ProcessPoolExecutor(mp_context=get_context("spawn"), max_tasks_per_child=1) as pool:
+        found = pool.map(errors_with, *zip(*jobs, strict=True))
+        changes = np.array([np.exp(np.log(one / usual).mean()) - 1 for one in found]).reshape(-1, 2)
+    print(f"\n{len(changes)} constants; median change {np.median(np.abs(changes)):.1%}")
+    header("constant", "halved", "doubled")
+    for k in np.argsort(-np.abs(changes).max(axis=1))[:8]:
+        module, name, _, _ = jobs[2 * k]
+        row(f"`{module.rpartition('.')[2]}.{name}`", *(f"{one:+.0%}" for one in changes[k]))
