@@ -188,7 +188,7 @@ class WarpAccessor(ScoreCalls):
         """A confidence band for the population's mean, inverse mean or warps.
 
         The mean's band holds the uncertainty of both timing and size. A warp's band holds that
-        of the mean clock, and not that curve's own noise.
+        of the mean clock and, with the elastic method, that curve's own.
 
         Parameters
         ----------

@@ -17,7 +17,7 @@ def run(given: Namespace) -> None:
     targets = [given.output / "solar_cycles.nc", given.output / "solar_cycles.png"]
     ours = all(_TITLE.encode() in target.read_bytes() for target in targets if target.is_file())
     with writing(targets, None, given.overwrite or ours) as drafts:
-        print("Fitting the solar cycles from 1755 to 1976. A first run compiles for some seconds.")
+        print("Fitting the solar cycles from 1755 to 1976. A first run compiles for a while.")
         cycles = tutorial.load("solar_cycles")
         fit = cycles.warp.fit().assign_attrs(title=_TITLE)
         fit.to_netcdf(drafts[0], engine="netcdf4")
