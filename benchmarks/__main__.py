@@ -4,7 +4,7 @@ import os
 import platform
 from importlib.metadata import version
 
-PARTS = ("accuracy", "tail", "constants", "coverage", "speed", "scale")
+PARTS = ("accuracy", "tail", "constants", "coverage", "answers", "speed", "scale")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(

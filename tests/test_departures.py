@@ -86,7 +86,7 @@ def test_strays_are_named_and_do_not_move_the_clock(tmp_path, capsys):
     sample = draw()
     strays = curves(0.5 * slow(np.random.default_rng(0), (2, 101), 0.95))
     data = xr.concat([sample.observed, strays.assign_coords(curve=[77, 78])], "curve")
-    with pytest.warns(UserWarning, match="'77', '78' does not share") as said:
+    with pytest.warns(UserWarning, match="'77', '78' do not share") as said:
         fit = data.warp.fit()
     assert said[0].filename == __file__
     assert (fit.trust < 0.5).values.tolist() == [False] * 24 + [True] * 2

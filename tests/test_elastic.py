@@ -48,7 +48,7 @@ def test_curves_without_timing_differences_are_left_alone(shape, noise):
     assert fit.aligned.var("curve").mean() < 1.01 * data.var("curve").mean()
 
 
-@pytest.mark.filterwarnings("ignore:Curve .* does not share")
+@pytest.mark.filterwarnings("ignore:Curve.* not share")
 @pytest.mark.parametrize("memory", [0, 0.7])
 @pytest.mark.parametrize("seed", range(3))
 def test_no_peaks_are_made_of_noise(memory, seed):
@@ -58,7 +58,7 @@ def test_no_peaks_are_made_of_noise(memory, seed):
     assert abs(data.warp.structural_mean()).max() <= abs(data.mean("curve")).max() * 1.05
 
 
-@pytest.mark.filterwarnings("ignore:Curve .* does not share")
+@pytest.mark.filterwarnings("ignore:Curve.* not share")
 @pytest.mark.parametrize("count", [2, 5])
 def test_a_few_curves_of_white_noise_are_not_warped(count):
     for seed in range(8):

@@ -174,3 +174,32 @@ def test_true_nulls_are_rejected_one_time_in_twenty(continuous):
         values, {"board": ("candidate", np.arange(500) < 180)}, ("run", "candidate")
     )
     assert 0.04 < (scores.warp.homogeneity(by="board").overall_pvalue < 0.05).mean() < 0.06
+
+
+@given(groups=boards, new=st.lists(st.integers(0, 20), min_size=1, max_size=12))
+def test_a_new_group_is_moved_onto_the_references_quantiles(groups, new):
+    length = np.lcm.reduce([len(one) for one in (*groups, new)])
+    target = np.mean([np.sort(one).repeat(length // len(one)) for one in groups], axis=0)
+    own = np.sort(new).repeat(length // len(new))
+    equated = long([new]).warp.equate(by="board", reference=long(groups))
+    np.testing.assert_allclose(equated, [target[own == score].mean() for score in new], atol=1e-9)
+
+
+def test_references_are_paired_by_label_and_may_be_a_bare_target():
+    new = xr.DataArray([[[3, 1, 2]]] * 2, {"year": [1, 2]}, ("year", "board", "candidate"))
+    target = xr.DataArray([[7, 8, 9], [4, 5, 6]], {"year": [2, 1]}, ("year", "rank"))
+    equated = new.chunk(year=1).warp.equate(by="board", reference=target.assign_attrs(units="dB"))
+    assert (equated.chunks is not None, equated.units) == (True, "dB")
+    np.testing.assert_array_equal(equated[:, 0], [[6, 4, 5], [9, 7, 8]])
+    np.testing.assert_array_equal(
+        new.warp.equate(by="board", reference=target[0].drop_vars("year"))[0, 0], [9, 7, 8]
+    )
+    with pytest.raises(ValueError, match="one group of scores"):
+        new[0].warp.equate(by="board", reference=target)
+
+
+def test_middle_ties_take_the_quantile_of_their_mean_rank():
+    counts = np.random.default_rng(0).poisson([1, 2, 6], (50, 3))
+    rule = np.interp(stats.rankdata(counts, axis=0) - 1, np.arange(50), np.sort(counts, 0).mean(1))
+    scores = xr.DataArray(counts, dims=("gene", "sample"))
+    np.testing.assert_allclose(scores.warp.equate(by="sample", ties="middle"), rule)

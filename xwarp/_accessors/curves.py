@@ -10,6 +10,7 @@ from xwarp._accessors.docs import documented
 from xwarp._accessors.scores import ScoreCalls
 from xwarp._analyses import estimate
 from xwarp._analyses.reference import against
+from xwarp._analyses.score import score
 from xwarp._labels.options import Options, check_choice
 from xwarp._labels.reference import Reference
 from xwarp._statistics.request import TARGETS
@@ -56,6 +57,31 @@ class WarpAccessor(ScoreCalls):
         True
         """
         return estimate.one_result("structural_mean", self._data, options)
+
+    @documented
+    def structural_median(self, **options: Unpack[Options]) -> xr.DataArray:
+        """The median of the aligned curves, on the median clock: for samples with strays.
+
+        Parameters
+        ----------
+        %(options)s
+
+        Returns
+        -------
+        xarray.DataArray
+            On the same times as the structural mean. It is not denoised.
+
+        Examples
+        --------
+        >>> import xwarp
+        >>> curves = xwarp.simulate("peaks").observed  # the first peak's height is 1
+        >>> curves[0] *= 3
+        >>> round(float(curves.warp.structural_median().max()), 1)
+        1.0
+        """
+        from xwarp._analyses.median import structural_median
+
+        return structural_median(self._data, options)
 
     @documented
     def inverse_mean(
@@ -142,6 +168,34 @@ class WarpAccessor(ScoreCalls):
         if reference is not None:
             return against("aligned", self._data, reference, options)
         return estimate.one_result("aligned", self._data, options)
+
+    @documented
+    def score(self, *, reference: xr.Dataset, **options: Unpack[Options]) -> xr.DataArray:
+        """Each curve's log-likelihood under an elastic fit. Higher is more typical.
+
+        One curve's scores under several fits can be compared, as can those of curves with the
+        same times under one fit.
+
+        Parameters
+        ----------
+        reference : xarray.Dataset
+            A fit by the elastic method. Batch slices that took another method score NaN.
+        %(options)s
+
+        Returns
+        -------
+        xarray.DataArray
+            Along the curve and batch dimensions.
+
+        Examples
+        --------
+        >>> import xwarp
+        >>> peaks = xwarp.simulate("peaks", noise=0.05).observed
+        >>> fit = peaks.warp.fit()
+        >>> bool(peaks.warp.score(reference=fit).min() > (-peaks).warp.score(reference=fit).max())
+        True
+        """
+        return score(self._data, reference, options)
 
     @documented
     def variance(

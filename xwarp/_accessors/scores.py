@@ -41,7 +41,12 @@ class ScoreCalls:
 
     @documented
     def equate(
-        self, *, by: Hashable, dim: Hashable | None = None, ties: str = "mean"
+        self,
+        *,
+        by: Hashable,
+        dim: Hashable | None = None,
+        ties: str = "mean",
+        reference: xr.DataArray | None = None,
     ) -> xr.DataArray:
         """Move each score to what an average group would have given.
 
@@ -51,9 +56,12 @@ class ScoreCalls:
         Parameters
         ----------
         %(groups)s
-        ties : {"mean", "upper"}
-            Tied scores get the mean of the structural quantiles that they span, or the highest
-            of them, as in the paper.
+        ties : {"mean", "middle", "upper"}
+            Tied scores get the mean of the structural quantiles that they span; that of their
+            middle rank, as in R; or the highest, as in the paper.
+        reference : xarray.DataArray, optional
+            Other scores, whose average group sets the scale for these groups (even one). If it
+            has no `by`, it is itself the target.
 
         Returns
         -------
@@ -70,7 +78,7 @@ class ScoreCalls:
         """
         from xwarp._scores import equate
 
-        return equate(self._data, by, dim, ties)
+        return equate(self._data, by, dim, ties, reference)
 
     @documented
     def homogeneity(

@@ -15,9 +15,7 @@ from xwarp._statistics.move import move
 
 
 def apply(data: xr.DataArray, warps: xr.DataArray, time_dim: Hashable | None) -> xr.DataArray:
-    if not isinstance(warps, xr.DataArray):
-        raise TypeError("warps must be a DataArray, such as da.warp.warps() or fit['warps'].")
-    time_dim = time_dim or warps.attrs.get("time_dim", "time")
+    time_dim = _time_of(warps, time_dim)
     warps = fits.with_plain_time(warps, time_dim)
     clock = _any_layout(
         warps.copy(deep=False, data=np.broadcast_to(0.0, warps.shape)), time_dim, None
@@ -59,6 +57,38 @@ def apply(data: xr.DataArray, warps: xr.DataArray, time_dim: Hashable | None) ->
     return xr.DataArray(moved.data, coords, dims, data.name, descriptive_attrs(data))
 
 
+def apply_to_all(data: xr.Dataset, warps: xr.DataArray, time_dim: Hashable | None) -> xr.Dataset:
+    """Variables without the time dimension, and the bounds of cells, stay as they are."""
+    time_dim = _time_of(warps, time_dim)
+    if time_dim not in (*data.dims, *data.coords):
+        raise ValueError(f"The Dataset has no '{time_dim}'. Name its time with time_dim=.")
+    time = data[time_dim]
+    samples = set(time.dims) - ({_curve_of(time)} if time.ndim > 1 else set())
+    bounds = {time.attrs.get("bounds"), time.encoding.get("bounds")}
+    names = [name for name, one in data.data_vars.items() if samples <= set(one.dims)]
+    moved = {}
+    for name in (name for name in names if name not in bounds):
+        try:
+            moved[name] = apply(data[name], warps, time_dim)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"Cannot move {name!r}; drop it to move the rest. {error}") from None
+    if not moved:
+        raise ValueError(f"No variable of the Dataset runs along '{time_dim}'.")
+    rest = data.drop_dims(samples) if time.ndim > 1 else data
+    return rest.assign(moved)
+
+
+def _time_of(warps: xr.DataArray, time_dim: Hashable | None) -> Hashable:
+    if not isinstance(warps, xr.DataArray):
+        raise TypeError("warps must be a DataArray, such as da.warp.warps() or fit['warps'].")
+    return time_dim or warps.attrs.get("time_dim", "time")
+
+
+def _curve_of(time: xr.DataArray) -> Hashable:
+    """For a coordinate that gives each curve its own times."""
+    return min(time.dims, key=lambda dim: (dim != "curve", dim not in time.coords))
+
+
 def _rename(variable: xr.Variable, sample_dim: Hashable) -> xr.Variable:
     return xr.Variable(
         ["_warp_sample" if dim == sample_dim else dim for dim in variable.dims], variable.data
@@ -70,9 +100,7 @@ def _any_layout(data: xr.DataArray, time_dim: Hashable, like: Layout | None) -> 
     options: Options = {"time_dim": time_dim}
     others = [dim for dim in data.dims if dim != time_dim]
     if time_dim in data.coords and data[time_dim].ndim > 1:
-        others = sorted(
-            data[time_dim].dims, key=lambda dim: (dim != "curve", dim not in data.coords)
-        )
+        others = [_curve_of(data[time_dim])]
     elif time_dim in data.coords:
         others = [dim for dim in others if dim not in data[time_dim].dims]
     if others:

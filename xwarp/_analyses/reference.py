@@ -16,13 +16,14 @@ from xwarp._labels.reference import Reference, with_curves, with_fit
 from xwarp._labels.results import data_array
 from xwarp._labels.time import as_times
 from xwarp._pipeline import run
+from xwarp._statistics.request import FIT
 from xwarp._typing import Floats
 
 _LEARNING = ("method", "smooth", "rescale", "stiffness", "period")
 
 
 def against(name: str, data: xr.DataArray, reference: Reference, options: Options) -> xr.DataArray:
-    """The warps, aligned curves or scores of `data`."""
+    """A result along the curves of `data`, such as their warps or scores."""
     check_names(options)
     if isinstance(reference, xr.DataArray):
         return _run(name, *with_curves(data, reference, options), options)
@@ -45,12 +46,10 @@ def against(name: str, data: xr.DataArray, reference: Reference, options: Option
     count = new.sample(matching.get("landmarks"), new.batch_dims).landmarks.shape[-1]
     if count != fit.attrs["landmarks"]:
         raise ValueError(f"Give each new curve {fit.attrs['landmarks']} landmarks, as in the fit.")
-    if name == "score" and fit.attrs["method"] not in ("auto", "elastic"):
-        raise ValueError("Scores need an elastic fit. Make one with fit(method='elastic').")
     result = _run(name, new, grid, stored, matching)
     if name == "warps" and "period" in fit.attrs:
         result.attrs["period"] = fit.attrs["period"]
-    if is_old and name != "score" and not (changed or given.keys() & {"landmarks", "max_shift"}):
+    if is_old and name in FIT and not (changed or given.keys() & {"landmarks", "max_shift"}):
         return _with_own_curves(result, name, new, reference)
     return result
 

@@ -156,4 +156,4 @@ def _add_equate(parser: argparse.ArgumentParser) -> None:
         "--by", required=True, metavar="COLUMN", help="the one that gives their groups"
     )
     parser.add_argument("--dim", help="the dimension within a group, for padded NetCDF arrays")
-    parser.add_argument("--ties", choices=("mean", "upper"), default="mean")
+    parser.add_argument("--ties", choices=("mean", "middle", "upper"), default="mean")

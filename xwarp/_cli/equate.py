@@ -12,10 +12,11 @@ import xarray as xr
 
 from xwarp._cli.files import is_table, open_netcdf, writing
 from xwarp._scores.groups import Groups
+from xwarp._scores.quantiles import Grouped
 from xwarp._tables import parsing
 from xwarp._tables.cells import read_cells
 from xwarp._tables.table import Table
-from xwarp._typing import Floats, Ints
+from xwarp._typing import Floats
 
 _ADDED = ("structural_score", "rank")
 
@@ -37,9 +38,9 @@ def run(given: Namespace) -> None:
 def _equate(scores: xr.DataArray, given: Namespace) -> tuple[xr.DataArray, xr.DataArray]:
     """Structural scores, and ranks from 1 for the best; equal scores share the better rank."""
 
-    def ranks(values: Floats, members: list[Ints]) -> Floats:
+    def ranks(sample: Grouped) -> Floats:
         # Scores that differ by rounding alone are tied.
-        values = np.round(values / (np.nanmax(np.abs(values)) or 1), 12)
+        values = np.round(sample.scores / (np.nanmax(np.abs(sample.scores)) or 1), 12)
         ordered = np.sort(values[~np.isnan(values)])
         return np.where(
             np.isnan(values),

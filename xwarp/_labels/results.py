@@ -23,6 +23,7 @@ _LONG_NAMES = {
     "warped": "whether warps were applied (1) or curves only stretched to one span (0)",
     "trust": "how far the curve's warp can be trusted, from 0 to 1",
     "score": "log-likelihood",
+    "own_error": "warp's own error",
 }
 
 

@@ -17,17 +17,19 @@ def warn_of_doubts(results: Results, names: NDArray[Any]) -> Results:
         return results
     stray = results["belonging"] < DOUBTFUL
     reasons = {
-        "does not share the others' sequence of features": stray,
-        "has an ambiguous match, in which features may have been confused": (
+        ("does", "do", "not share the others' sequence of features"): stray,
+        ("has", "have", "an ambiguous match, in which features may have been confused"): (
             (results["trust"] < DOUBTFUL) & ~stray
         ),
     }
     sentences = []
-    for reason, flags in reasons.items():
+    for (one, several, reason), flags in reasons.items():
         if flags.any():
             slices = np.count_nonzero(flags.any(axis=1))
             where = f" (in {slices:,} of {len(flags):,} slices)" if len(flags) > 1 else ""
-            sentences.append(f"Curve {listed(names[flags.any(axis=0)].tolist())} {reason}{where}.")
+            named = names[flags.any(axis=0)].tolist()
+            noun, verb = ("Curve", one) if len(named) == 1 else ("Curves", several)
+            sentences.append(f"{noun} {listed(named)} {verb} {reason}{where}.")
     if sentences:
         warn(
             " ".join(sentences) + " Look at the fit's 'trust' and its aligned curves. "

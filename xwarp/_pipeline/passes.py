@@ -95,13 +95,16 @@ def plans_of(timings: list[Timing]) -> list[Plan]:
 
 def warp(block: Block, matches: Matches, timings: list[Timing], request: Request) -> Results:
     """The warps, with their variances and bands."""
-    results = summary.blank(request, block.values.shape, ("warps", "warps_variance", "warps_band"))
+    names = "warps", "warps_variance", "warps_band", "own_error_variance"
+    results = summary.blank(request, block.values.shape, names)
 
     def warp_tile(job: tuple[slice, list[InverseWarps]]) -> None:
         tile, found = job
         times = block.part(curves=tile).times
         for timing, inverses in zip(timings, found, strict=True):
             part = estimates.of_warps(timing, inverses, times, request)
+            if "own_error_variance" in results and inverses.uncertainty:
+                part["own_error_variance"] = timing.clock.own_variance(inverses, times)
             summary.fill(results, (timing.plan.slices, tile), part)
 
     if results:
@@ -139,10 +142,12 @@ def align(
 
 def judge(block: Block, matches: Matches, timings: list[Timing], request: Request) -> Results:
     """Each curve's trust and score, and its belonging for the warnings."""
-    wanted = request.wants("trust", "score") or any(one.verdict for one in matches[0])
-    names = ("trust", "score", "belonging") if wanted else ()
+    # A poor match is what a score reports, and the fit itself has warned of its own curves.
+    warns = any(one.verdict for one in matches[0]) and not request.wants("score", "own_error")
+    names = ["trust", "belonging"] if warns or request.wants("trust") else []
+    names += ["score"] if request.wants("score") else []
     results = {name: np.full(block.values.shape[:2], np.nan) for name in names}
-    for tile, found in zip(block.tiles(), matches, strict=True) if wanted else ():
+    for tile, found in zip(block.tiles(), matches, strict=True) if names else ():
         for timing, inverses in zip(timings, found, strict=True):
             belonging = clarity = 1 + 0 * inverses.starts[..., 0]
             score = np.nan * clarity

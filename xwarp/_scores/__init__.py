@@ -10,7 +10,8 @@ from xwarp._labels.options import check_choice
 from xwarp._labels.results import descriptive_attrs
 from xwarp._scores import chisquare, quantiles
 from xwarp._scores.groups import Groups
-from xwarp._typing import Floats, Ints
+from xwarp._scores.quantiles import Grouped
+from xwarp._typing import Floats
 
 _MOST_POINTS = 1000
 _TESTS = {
@@ -21,13 +22,28 @@ _TESTS = {
 }
 
 
-def equate(scores: xr.DataArray, by: Hashable, dim: Hashable | None, ties: str) -> xr.DataArray:
-    check_choice("ties", ties, ("mean", "upper"))
-    groups = Groups.of(scores, by, dim)
-    sizes = {name: scores.sizes[name] for name in groups.dims}
-    equated = groups.map(lambda values, members: quantiles.equate(values, members, ties), sizes)
+def equate(
+    scores: xr.DataArray,
+    by: Hashable,
+    dim: Hashable | None,
+    ties: str,
+    reference: xr.DataArray | None,
+) -> xr.DataArray:
+    check_choice("ties", ties, quantiles.TIES)
+    if not isinstance(reference, xr.DataArray | None):
+        raise TypeError("reference must be a DataArray of scores.")
+    groups = Groups.of(scores, by, dim, single=reference is not None)
+    others = [] if reference is None else [groups.as_reference(reference, dim)]
+
+    def equate_slice(sample: Grouped, standard: Grouped | None = None) -> Floats:
+        return quantiles.equate(sample, standard, ties)
+
+    equated = groups.map(equate_slice, {name: scores.sizes[name] for name in groups.dims}, *others)
     result = scores.copy(deep=False, data=equated.transpose(*scores.dims).data)
     result.attrs, result.encoding = descriptive_attrs(scores), {}
+    if reference is not None:  # the scores are now on its scale
+        result.attrs.pop("units", None)
+        result.attrs |= {key: reference.attrs[key] for key in reference.attrs.keys() & {"units"}}
     return result
 
 
@@ -35,7 +51,8 @@ def ecdf(scores: xr.DataArray, by: Hashable, dim: Hashable | None, at: Any) -> x
     groups = Groups.of(scores, by, dim)
     grid = _score_grid(scores.values) if at is None else np.asarray(at, float).ravel()
 
-    def shares(values: Floats, members: list[Ints]) -> list[Floats]:
+    def shares(sample: Grouped) -> list[Floats]:
+        values, members = sample
         return [
             np.searchsorted(np.sort(values[own]), grid, side="right") / len(own) for own in members
         ]
@@ -51,7 +68,8 @@ def homogeneity(scores: xr.DataArray, by: Hashable, dim: Hashable | None, bins: 
     groups = Groups.of(scores, by, dim)
     count, other = len(groups.labels), f"{by}_other"
 
-    def tests(values: Floats, members: list[Ints]) -> Floats:
+    def tests(sample: Grouped) -> Floats:
+        values, members = sample
         pairs, overall = chisquare.homogeneity([values[own] for own in members], bins)
         return np.concatenate([pairs, np.broadcast_to(overall[:, None, None], (3, count, count))])
 

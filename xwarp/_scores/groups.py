@@ -1,6 +1,6 @@
 """Which score belongs to which group, for either way of holding them."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xwarp._labels.layout import check_numbers
+from xwarp._labels.layout import check_numbers, same_labels
 from xwarp._labels.results import surviving_coords
+from xwarp._scores.quantiles import Grouped
 from xwarp._threads import run_all
 from xwarp._typing import Floats, Ints
 
@@ -27,7 +28,10 @@ class Groups:
     unlabelled: Ints
 
     @classmethod
-    def of(cls, scores: xr.DataArray, by: Hashable, dim: Hashable | None) -> "Groups":
+    def of(
+        cls, scores: xr.DataArray, by: Hashable, dim: Hashable | None, single: bool = False
+    ) -> "Groups":
+        """One group alone is accepted if `single`."""
         check_numbers(scores)
         if not isinstance(by, Hashable) or by not in (*scores.dims, *scores.coords):
             known = list(dict.fromkeys([*scores.dims, *scores.coords]))
@@ -35,9 +39,9 @@ class Groups:
         group = scores[by]
         values = group.values.ravel()
         labels, unlabelled, members = _sort_into_groups(values)
-        if len(labels) < 2:
+        if len(labels) < (1 if single else 2):
             raise ValueError(
-                f"This needs at least two groups, and '{by}' has "
+                f"This needs at least {'one group' if single else 'two groups'}, and '{by}' has "
                 f"{'one' if len(labels) else 'none'}."
             )
         one_each = len(labels) + len(unlabelled) == len(values)
@@ -61,34 +65,60 @@ class Groups:
             widen(unlabelled),
         )
 
-    def map(
-        self, function: Callable[[Floats, list[Ints]], Any], sizes: dict[Hashable, int]
-    ) -> xr.Variable:
-        """Call a function on each slice's scores and members. A slice without scores gives NaN."""
-        shape = tuple(sizes.values())
-
-        def on_slice(scores: Any, batched: bool) -> Floats:
-            scores = scores.astype(float, copy=False).ravel()
-            members = self._present(scores, batched)
-            return (
-                np.reshape(function(scores, members), shape) if members else np.full(shape, np.nan)
+    def as_reference(self, scores: xr.DataArray, dim: Hashable | None) -> "Groups":
+        """Other scores, paired with these by batch labels. Without `by`, they are one group."""
+        batch_dims = [name for name in self.scores.dims if name not in self.dims]
+        scores = same_labels(scores, self.scores, batch_dims, "reference")
+        if self.by in (*scores.dims, *scores.coords):
+            groups = Groups.of(scores, self.by, dim if dim in scores.dims else None, single=True)
+        else:
+            check_numbers(scores)
+            dims = tuple(name for name in scores.dims if name not in batch_dims)
+            if len(dims) != 1:
+                raise ValueError(
+                    f"The reference has no '{self.by}', so it must be one group of scores along "
+                    f"one dimension. It has {list(dims)}."
+                )
+            members = [np.arange(scores.sizes[dims[0]])]
+            groups = Groups(scores, self.by, dims, ["reference"], members, np.arange(0))
+        for name in set(scores.dims) - {*groups.dims, *batch_dims}:
+            raise ValueError(
+                f"The reference varies along '{name}', which the new scores lack. Select one."
             )
+        return groups
 
-        def on_block(block: Any) -> Floats:
-            batch = block.shape[: block.ndim - len(self.dims)]
+    def map(
+        self, function: Callable[..., Any], sizes: dict[Hashable, int], *others: "Groups"
+    ) -> xr.Variable:
+        """Call a function on each slice of these and of the others. No scores give NaN."""
+        shape, everyone = tuple(sizes.values()), (self, *others)
+
+        def on_slice(slices: Sequence[Any], batched: bool) -> Floats:
+            found = [one._present(own, batched) for one, own in zip(everyone, slices, strict=True)]
+            if not all(one.members for one in found):
+                return np.full(shape, np.nan)
+            return np.reshape(function(*found), shape)
+
+        def on_block(*blocks: Any) -> Floats:
+            batch = blocks[0].shape[: blocks[0].ndim - len(self.dims)]
             if not batch:
-                return on_slice(block, batched=False)
+                return on_slice(blocks, batched=False)
+            whole = [
+                np.broadcast_to(block, batch + block.shape[block.ndim - len(one.dims) :])
+                for one, block in zip(everyone, blocks, strict=True)
+            ]
             out = np.empty((*batch, *shape))
             for index in np.ndindex(batch):
-                out[index] = on_slice(block[index], batched=True)
+                out[index] = on_slice([block[index] for block in whole], batched=True)
             return out
 
         return xr.apply_ufunc(
             on_block,
-            self.scores.variable,
-            input_core_dims=[self.dims],
+            *(one._apart(k) for k, one in enumerate(everyone)),
+            input_core_dims=[
+                [f"_{k}_{name}" for name in one.dims] for k, one in enumerate(everyone)
+            ],
             output_core_dims=[list(sizes)],
-            exclude_dims=set(self.dims),
             keep_attrs=False,
             dask="parallelized",
             output_dtypes=[float],
@@ -103,7 +133,13 @@ class Groups:
         coords[self.by] = (self.by, self.labels, self.scores[self.by].attrs)
         return coords
 
-    def _present(self, scores: Floats, batched: bool) -> list[Ints]:
+    def _apart(self, number: int) -> xr.Variable:
+        """With a slice's dimensions renamed, since their sizes may differ from the others'."""
+        dims = [f"_{number}_{name}" if name in self.dims else name for name in self.scores.dims]
+        return xr.Variable(dims, self.scores.data)
+
+    def _present(self, scores: Any, batched: bool) -> Grouped:
+        scores = scores.astype(float, copy=False).ravel()
         finite = np.isfinite(scores)
         if np.isinf(scores[~finite]).any():
             raise ValueError(
@@ -115,14 +151,14 @@ class Groups:
                 "Fill in the label, or drop that score."
             )
         if finite.all():
-            return self.members
+            return Grouped(scores, self.members)
         if batched and not finite.any():
-            return []
+            return Grouped(scores, [])
         members = [positions[finite[positions]] for positions in self.members]
         for label, positions in zip(self.labels, members, strict=True):
             if not positions.size:
                 raise ValueError(f"The {self.by} '{label}' is empty: it has no scores. Drop it.")
-        return members
+        return Grouped(scores, members)
 
 
 def _sort_into_groups(values: Any) -> tuple[Any, Ints, list[Ints]]:

@@ -2,13 +2,20 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from xwarp._threads import run_all
 from xwarp._typing import Floats, Ints
 
+TIES = ("mean", "middle", "upper")
 _WORTH_THREADS = 100_000
+
+
+class Grouped(NamedTuple):
+    scores: Floats
+    members: list[Ints]  # the positions of each group's scores
 
 
 @dataclass(frozen=True)
@@ -54,26 +61,20 @@ class Quantiles:
         )
 
 
-def equate(scores: Floats, members: list[Ints], ties: str) -> Floats:
-    """`members` lists the positions of each group's scores; all other positions give NaN."""
+class _Ranked(NamedTuple):
+    positions: Ints
+    order: Ints
+    scores: Floats  # ascending
 
-    each = partial(run_all, threads=len(scores) > _WORTH_THREADS)
 
-    # Two large arrays are quicker to allocate than two for each group.
-    ends = np.cumsum([len(positions) for positions in members])
-    orders, ordered = (np.split(np.empty(ends[-1], kind), ends[:-1]) for kind in (np.intp, float))
-    ranked = list(zip(members, orders, ordered, strict=True))
-
-    def rank(group: tuple[Ints, Ints, Floats]) -> None:
-        positions, order, own = group
-        unsorted = scores[positions]
-        order[:] = np.argsort(unsorted)
-        own[:] = unsorted[order]
-
-    each(rank, ranked)
-    quantiles = Quantiles.of(ordered)
-    sizes = sorted({len(positions) for positions in members})
-    if ties == "upper" or len(sizes) == 1:
+def equate(sample: Grouped, reference: Grouped | None, ties: str) -> Floats:
+    """Positions that are in no group give NaN."""
+    each = partial(run_all, threads=len(sample.scores) > _WORTH_THREADS)
+    groups = _ranked(sample)
+    standard = groups if reference is None else _ranked(reference)
+    quantiles = Quantiles.of([group.scores for group in standard])
+    sizes = sorted({len(group.scores) for group in groups})
+    if ties == "upper" or len({*sizes, *(len(group.scores) for group in standard)}) == 1:
         by_rank = {size: quantiles.at_tops(size) for size in sizes}
     else:
         areas = np.cumsum(
@@ -82,19 +83,42 @@ def equate(scores: Floats, members: list[Ints], ties: str) -> Floats:
         by_rank = dict(
             zip(sizes, each(lambda size: quantiles.over_cells(size, areas), sizes), strict=True)
         )
-    out = np.full(len(scores), np.nan)
+    out = np.full(len(sample.scores), np.nan)
 
-    def assign(group: tuple[Ints, Ints, Floats]) -> None:
+    def assign(group: _Ranked) -> None:
         positions, order, own = group
         values = by_rank[len(own)]
         firsts = np.flatnonzero(np.diff(own, prepend=-np.inf))
         if len(firsts) < len(own):
             counts = np.diff(firsts, append=len(own))
-            tops = values[firsts + counts - 1]
-            means = (np.add.reduceat(values, firsts) / counts).clip(values[firsts], tops)
-            values = np.repeat(tops if ties == "upper" else means, counts)
+            values = np.repeat(_tied(values, firsts, counts, ties), counts)
         own[order] = values  # unsorted within the cache, then written out in one sweep
         out[positions] = own
 
-    each(assign, ranked)
+    each(assign, groups)
     return out
+
+
+def _ranked(sample: Grouped) -> list[_Ranked]:
+    # Two large arrays are quicker to allocate than two for each group.
+    ends = np.cumsum([len(positions) for positions in sample.members])
+    orders, ordered = (np.split(np.empty(ends[-1], kind), ends[:-1]) for kind in (np.intp, float))
+    groups = list(map(_Ranked, sample.members, orders, ordered))
+
+    def rank(group: _Ranked) -> None:
+        unsorted = sample.scores[group.positions]
+        group.order[:] = np.argsort(unsorted)
+        group.scores[:] = unsorted[group.order]
+
+    run_all(rank, groups, threads=len(sample.scores) > _WORTH_THREADS)
+    return groups
+
+
+def _tied(by_rank: Floats, firsts: Ints, counts: Ints, ties: str) -> Floats:
+    """One value for each run of equal scores."""
+    tops = by_rank[firsts + counts - 1]
+    if ties == "upper":
+        return tops
+    if ties == "middle":
+        return (by_rank[firsts + (counts - 1) // 2] + by_rank[firsts + counts // 2]) / 2
+    return (np.add.reduceat(by_rank, firsts) / counts).clip(by_rank[firsts], tops)

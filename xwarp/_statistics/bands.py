@@ -11,7 +11,7 @@ from xwarp._statistics.request import Request
 from xwarp._typing import Floats, Ints
 
 _RESAMPLES = 2000
-_MOST_POINTS = 512
+_MOST_POINTS, _MOST_RESAMPLED = 512, 256
 _LOST_AT_PEAKS = 0.03  # of a second difference
 # Places along the ellipse: a scan, then ever smaller steps from the best so far.
 _SEARCH: list[Any] = [np.linspace(-1, 1, 11), *([-0.1 / 2**k, 0.1 / 2**k] for k in range(5))]
@@ -37,7 +37,7 @@ def pointwise_factor(count: Floats | Ints, request: Request) -> Floats:
     return (stdtrit(sizes - 1, probability) / np.sqrt(sizes - 1))[where].reshape(count.shape)
 
 
-def simultaneous_widening(influence: Floats, count: int, request: Request) -> float:
+def simultaneous_widening(influence: Floats, count: float, request: Request) -> float:
     """How much wider than the pointwise band a band must be to hold everywhere at once.
 
     The largest t statistic is resampled from the pilot's curves, given as (curve, point). Its
@@ -66,6 +66,16 @@ def simultaneous_widening(influence: Floats, count: int, request: Request) -> fl
     pointwise = (1 - request.confidence) / 2
     tail = np.clip(tail, pointwise / len(varying), pointwise)  # Bonferroni's is always enough
     return float(stdtrit(count - 1, tail) / stdtrit(count - 1, pointwise))
+
+
+def simultaneous_critical_value(influence: Floats, freedom: float, request: Request) -> float:
+    """In standard errors that have these degrees of freedom."""
+    from scipy.special import stdtrit
+
+    some = influence[:: -(-len(influence) // _MOST_RESAMPLED)]
+    scaled = some / (np.abs(some).max() or 1)
+    pointwise = float(stdtrit(freedom, (1 + request.confidence) / 2))
+    return pointwise * simultaneous_widening(scaled, freedom + 1, request)
 
 
 def time_margin(variance: Floats, factor: Floats, request: Request) -> Floats:

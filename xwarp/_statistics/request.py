@@ -31,8 +31,9 @@ AXES = {
     "warped": (),
     "trust": ("curve",),
     "score": ("curve",),
+    "own_error_variance": ("curve", "sample"),  # of a warp, given the clock
 }
-FIT = tuple(name for name in AXES if name != "score")
+FIT = tuple(name for name in AXES if name not in ("score", "own_error_variance"))
 
 
 class Shelf(NamedTuple):

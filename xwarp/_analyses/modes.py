@@ -1,0 +1,62 @@
+"""The main ways in which curves differ, in size and in timing."""
+
+import numbers
+
+import numpy as np
+import xarray as xr
+
+from xwarp._analyses.slices import Answer, Slices
+from xwarp._labels.results import free_name
+from xwarp._numerics.curves import pack_rows
+from xwarp._numerics.interpolate import interpolate
+from xwarp._statistics.modes import components, from_linear, to_linear
+from xwarp._statistics.registered import Registered, column_means
+from xwarp._typing import Floats
+
+_RANGE = (-2, 2)  # of scores
+_MODES, _SCORES = ("mode", "grid"), ("curve", "mode")
+_ANSWERS = {
+    "amplitude_modes": Answer(_MODES, "value", "change in value for a score of 1"),
+    "amplitude_scores": Answer(_SCORES, "number", "amplitude score"),
+    "amplitude_share": Answer(("mode",), "number", "share of the variance in amplitude"),
+    "timing_modes": Answer(_MODES, "delay", "delay for a score of 1", False),
+    "timing_scores": Answer(_SCORES, "number", "timing score", False),
+    "timing_share": Answer(("mode",), "number", "share of the variance in timing", False),
+    "timing_range": Answer(
+        ("bound", *_MODES), "time", "observed time for a score of -2 or 2", False
+    ),
+}
+
+
+def modes(fit: xr.Dataset, count: int) -> xr.Dataset:
+    slices = Slices.of(fit)
+    most = min(len(slices.layout.names) - 1, len(slices.grid))
+    if not isinstance(count, numbers.Integral) or not 1 <= count <= most:
+        raise ValueError(f"n must be a whole number from 1 to {most} for this fit, not {count!r}.")
+    slices.warn_if_unwarped()
+
+    def question(fit: Registered) -> dict[str, Floats]:
+        linear, known = _linear_delays(fit), ~np.isnan(fit.mean)
+        found = {
+            f"{name}_{part}": array
+            for name, values in (("amplitude", fit.sizes()), ("timing", linear))
+            for part, array in components(values, fit.shares, count)._asdict().items()
+        }
+        found["timing_range"] = np.full((2, count, len(known)), np.nan)
+        for times, score in zip(found["timing_range"], _RANGE, strict=True):
+            rows = column_means(linear) + score * found["timing_modes"]
+            times[:, known] = from_linear(fit.grid[known], rows[:, known])
+        return found
+
+    coordinate = xr.Variable(free_name("mode", slices.layout), np.arange(1, count + 1))
+    return slices.ask(question, _ANSWERS, {"mode": coordinate})
+
+
+def _linear_delays(fit: Registered) -> Floats:
+    """A curve keeps its last delay where it was not seen."""
+    delays, known = fit.delays(), ~np.isnan(fit.mean)
+    rows, grid = (~np.isnan(delays)).sum(axis=1) > 1, fit.grid[known]
+    seen, linear = pack_rows(fit.grid, delays[rows, None]), np.full(delays.shape, np.nan)
+    times = grid + interpolate(grid, seen.times, seen.values[:, 0])
+    linear[np.ix_(rows, known)] = to_linear(grid, times).round(12)
+    return linear
