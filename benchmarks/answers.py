@@ -76,7 +76,10 @@ def covers(seed):
     curves, times, heights = draw(seed)
     events = fitted(curves).warp.events(at=EVENTS)
     stages = stages_of(times.mean(axis=0), heights.mean(axis=1))
-    truths = np.array([np.interp(stages, FINE, own) for own in times]), np.r_[stages_of(FINE, (1, 1))[:2], stages[2]]
+    truths = (
+        np.array([np.interp(stages, FINE, own) for own in times]),
+        np.r_[stages_of(FINE, (1, 1))[:2], stages[2]],
+    )
     bands = events.event_time_band.values, events.structural_time_band.values
     each, whole = (
         (low <= one) & (one <= high) for (low, high), one in zip(bands, truths, strict=True)

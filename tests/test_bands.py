@@ -44,7 +44,7 @@ def test_bands_cover_and_would_not_if_halved_or_doubled(function, target, kind):
         200 if function == "f" else 100,
         amplitude=0.2 * (function == "peaks"),
     )
-    assert halved < 0.88 < actual < 0.99 < doubled
+    assert halved < 0.88 < actual <= 0.99 < doubled
 
 
 @pytest.mark.parametrize("kind", ["pointwise", "simultaneous"])

@@ -170,3 +170,21 @@ def test_equate_on_netcdf():
     np.testing.assert_array_equal(
         out["rank"], out.structural_score.to_pandas().round(9).rank(method="min", ascending=False)
     )
+
+
+def test_the_mean_and_event_times_are_written_as_tables(peaks):
+    labels = ["=1+1", *"bcdefghij"]
+    days = np.arange(61).astype("m8[D]").astype("m8[s]")
+    peaks.assign_coords(curve=labels, time=days).to_netcdf("curves.nc")
+    flags = "--mean-csv mean.csv --events-csv events.csv --at peak 30D"
+    assert not main(f"fit curves.nc -o fit.nc {flags}".split())
+    fit, mean, events = (
+        xr.load_dataset("fit.nc"),
+        pd.read_csv("mean.csv"),
+        pd.read_csv("events.csv"),
+    )
+    np.testing.assert_array_equal(mean["time [days]"], np.arange(61))
+    np.testing.assert_allclose(mean.structural_mean_upper, fit.structural_mean_band[1])
+    times = fit.warp.events(at=["peak", "30D"]).event_time / np.timedelta64(1, "D")
+    np.testing.assert_allclose(events["event_time [days]"], times.values.ravel())
+    assert events.curve[0] == "'=1+1"

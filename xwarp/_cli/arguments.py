@@ -98,6 +98,16 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         "--plot", type=Path, metavar="FIGURE", help="save an overview, as .png, .pdf or .svg"
     )
 
+    tables = parser.add_argument_group("results as CSV")
+    tables.add_argument("--mean-csv", type=Path, metavar="FILE", help="the mean and its band")
+    tables.add_argument("--events-csv", type=Path, metavar="FILE", help="each curve's event times")
+    tables.add_argument(
+        "--at",
+        nargs="+",
+        metavar="EVENT",
+        help="structural times, or peak (the default), trough, steepest_rise, steepest_fall",
+    )
+
     series = parser.add_argument_group("long series")
     series.add_argument("--split", choices=("year", "month", "day"), help="cut it into curves")
     series.add_argument(

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xwarp._cli.files import is_table, open_netcdf, writing
+from xwarp._cli.tables import inert
 from xwarp._scores.groups import Groups
 from xwarp._scores.quantiles import Grouped
 from xwarp._tables import parsing
@@ -123,17 +124,6 @@ def _equate_table(given: Namespace, draft: Path) -> xr.DataArray:
         writer = csv.writer(file, delimiter=delimiter)
         for k, row in enumerate(cells.rows):
             writer.writerow(
-                [*map(_inert, row), *([""] * (width - len(row)) + added[k] if k in added else [])]
+                [*map(inert, row), *([""] * (width - len(row)) + added[k] if k in added else [])]
             )
     return scores
-
-
-def _inert(text: str) -> str:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
-    bare = text.strip()
-    runs = (
-        bare.startswith(("=", "+", "-", "@"))
-        and bare.strip("+-")
-        and not parsing.is_number(bare.removesuffix("%"))
-    )
-    return f"'{text}" if runs else text

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xwarp._cli import tables
 from xwarp._cli.arguments import TABLE_OPTIONS
 from xwarp._cli.files import is_table, open_netcdf, writing
 from xwarp._cli.report import headline
@@ -40,8 +41,14 @@ def run(given: Namespace) -> None:
         raise ValueError(f"The name of --plot must end in one of {', '.join(_FIGURES)}.")
     if not given.split and (given.start_month != 1 or given.keep_incomplete):
         raise ValueError("--start-month and --keep-incomplete go with --split.")
-    targets = [given.output, *([given.plot] if given.plot else [])]
-    with writing(targets, given.input, given.overwrite) as drafts, ExitStack() as stack:
+    if given.at and not given.events_csv:
+        raise ValueError("--at goes with --events-csv.")
+    for path in filter(None, (given.mean_csv, given.events_csv)):
+        if path.suffix.lower() != ".csv":
+            raise ValueError(f"{path} is written as CSV. End its name in .csv.")
+    targets = list(filter(None, (given.output, given.plot, given.mean_csv, given.events_csv)))
+    with writing(targets, given.input, given.overwrite) as files, ExitStack() as stack:
+        drafts = dict(zip(targets, files, strict=True))
         stack.enter_context(set_options(threads=given.threads))
         options = _given(given, _FITTING) | (
             {"smooth": _smooth(given.smooth)} if given.smooth else {}
@@ -57,12 +64,17 @@ def run(given: Namespace) -> None:
                 keep_incomplete=given.keep_incomplete,
                 time_dim=options.pop("time_dim", None),
             )
-        _savable(data.warp.fit(**options)).to_netcdf(drafts[0], engine="netcdf4")
+        _savable(data.warp.fit(**options)).to_netcdf(drafts[given.output], engine="netcdf4")
         # Read back, a lazy fit is not computed a second time.
-        with xr.open_dataset(drafts[0], engine="netcdf4") as fit:
+        with xr.open_dataset(drafts[given.output], engine="netcdf4") as fit:
             summary = headline(fit)
             if given.plot:
-                _save_overview(fit, drafts[1])
+                _save_overview(fit, drafts[given.plot])
+            if given.mean_csv:
+                tables.write_mean(fit, drafts[given.mean_csv])
+            if given.events_csv:
+                at = [_length(word) for word in given.at or ["peak"]]
+                tables.write_events(fit, at, drafts[given.events_csv])
     print(summary, *(f"Wrote {target}" for target in targets), sep="\n")
 
 

@@ -66,6 +66,8 @@ def denoise(
         np.maximum(variance, np.nan_to_num(covariance[0, known]) / np.maximum(count - 1, 1))
     )
     smooth = smooth.clip(values - _FURTHEST * error, values + _FURTHEST * error)
+    # The spline leans little on an end sample, so it must not swing out past it either.
+    smooth[[0, -1]] = np.median([smooth[[0, -1]], smooth[[1, -2]], values[[0, -1]]], axis=0)
     left = unit**2 * np.interp(shares, np.linspace(0, 1, cells + 1), spline.variance)
     return np.interp(grid, at, smooth) + 0 * mean, np.interp(grid, at, left)
 

@@ -18,7 +18,7 @@ def pvalue(values: Floats, shares: Floats, members: Flags, seed: int) -> float:
     if len(members) < 2:
         return np.nan
     if departures.shape[1] > len(departures):  # only the inner products matter
-        departures = np.linalg.qr(departures.T, mode="r").T
+        departures = np.linalg.qr(departures.T).R.T
     contrasts, rng = (
         members / np.sqrt(members.sum(axis=1, keepdims=True)),
         np.random.default_rng(seed),

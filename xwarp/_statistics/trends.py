@@ -83,7 +83,7 @@ def trend(values: Floats, covariate: Floats, shares: Floats, request: Request) -
 def _pvalue(series: Floats, weights: Floats, covariate: Floats, seed: int) -> float:
     """Permute the innovations, run the autoregressions on them, and fit all anew."""
     lines, rng = _Lines.of(series, covariate), np.random.default_rng(seed)
-    correlation, observed, as_large = lines.correlation, lines.evidence(weights), 0
+    correlation, observed, as_large = lines.correlation, lines.evidence(weights), np.intp(0)
     innovations = lines.residuals * np.sqrt(1 - correlation**2)
     innovations[1:] = lines.residuals[1:] - correlation * lines.residuals[:-1]
     for _ in range(_RESAMPLES // _AT_ONCE):
@@ -91,5 +91,5 @@ def _pvalue(series: Floats, weights: Floats, covariate: Floats, seed: int) -> fl
         drawn[0] /= np.sqrt(1 - correlation**2)
         for k in range(1, len(drawn)):
             drawn[k] += correlation * drawn[k - 1]
-        as_large += np.sum(_Lines.of(drawn, covariate).evidence(weights) >= observed)
+        as_large += np.count_nonzero(_Lines.of(drawn, covariate).evidence(weights) >= observed)
     return float(1 + as_large) / (1 + _RESAMPLES)

@@ -119,7 +119,9 @@ def _ends_pull(estimate: Estimate, given: Curves) -> bool:
     spread, curves = estimate.model.usual_delay, estimate.model.standard(given.take(some))
     model = replace(estimate.model, start_spread=spread, end_spread=spread)
     nodes, pinned, objective = estimate.nodes[some], estimate.pinned[some], estimate.model.objective
-    held = refine(model, objective, curves, nodes, pinned, 1)
-    loose = refine(model, objective, curves, nodes, np.zeros_like(pinned), 4)
+    # Both get as many steps, or the gain would only be that of converging further.
+    held, loose = (
+        refine(model, objective, curves, nodes, ends, 4) for ends in (pinned, np.zeros_like(pinned))
+    )
     gain = held.deviance(model.overcount) - loose.deviance(model.overcount)
     return bool(gain.mean() > _FREE_ENDS / 3)
