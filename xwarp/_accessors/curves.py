@@ -198,6 +198,34 @@ class WarpAccessor(ScoreCalls):
         return score(self._data, reference, options)
 
     @documented
+    def cluster(self, n: int, **options: Unpack[Options]) -> xr.DataArray:
+        """Sort the curves into classes by shape, whatever their timing.
+
+        Parameters
+        ----------
+        n : int
+            The number of classes.
+        %(options)s
+
+        Returns
+        -------
+        xarray.DataArray
+            Each curve's class, numbered from 0 in order of appearance; -1 if it is missing or
+            constant.
+
+        Examples
+        --------
+        >>> import xwarp
+        >>> curves = xwarp.simulate("peaks", curves=8, noise=0.02).observed
+        >>> curves[4:] *= -1
+        >>> curves.warp.cluster(2).values
+        array([0, 0, 0, 0, 1, 1, 1, 1])
+        """
+        from xwarp._analyses.cluster import cluster
+
+        return cluster(self._data, n, options)
+
+    @documented
     def variance(
         self,
         *,

@@ -1,0 +1,87 @@
+"""Classes of curves by shape, whatever their timing: a mixture of elastic models."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xwarp._analyses import estimate
+from xwarp._analyses.reference import against
+from xwarp._labels.layout import Layout
+from xwarp._labels.options import Options, check_names, make_request
+from xwarp._labels.results import surviving_coords
+from xwarp._messages import silenced
+from xwarp._numerics.curves import pack_rows
+from xwarp._statistics.shapes import rough_classes
+from xwarp._typing import Floats, Ints
+
+_MOST_ROUNDS = 5
+_FEWEST_MEMBERS = 3  # from which a model is learned
+
+
+def cluster(data: xr.DataArray, count: int, options: Options) -> xr.DataArray:
+    check_names(options)
+    if options.get("method", "elastic") not in ("auto", "elastic"):
+        raise ValueError("Clusters are found by the elastic method. Drop method=.")
+    options = {**options, "method": "elastic"}
+    layout = Layout.of(data, options)
+    make_request([], options, layout.axis, layout.grid, batched=False)  # checks the options
+    most = len(layout.names) // _FEWEST_MEMBERS
+    if not isinstance(count, numbers.Integral) or not 2 <= count <= most:
+        raise ValueError(
+            f"n must be a whole number from 2 up, with {_FEWEST_MEMBERS} curves for each cluster. "
+            f"Got {count!r}, and {len(layout.names)} curves."
+        )
+    core = [one for one in (layout.curve_dim, layout.channel_dim, layout.sample_dim) if one]
+    blank = layout.data.isel(dict.fromkeys(layout.batch_dims, 0), drop=True).transpose(*core)
+    blank = blank.copy(data=np.broadcast_to(0.0, blank.shape))
+
+    def on_slice(values: Floats) -> Ints:
+        packed = pack_rows(layout.times.values, values.reshape(len(values), -1, values.shape[-1]))
+        varying = (np.fmax.reduce(packed.values, 2) > np.fmin.reduce(packed.values, 2)).any(axis=1)
+        labels = np.full(len(values), -1)
+        if varying.sum() >= _FEWEST_MEMBERS * count:
+            curves = blank.copy(data=values)[varying]
+            start = rough_classes(packed.take(varying), count)
+            labels[varying] = _in_order_of_appearance(_refined(curves, start, options))
+        elif not layout.batch_dims:
+            raise ValueError(f"Only {varying.sum()} curves vary, too few for {count} clusters.")
+        return labels
+
+    labels = xr.apply_ufunc(
+        on_slice,
+        layout.data.variable,
+        input_core_dims=[core],
+        output_core_dims=[core[:1]],
+        vectorize=True,
+        keep_attrs=False,
+        dask="parallelized",
+        output_dtypes=[int],
+        dask_gufunc_kwargs={"allow_rechunk": True},
+    ).transpose(*data.dims, missing_dims="ignore")
+    attrs = {"long_name": "cluster by shape; -1 for a curve that is missing or constant"}
+    return xr.DataArray(
+        labels, surviving_coords(layout.data, labels.dims), name="cluster", attrs=attrs
+    )
+
+
+def _refined(curves: xr.DataArray, labels: Ints, options: Options) -> Ints:
+    """Fit each class, and move each curve to the one under which it is likeliest."""
+    count = labels.max() + 1
+    for _ in range(_MOST_ROUNDS):
+        if np.bincount(labels).min() < _FEWEST_MEMBERS:
+            break
+        with silenced():  # classes in the making have strays
+            fits = [estimate.fit(curves[labels == k], options) for k in range(count)]
+            scores = [against("score", curves, fit, options) for fit in fits]
+        likeliest = np.nan_to_num(scores, nan=-np.inf).argmax(axis=0)
+        if (likeliest == labels).all() or len(np.unique(likeliest)) < count:
+            break
+        labels = likeliest
+    return labels
+
+
+def _in_order_of_appearance(labels: Ints) -> Any:
+    _, firsts, codes = np.unique(labels, return_index=True, return_inverse=True)
+    return firsts.argsort().argsort()[codes]
