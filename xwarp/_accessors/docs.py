@@ -26,6 +26,9 @@ _SHARED_DOCS = {
             The curves are one cycle each, cut at any phase.
         max_shift : number or duration, optional
             No warp moves a time by more than this.
+        weights : str or xarray.DataArray, optional
+            Each curve's relative weight in the clock, the mean and the bands, or the name of the
+            coordinate that gives it. A curve of weight 0 is left out of those, and still aligned.
         curve_dim, time_dim : str, default "curve" and "time"
             If a 2-D array has one of them, the other follows. `time_dim` may name a
             ``(curve, sample)`` coordinate. Every other dimension is a batch dimension.

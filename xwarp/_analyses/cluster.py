@@ -24,6 +24,8 @@ def cluster(data: xr.DataArray, count: int, options: Options) -> xr.DataArray:
     check_names(options)
     if options.get("method", "elastic") not in ("auto", "elastic"):
         raise ValueError("Clusters are found by the elastic method. Drop method=.")
+    if options.get("weights") is not None:
+        raise ValueError("Clusters weigh all curves alike. Drop weights=.")
     options = {**options, "method": "elastic"}
     layout = Layout.of(data, options)
     make_request([], options, layout.axis, layout.grid, batched=False)  # checks the options

@@ -32,8 +32,7 @@ def diagnostics(fit: xr.Dataset) -> xr.Dataset:
     curve, sample = layout.curve_dim, layout.sample_dim
 
     period = fits.period_of(fit.attrs, layout.axis)
-    has_ends = {"ends", "warp_ends"} & set(fit.data_vars)
-    stretch = fits.part(fit, "ends").variable == "fixed" if has_ends else True
+    stretch = fits.part(fit, "ends").variable == "fixed" if fits.has(fit, "ends") else True
 
     def measure(values: Floats, structural: Any, moved: Floats, stretch: bool) -> tuple[Any, ...]:
         order, shares = np.argsort(grid), layout.axis.scale(as_times(structural))

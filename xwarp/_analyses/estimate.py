@@ -39,4 +39,5 @@ def _prepare(
     request = make_request(wanted, options, layout.axis, layout.grid, batched, **extra)
     if request.period:
         layout.check_period(request.period)
-    return layout, layout.sample(options.get("landmarks"), layout.batch_dims), request
+    sample = layout.sample(options.get("landmarks"), layout.batch_dims)
+    return layout, replace(sample, weights=layout.weights(options.get("weights"))), request

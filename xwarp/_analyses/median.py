@@ -26,7 +26,7 @@ def structural_median(data: xr.DataArray, options: Options) -> xr.DataArray:
 
 
 def _median(fit: Registered) -> dict[str, Floats]:
-    values, delays = _column_medians(fit.sizes()), _column_medians(fit.delays())
+    values, delays = (_column_medians(one, fit.weights) for one in (fit.sizes(), fit.delays()))
     known = ~np.isnan(values + delays)
     grid, clock = fit.grid[known], np.maximum.accumulate((fit.grid + delays)[known])
     if fit.period:
@@ -36,7 +36,11 @@ def _median(fit: Registered) -> dict[str, Floats]:
     return {"structural_median": fit.read(np.where(known, values, np.nan)[None], stages)[0]}
 
 
-def _column_medians(values: Floats) -> Floats:
-    medians, seen = np.full(values.shape[1], np.nan), ~np.isnan(values).all(axis=0)
-    medians[seen] = np.nanmedian(values[:, seen], axis=0)
-    return medians
+def _column_medians(values: Floats, weights: Floats) -> Floats:
+    """If half of the weight lies on either side of a gap, its middle."""
+    order = np.argsort(values, axis=0)
+    ordered = np.take_along_axis(values, order, axis=0)
+    below = np.cumsum(weights[order] * ~np.isnan(ordered), axis=0)
+    sides = [np.argmax(below > below[-1] * (0.5 + hair), axis=0) for hair in (-1e-12, 1e-12)]
+    medians = np.take_along_axis(ordered, np.array(sides), axis=0).mean(axis=0)
+    return np.where(below[-1] > 0, medians, np.nan)

@@ -1,6 +1,5 @@
 """New curves on the clock of a fit or of a curve."""
 
-import warnings
 from dataclasses import replace
 from hashlib import blake2b
 from typing import Any
@@ -15,6 +14,7 @@ from xwarp._labels.options import Options, check_fit, check_names, dimensions_in
 from xwarp._labels.reference import Reference, with_curves, with_fit
 from xwarp._labels.results import data_array
 from xwarp._labels.time import as_times
+from xwarp._messages import silenced
 from xwarp._pipeline import run
 from xwarp._statistics.request import FIT
 from xwarp._typing import Floats
@@ -25,6 +25,8 @@ _LEARNING = ("method", "smooth", "rescale", "stiffness", "period")
 def against(name: str, data: xr.DataArray, reference: Reference, options: Options) -> xr.DataArray:
     """A result along the curves of `data`, such as their warps or scores."""
     check_names(options)
+    if options.get("weights") is not None:
+        raise ValueError("With reference=, the clock is given and weights= does nothing. Drop it.")
     if isinstance(reference, xr.DataArray):
         return _run(name, *with_curves(data, reference, options), options)
     if not isinstance(reference, xr.Dataset):
@@ -75,9 +77,10 @@ def _relearned(fit: xr.Dataset, options: Any) -> xr.Dataset:
             "Use the whole fit as the reference, or its structural_mean."
         )
     dims = dimensions_in(fit.attrs | {"channel_dim": old.channel_dim})
-    if {"landmarks", "warp_landmarks"} & set(fit.data_vars):
-        options = options | {"landmarks": fits.part(fit, "landmarks")}
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    options = options | {
+        name: fits.part(fit, name) for name in ("landmarks", "weights") if fits.has(fit, name)
+    }
+    with silenced():
         new = estimate.fit(
             old.data, {"ends": "auto" if "period" in options else "fixed", **options, **dims}
         )

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xwarp._labels import fits
-from xwarp._labels.layout import Layout, same_labels
+from xwarp._labels.layout import Layout
 from xwarp._labels.results import free_name, surviving_coords, time_variable
 from xwarp._labels.time import as_times
 from xwarp._messages import warn
@@ -55,22 +55,13 @@ class Slices:
         return Request(frozenset(), np.sort(self.grid), kind=kind, confidence=confidence, seed=seed)
 
     def fact(self, given: Hashable | xr.DataArray, option: str) -> xr.DataArray:
-        """Something known of each curve, as a coordinate's name or as an array."""
-        curve = self.layout.curve_dim
-        if not isinstance(given, xr.DataArray):
-            known = [name for name, one in self.fit.coords.items() if one.dims == (curve,)]
-            if not isinstance(given, Hashable) or given not in (*self.fit.variables, curve):
-                raise ValueError(
-                    f"{option}= must be a DataArray along '{curve}', or name a coordinate along "
-                    f"it: one of {known}."
-                )
+        """As `Layout.fact`; a name may also be that of a variable which was added to the fit."""
+        if isinstance(given, str) and given in self.fit.data_vars:
             given = self.fit[given]
-        if given.dims != (curve,):
-            raise ValueError(f"{option}= must run along '{curve}' alone, not {given.dims}.")
-        return same_labels(given, self.layout.data, [curve], f"{option}= array").compute()
+        return self.layout.fact(given, option)
 
     def warn_if_unwarped(self) -> None:
-        if not {"warped", "warp_warped"} & set(self.fit.data_vars):
+        if not fits.has(self.fit, "warped"):
             return
         warped = fits.part(self.fit, "warped")
         if warped.chunks is None and (count := int((warped == 0).sum())):
@@ -98,6 +89,10 @@ class Slices:
         sizes = {"curve": self.fit.sizes[curve], "grid": len(order)}
         sizes |= {axis: one.size for axis, one in labels.items()}
         period, times = fits.period_of(self.fit.attrs, layout.axis), layout.times.values
+        weights = layout.weights(
+            fits.part(self.fit, "weights") if fits.has(self.fit, "weights") else None
+        )
+        weights = np.ones(sizes["curve"]) if weights is None else weights
         ascending, unorder = self.grid[order], np.argsort(order)
 
         def on_slice(warps: Any, aligned: Floats, mean: Floats, *rest: Floats) -> Any:
@@ -105,7 +100,9 @@ class Slices:
             if not np.isnan(mean).all():
                 clocks = pack_any(layout.axis.scale(as_times(warps)), times, warps.shape[:1])
                 values = aligned[:, order].astype(float)
-                found = question(Registered(ascending, clocks, values, mean[order], period), *rest)
+                found = question(
+                    Registered(ascending, clocks, values, mean[order], period, weights), *rest
+                )
             results = []
             for name, answer in answers.items():
                 result = np.full([sizes[axis] for axis in answer.axes], found.get(name, np.nan))

@@ -138,6 +138,9 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     estimator.add_argument(
         "--landmarks", metavar="NAME", help="the variable with each curve's landmark times"
     )
+    estimator.add_argument(
+        "--weights", metavar="NAME", help="the variable with each curve's weight"
+    )
     for role in ("curve", "time", "channel"):
         estimator.add_argument(f"--{role}-dim", metavar="DIM")
     estimator.add_argument("--kind", choices=KINDS, help="of the bands; default: pointwise")

@@ -83,9 +83,10 @@ def _given(given: Namespace, names: Iterable[str]) -> dict[str, Any]:
 
 
 def _from_table(given: Namespace, options: dict[str, Any]) -> xr.DataArray:
-    if given.var or given.landmarks:
+    if given.var or given.landmarks or given.weights:
         raise ValueError(
-            "--var and --landmarks are for NetCDF files. Pick a table's columns with --value."
+            "--var, --landmarks and --weights are for NetCDF files. "
+            "Pick a table's columns with --value."
         )
     data = read_table(given.input, **_given(given, _READING))
     if "channel" in data.dims:
@@ -99,16 +100,16 @@ def _from_netcdf(given: Namespace, options: dict[str, Any], stack: ExitStack) ->
             f"--{name} is for tables. For NetCDF, use --var, --curve-dim and --time-dim."
         )
     dataset = stack.enter_context(open_netcdf(given.input))
-    for name in {given.var, given.landmarks} - {None, *dataset.variables}:
+    for name in {given.var, given.landmarks, given.weights} - {None, *dataset.variables}:
         raise ValueError(
             f"{given.input} has no variable {name!r}. It has {list(dataset.data_vars)}."
         )
-    if given.landmarks:
-        options["landmarks"] = dataset[given.landmarks]
+    options |= {name: dataset[one] for name, one in _given(given, ("landmarks", "weights")).items()}
     if given.var:
         return dataset[given.var]
     helpers = {
         given.landmarks,
+        given.weights,
         *(variable.attrs.get("bounds") for variable in dataset.variables.values()),
     }
     names = [

@@ -33,6 +33,9 @@ def assemble(
     }
     if (landmarks := options.get("landmarks")) is not None:
         variables["landmarks"] = _landmarks(landmarks, layout)
+    if (weights := options.get("weights")) is not None:
+        given = layout.fact(weights, "weights").values.astype(float)
+        variables["weights"] = xr.Variable([layout.curve_dim], given, {"long_name": "weight"})
     if data.name is not None:
         for name in ("observed", "aligned", "structural_mean", "structural_mean_band"):
             variables[name].attrs.setdefault("long_name", str(data.name))
@@ -69,6 +72,10 @@ def part(fit: xr.Dataset, name: str) -> xr.DataArray:
         name = f"warp_{name}"
     check_fit(fit, name)
     return with_plain_time(fit[name], fit.attrs["time_dim"])
+
+
+def has(fit: xr.Dataset, name: str) -> bool:
+    return name in fit.data_vars or f"warp_{name}" in fit.data_vars
 
 
 def with_plain_time(data: xr.DataArray, time_name: Hashable) -> xr.DataArray:

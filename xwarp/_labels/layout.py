@@ -127,6 +127,35 @@ class Layout:
             marks = self._landmarks(landmarks, batch_dims).reshape(*values.shape[:-2], -1)
         return Sample(np.ascontiguousarray(times), values, self.names, marks)
 
+    def fact(self, given: Hashable | xr.DataArray, option: str) -> xr.DataArray:
+        """Something known of each curve, as an array or as the name of a coordinate."""
+        curve = self.curve_dim
+        if not isinstance(given, xr.DataArray):
+            if not isinstance(given, Hashable) or given not in (*self.data.coords, curve):
+                known = [name for name, one in self.data.coords.items() if one.dims == (curve,)]
+                raise ValueError(
+                    f"{option}= must be a DataArray along '{curve}', or name a coordinate along "
+                    f"it: one of {known}."
+                )
+            given = self.data[given]
+        if given.dims != (curve,):
+            raise ValueError(f"{option}= must run along '{curve}' alone, not {given.dims}.")
+        return same_labels(given, self.data, [curve], f"{option}= array").compute()
+
+    def weights(self, given: Hashable | xr.DataArray | None) -> Floats | None:
+        """Scaled so that they add up to Kish's effective number of curves."""
+        if given is None:
+            return None
+        weights = self.fact(given, "weights").values
+        if weights.dtype.kind not in "biuf" or not (np.isfinite(weights) & (weights >= 0)).all():
+            raise ValueError(
+                "weights must be finite numbers from 0 up. Give 0 to leave a curve out."
+            )
+        if np.count_nonzero(weights) < 2:
+            raise ValueError("At least two curves need a weight above 0.")
+        shares = weights / float(weights.max())
+        return np.asarray(shares * shares.sum() / (shares @ shares), float)
+
     def check_period(self, period: float) -> None:
         times = np.atleast_2d(self.times.values)
         spans = np.fmax.reduce(times, axis=1) - np.fmin.reduce(times, axis=1)

@@ -26,6 +26,7 @@ class Options(TypedDict, total=False):
     ends: str
     period: Any
     max_shift: Any
+    weights: Hashable | xr.DataArray | None
     curve_dim: Hashable
     time_dim: Hashable
     channel_dim: Hashable | None
@@ -157,6 +158,8 @@ def _method(options: Options) -> str:
                 f"{option} is for method={owners[0]!r}, not {method!r}. Drop one of them."
             )
         method = owners[0] if method == "auto" else method
+    if options.get("weights") is not None and not METHODS[method].weighs:
+        raise ValueError(f"method={method!r} weighs all curves alike. Drop it, or weights=.")
     if "landmarks=" in METHODS[method].takes and not given["landmarks="]:
         raise ValueError(f"method={method!r} needs landmarks=, a DataArray of each curve's times.")
     return method

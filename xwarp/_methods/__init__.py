@@ -15,6 +15,7 @@ class Method(NamedTuple):
     takes: tuple[str, ...] = ()  # options that only some methods have
     learns_from_all: bool = False  # its pilot is the whole sample
     sees_features: bool = False  # it wants a bandwidth that keeps narrow peaks
+    weighs: bool = True  # its clock and mean are those of the passes, which take weights
     chooses_from: tuple[str, ...] = ()  # other methods, whose models it gives
 
 
@@ -23,8 +24,8 @@ METHODS = {
     "auto": Method(sees_features=True, chooses_from=("linear", "elastic")),
     "linear": Method(takes=("rescale=False",)),
     "elastic": Method(takes=("stiffness=", "period=", "ends='free'"), sees_features=True),
-    "nearest": Method(takes=("rescale=False",), learns_from_all=True),
-    "analytic": Method(),
+    "nearest": Method(takes=("rescale=False",), learns_from_all=True, weighs=False),
+    "analytic": Method(weighs=False),
     "shift": Method(takes=("ends='free'",)),
     "landmark": Method(takes=("landmarks=",)),
 }

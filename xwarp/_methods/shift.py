@@ -71,12 +71,13 @@ def learn(pilot: Pilot, request: Request) -> Model:
     if len(pilot.curves) < 2:
         return Unwarped()
     curves = smooth(pilot.curves, pilot.bandwidth)
-    start, end = curves.starts.mean(), curves.ends.mean()
+    weights = np.ones(len(curves)) if curves.weights is None else curves.weights
+    start, end = np.average(np.hstack(curves.spans()), axis=0, weights=weights)
     grid = np.linspace(start, end, curves.counts.max())
     # A typical curve starts it off: the pointwise mean is too blurred when shifts are large.
     template = evaluate(curves.take(np.array([len(curves) // 2])), grid)[0]
     for _ in range(_ROUNDS):
         shifts = Shift(template, start, end).shifts(curves)
-        aligned = evaluate(curves, grid + (shifts - shifts.mean())[:, None])
-        template = Moments.of(aligned[None], spread=False).mean()[0]
+        aligned = evaluate(curves, grid + (shifts - np.average(shifts, weights=weights))[:, None])
+        template = Moments.of(aligned[None], spread=False, weights=weights[:, None, None]).mean()[0]
     return Shift(template, start, end, bandwidth=pilot.bandwidth)

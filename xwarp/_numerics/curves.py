@@ -21,6 +21,7 @@ class Curves:
     values: Floats  # (row, channel, sample), NaN past a row's count
     counts: Ints  # (row,) valid samples; 0 for a curve that is left out
     landmarks: Floats  # (row, landmark)
+    weights: Floats | None = None  # (row,) if they differ
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -44,7 +45,8 @@ class Curves:
 
     def take(self, rows: Ints | Flags | slice) -> "Curves":
         times = self.times if len(self.times) == 1 else self.times[rows]
-        return Curves(times, self.values[rows], self.counts[rows], self.landmarks[rows])
+        weights = None if self.weights is None else self.weights[rows]
+        return Curves(times, self.values[rows], self.counts[rows], self.landmarks[rows], weights)
 
     def of_slices(self, chosen: Ints, slices: int) -> "Curves":
         if len(chosen) == slices:
@@ -118,4 +120,7 @@ def join(first: Curves, second: Curves, slices: int) -> Curves:
         stack(widen(first.values), widen(second.values)),
         stack(first.counts, second.counts),
         stack(first.landmarks, second.landmarks),
+        None
+        if first.weights is None or second.weights is None
+        else stack(first.weights, second.weights),
     )

@@ -1,7 +1,7 @@
 """Some curves on structural time: as they were seen, and as a model completes them."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -68,16 +68,19 @@ class Aligned:
         spread = request.wants_spread("structural_mean") or request.wants_spread("inverse_mean")
         times = self.times * self._inverses.own.delay_scale if self._inverses.own else self.times
         quantities = (self.completed, times) if spread else (self.completed,)
-        found = {"aligned": Moments.of(*map(self._by_slice, quantities), spread=spread)}
+        weights = None if self._inverses.weights is None else self._inverses.weights[..., None]
+        moments = partial(Moments.of, weights=weights)
+        found = {"aligned": moments(*map(self._by_slice, quantities), spread=spread)}
         if self._inverses.effects is not None:
-            residuals, weights = map(self._by_slice, self._residuals)
+            residuals, fading = map(self._by_slice, self._residuals)
             before = np.concatenate([residuals[..., :1], residuals[..., :-1]], axis=-1)
             before = np.where(np.isnan(before), residuals, before)
-            found["residuals"] = Moments.of(residuals, before, weights=weights)
+            fading = fading if weights is None else fading * weights
+            found["residuals"] = moments(residuals, before, weights=fading)
             if request.wants("inverse_mean_band") and request.levels is None:
                 progress = progress_of(self._smooth)
-                found["progress"] = Moments.of(self._by_slice(progress), self._by_slice(times))
-            found["seen"] = Moments.of(self._by_slice(self.seen), spread=False)
+                found["progress"] = moments(self._by_slice(progress), self._by_slice(times))
+            found["seen"] = moments(self._by_slice(self.seen), spread=False)
         return found
 
     @cached_property

@@ -20,6 +20,7 @@ class Block:
     values: NDArray[Any]  # (slice, curve, channel, sample)
     names: NDArray[Any]  # (curve,) labels for messages
     landmarks: Floats  # (slice, curve, landmark)
+    weights: Floats | None = None  # (curve,) they add up to the effective number of curves
 
     @property
     def slices(self) -> int:
@@ -27,9 +28,8 @@ class Block:
 
     def part(self, slices: slice = slice(None), curves: slice = slice(None)) -> "Block":
         times = self.times if len(self.times) == 1 else self.times[curves]
-        return Block(
-            times, self.values[slices, curves], self.names[curves], self.landmarks[slices, curves]
-        )
+        values, landmarks = self.values[slices, curves], self.landmarks[slices, curves]
+        return Block(times, values, self.names[curves], landmarks, _some(self.weights, curves))
 
     def tiles(self) -> list[slice]:
         """Runs of curves that fit the cache. They do not depend on the number of threads."""
@@ -40,8 +40,10 @@ class Block:
         """Pack the curves chosen for each slice, given as (slice, choice)."""
         rows = np.arange(self.slices).repeat(chosen.shape[1]), chosen.ravel()
         times = self.times if len(self.times) == 1 else self.times[rows[1]]
-        names = self.names[rows[1]]
-        return Block(times, self.values[rows][None], names, self.landmarks[rows][None]).pack()
+        values, landmarks = self.values[rows][None], self.landmarks[rows][None]
+        return Block(
+            times, values, self.names[rows[1]], landmarks, _some(self.weights, rows[1])
+        ).pack()
 
     def in_float64(self) -> Self:
         values = self.values
@@ -57,7 +59,11 @@ class Block:
         packed = pack(times, values, landmarks, self.names)
         if landmarks.size:
             self._check_landmarks(packed)
-        return packed
+        return (
+            packed
+            if self.weights is None
+            else replace(packed, weights=np.tile(self.weights, slices))
+        )
 
     def _check_landmarks(self, curves: Curves) -> None:
         times = np.column_stack([curves.starts, curves.landmarks, curves.ends])
@@ -79,6 +85,7 @@ class Sample:
     values: Any  # (..., curve, channel, sample)
     names: NDArray[Any]
     landmarks: Floats  # (..., curve, landmark)
+    weights: Floats | None = None
 
     @property
     def lazy(self) -> bool:
@@ -87,9 +94,14 @@ class Sample:
     def block(self) -> Block:
         values = np.asarray(self.values).reshape(-1, *self.values.shape[-3:])
         landmarks = self.landmarks.reshape(len(values), *self.landmarks.shape[-2:])
-        return Block(self.times, values, self.names, landmarks)
+        return Block(self.times, values, self.names, landmarks, self.weights)
 
     def labels_of(self, chunk: tuple[slice, ...]) -> "Sample":
         """What goes with one chunk of the values, along the batch axes and the curves."""
         times = self.times if len(self.times) == 1 else self.times[chunk[-1]]
-        return Sample(times, None, self.names[chunk[-1]], self.landmarks[chunk])
+        names, weights = self.names[chunk[-1]], _some(self.weights, chunk[-1])
+        return Sample(times, None, names, self.landmarks[chunk], weights)
+
+
+def _some(weights: Floats | None, curves: slice | Ints) -> Floats | None:
+    return None if weights is None else weights[curves]

@@ -71,7 +71,7 @@ def set_clocks(
         if ("hidden", k) in moments and request.kind != "asymptotic":
             clock = replace(clock, hidden=np.nan_to_num(moments["hidden", k].mean()))
         scale = inverse.Scale(first[:, None], last[:, None])
-        count = survey.count[plan.slices, None, None].astype(float)
+        count = survey.weight[plan.slices, None, None]
         timings.append(Timing(plan, clock, count, _widening(survey, plan, clock, request), scale))
     return timings
 
@@ -191,7 +191,8 @@ def _match(curves: Curves, plan: Plan) -> InverseWarps:
     found.nodes[curves.counts == 0] = np.nan
     shape = (len(plan.slices), len(curves) // len(plan.slices), -1)
     starts, ends = curves.starts.reshape(shape), curves.ends.reshape(shape)
-    return InverseWarps(found.nodes.reshape(shape), starts, ends, *found[1:])
+    weights = None if curves.weights is None else curves.weights.reshape(shape)
+    return InverseWarps(found.nodes.reshape(shape), starts, ends, weights, *found[1:])
 
 
 def _widening(survey: Survey, plan: Plan, clock: Clock, request: Request) -> Widening:
@@ -206,9 +207,9 @@ def _widening(survey: Survey, plan: Plan, clock: Clock, request: Request) -> Wid
         # The bootstrap must not depend on the input's order.
         keys = np.nansum(times, axis=1) if inverses.own else survey.centroids[index]
         rows = k * size + np.argsort(keys, kind="stable")
-        rows = rows[pilot.counts[rows] > 0]
+        rows = rows[(pilot.counts * (1 if pilot.weights is None else pilot.weights))[rows] > 0]
         rows = rows[:: -(-len(rows) // PILOT_CURVES)]
         if len(rows) > 1:
-            both = summary.widening_of(aligned[rows], times[rows], survey.count[index], request)
+            both = summary.widening_of(aligned[rows], times[rows], survey.weight[index], request)
             widening.timing[k], widening.mean[k] = both
     return widening

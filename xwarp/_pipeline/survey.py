@@ -17,14 +17,17 @@ def survey(block: Block, request: Request) -> Survey:
     (rise, fall, centroids), edges = facts[:3], facts[3:]
     usable = ~np.isnan(edges[0])
     first, last = np.where(np.isnan(centroids), np.nan, edges[2:])
+    weights = usable * (1.0 if block.weights is None else block.weights)
+    centroids = np.where(weights > 0, centroids, np.nan)  # nothing is learned from the others
     size = sys.maxsize if METHODS[request.method].learns_from_all else PILOT_CURVES
     drawn = draw(centroids, size)
     return Survey(
         len(block.names),
-        usable.sum(axis=1),
+        np.count_nonzero(weights, axis=1),
+        weights.sum(axis=1),
         (rise > NEGLIGIBLE_STEPS * fall).any(axis=1),
         (fall > NEGLIGIBLE_STEPS * rise).any(axis=1),
-        np.where(usable, edges, 0).sum(axis=2),
+        np.where(usable, weights * edges, 0).sum(axis=2),
         np.fmax.reduce(np.minimum(first, last), axis=1),
         np.fmin.reduce(np.maximum(first, last), axis=1),
         np.fmin.reduce(edges[1] - edges[0], axis=1),

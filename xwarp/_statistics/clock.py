@@ -42,6 +42,7 @@ class InverseWarps:
     nodes: Floats  # (slice, curve, node)
     starts: Floats  # (slice, curve, 1); NaN for a curve that is left out
     ends: Floats
+    weights: Floats | None  # the user's
     # As the method gave them, with a row for each curve of each slice.
     uncertainty: Uncertainty | None = None
     effects: Floats | None = None
@@ -50,7 +51,10 @@ class InverseWarps:
 
     @property
     def say(self) -> Floats | None:
-        return self.verdict and self.verdict.say.reshape(self.starts.shape)
+        if not self.verdict:
+            return self.weights
+        say = self.verdict.say.reshape(self.starts.shape)
+        return say if self.weights is None else self.weights * np.nan_to_num(say, nan=1)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.smoothing import smooth
 from xwarp._statistics.bands import pointwise_factor
 from xwarp._statistics.noisy_bands import own_critical_value
-from xwarp._statistics.registered import Registered, centred, column_means
+from xwarp._statistics.registered import Registered, centred, column_means, column_weights
 from xwarp._statistics.request import Request
 from xwarp._typing import Floats
 
@@ -28,9 +28,10 @@ def time_events(
     draws = np.random.default_rng(request.seed).multinomial(
         curves, np.full(curves, 1 / curves), _RESAMPLES
     )
-    stages, moves = _stages(fit, events, draws - 1.0)
+    changes = (draws - 1.0) * fit.weights
+    stages, moves = _stages(fit, events, changes)
     times = fit.reached(stages)
-    count = (~np.isnan(times)).sum(axis=0)
+    count = np.nan_to_num(column_weights(times, fit.weights))
     pace = _pace(fit, stages, times)
     starts = errors.times[:, :1]
     inside = starts + (times - starts) % fit.period if fit.period else times
@@ -41,8 +42,8 @@ def time_events(
     critical = own_critical_value(np.zeros(len(events)), count, request)
     spread = pace * np.sqrt(own**2 + unplaced)
     # Warps are shrunk by as much as they are unsure, so that is added back to their spread.
-    resampled = moves + (draws - 1.0) @ centred(times) / np.maximum(count, 1)
-    variance = count * resampled.var(axis=0) + column_means(own**2)
+    resampled = moves + changes @ centred(times, fit.weights) / np.maximum(count, 1)
+    variance = count * resampled.var(axis=0) + column_means(own**2, fit.weights)
     sides = np.array([-1.0, 1.0])[:, None]
     return {
         "event_time": times,
@@ -80,15 +81,14 @@ def _resampled_means(fit: Registered, weights: Floats) -> tuple[Floats, Floats]:
 
     Resampled noise is smoothed by the bandwidth that best mimics the mean's own denoising.
     """
-    known = ~np.isnan(fit.mean + column_means(fit.aligned))
+    known = ~np.isnan(fit.mean + column_means(fit.aligned, fit.weights))
     if fit.period:
         known &= fit.grid < fit.grid[0] + fit.period * (1 - 1e-9)
     grid, mean, aligned = fit.grid[known], fit.mean[known], fit.aligned[:, known]
-    raw, bandwidths = column_means(aligned)[None], fit.step * _BANDWIDTHS
+    raw, bandwidths = column_means(aligned, fit.weights)[None], fit.step * _BANDWIDTHS
     misfits = [np.sum((_smoothed(grid, raw, one) - mean) ** 2) for one in bandwidths]
-    changes = weights @ centred(aligned) / (~np.isnan(aligned)).sum(axis=0)
-    changes = _smoothed(grid, changes, bandwidths[np.argmin(misfits)])
-    means = np.vstack([mean, mean + changes])
+    changes = weights @ centred(aligned, fit.weights) / column_weights(aligned, fit.weights)
+    means = np.vstack([mean, mean + _smoothed(grid, changes, bandwidths[np.argmin(misfits)])])
     if not fit.period:
         return grid, means
     turns, wrapped = np.divmod(np.arange(-2, len(grid) + 2), len(grid))

@@ -46,7 +46,8 @@ def curve_inverses(curves: Curves, scale: Scale, relative: bool, request: Reques
     own = Scale(
         curves.values[:, 0, 0].reshape(*shape[:3], 1), curves.last_values.reshape(*shape[:3], 1)
     )
-    return Moments.of(own.levels(progress[:, None, None]) * relative, times)
+    weights = None if curves.weights is None else curves.weights.reshape(*shape[:3], 1)
+    return Moments.of(own.levels(progress[:, None, None]) * relative, times, weights=weights)
 
 
 def invert_mean(grid: Floats, mean: Floats, request: Request) -> tuple[Floats, Floats]:

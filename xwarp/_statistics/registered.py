@@ -16,6 +16,7 @@ class Registered(NamedTuple):
     aligned: Floats  # (curve, grid); NaN where a curve was not seen
     mean: Floats
     period: float
+    weights: Floats  # (curve,) they add up to the effective number of curves
 
     @property
     def step(self) -> float:
@@ -54,13 +55,18 @@ class Registered(NamedTuple):
         return (evaluate_cycles(rows, at, self.period) if self.period else evaluate(rows, at))[:, 0]
 
 
-def column_means(values: Floats) -> Floats:
-    """Over the curves that were seen; NaN where none was."""
-    counts = (~np.isnan(values)).sum(axis=0)
-    return np.asarray(np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan))
+def column_weights(values: Floats, weights: Floats | float = 1.0) -> Floats:
+    """Of the curves that were seen; NaN where none was."""
+    totals = (np.reshape(weights, (-1, 1)) * ~np.isnan(values)).sum(axis=0)
+    return np.where(totals > 0, totals, np.nan)
 
 
-def centred(values: Floats) -> Floats:
+def column_means(values: Floats, weights: Floats | float = 1.0) -> Floats:
+    sums = np.nansum(np.reshape(weights, (-1, 1)) * values, axis=0)
+    return np.asarray(sums / column_weights(values, weights))
+
+
+def centred(values: Floats, weights: Floats | float = 1.0) -> Floats:
     """Less the mean of each column, and 0 where a curve was not seen or only rounding is left."""
-    departures = np.nan_to_num(values - column_means(values))
+    departures = np.nan_to_num(values - column_means(values, weights))
     return np.where(np.abs(departures) > 1e-12 * np.abs(np.nan_to_num(values)), departures, 0)

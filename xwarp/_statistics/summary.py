@@ -30,7 +30,7 @@ class Widening(NamedTuple):
 
 
 def widening_of(
-    aligned: Floats, times: Floats, count: int, request: Request
+    aligned: Floats, times: Floats, count: float, request: Request
 ) -> tuple[float, float]:
     """For one slice, from its pilot's (curve, channel, grid) values and (curve, grid) times."""
     mean = Moments.of(aligned[None], spread=False).mean()

@@ -19,7 +19,8 @@ class Survey:
     """Facts about each batch slice, and its pilot: the curves from which methods learn."""
 
     curves: int  # per slice, usable or not
-    count: Ints  # (slice,) usable curves
+    count: Ints  # (slice,) usable curves that have any weight
+    weight: Floats  # (slice,) their effective number
     rises: Flags  # (slice,) whether any curve has an upward step
     falls: Flags
     edge_sums: Floats  # (4, slice) sums of start time, end time, first value and last value
@@ -37,7 +38,7 @@ class Survey:
 
     @property
     def edges(self) -> Floats:
-        return self.edge_sums / np.maximum(self.count, 1)
+        return self.edge_sums / np.where(self.count, self.weight, 1)
 
     def pilot_of(self, index: int) -> Curves:
         """One slice's pilot, without constant curves, in an order of its own."""
@@ -73,6 +74,7 @@ class Survey:
         return Survey(
             self.curves + other.curves,
             self.count + other.count,
+            self.weight + other.weight,
             self.rises | other.rises,
             self.falls | other.falls,
             self.edge_sums + other.edge_sums,
