@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+import xwarp
 from tests.helpers import assert_close, bump, curves, mean_error
 from xwarp._statistics.modes import from_linear, to_linear
 
@@ -68,6 +69,7 @@ def test_event_times_invert_the_warps(fit):
         np.testing.assert_allclose(np.interp(own, TIME, warp), [0.2, 0.55], atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:Curve.* not share")
 def test_the_events_of_a_noisier_curve_are_less_sure(fit):
     sample = fit.observed.copy()
     sample[0] += np.random.default_rng(0).normal(0, 0.05, len(TIME))

@@ -29,7 +29,13 @@ _ANSWERS = {
 def events(fit: xr.Dataset, at: Any) -> xr.Dataset:
     slices = Slices.of(fit)
     layout, request = slices.layout, slices.request("pointwise")
-    listed = list(at) if isinstance(at, list | tuple) else list(np.atleast_1d(at))
+    listed = (
+        list(at)
+        if isinstance(at, list | tuple)
+        else [at]
+        if isinstance(at, str)
+        else list(np.ravel(at))
+    )
     if not listed:
         raise ValueError(f"at= is empty. Give structural times, or some of {list(FEATURES)}.")
     wanted = [_event(one, layout.axis, slices.grid) for one in listed]

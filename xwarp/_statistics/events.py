@@ -81,18 +81,18 @@ def _resampled_means(fit: Registered, weights: Floats) -> tuple[Floats, Floats]:
 
     Resampled noise is smoothed by the bandwidth that best mimics the mean's own denoising.
     """
-    known = ~np.isnan(fit.mean + column_means(fit.aligned, fit.weights))
-    if fit.period:
-        known &= fit.grid < fit.grid[0] + fit.period * (1 - 1e-9)
-    grid, mean, aligned = fit.grid[known], fit.mean[known], fit.aligned[:, known]
+    points = np.flatnonzero(~np.isnan(fit.mean + column_means(fit.aligned, fit.weights)))
+    grid, kept = fit.grid[points], slice(None)
+    if fit.period:  # the smoother sees the cycles before and after, and two points of each stay
+        points = points[grid < grid[0] + fit.period * (1 - 1e-9)]
+        grid = np.add.outer(fit.period * np.arange(-1, 2), fit.grid[points]).ravel()
+        points, kept = np.tile(points, 3), slice(len(points) - 2, 2 * len(points) + 2)
+    mean, aligned = fit.mean[points], fit.aligned[:, points]
     raw, bandwidths = column_means(aligned, fit.weights)[None], fit.step * _BANDWIDTHS
-    misfits = [np.sum((_smoothed(grid, raw, one) - mean) ** 2) for one in bandwidths]
+    misfits = [np.sum((_smoothed(grid, raw, one) - mean)[:, kept] ** 2) for one in bandwidths]
     changes = weights @ centred(aligned, fit.weights) / column_weights(aligned, fit.weights)
     means = np.vstack([mean, mean + _smoothed(grid, changes, bandwidths[np.argmin(misfits)])])
-    if not fit.period:
-        return grid, means
-    turns, wrapped = np.divmod(np.arange(-2, len(grid) + 2), len(grid))
-    return grid[wrapped] + turns * fit.period, means[:, wrapped]
+    return grid[kept], means[:, kept]
 
 
 def _smoothed(grid: Floats, rows: Floats, bandwidth: float) -> Floats:
