@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks import samples, tail
 from benchmarks.tools import header, row
 
-SEEDS = range(2000, 2012)
+SEEDS = range(2000, 2010)
 # Guards against rounding, sizes of tasks and of tables are no choices about curves.
 NOT_TUNED = (
     "_PINNED",
