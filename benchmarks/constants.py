@@ -3,10 +3,10 @@
 import importlib
 import os
 import pkgutil
-import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from unittest.mock import patch
 
 import numpy as np
 
@@ -25,7 +25,7 @@ NOT_TUNED = (
     "_PER_UNIT",
 )
 # These are changed by halving and doubling their distance from 1.
-FROM_ONE = ("_MOST_CARRIED", "_BEYOND_DOUBT", "_PAUSE", "_SCEPTICISM")
+FROM_ONE = ("_MOST_CARRIED", "_BEYOND_DOUBT")
 
 
 def modules():
@@ -35,14 +35,14 @@ def modules():
 
 
 def constants():
-    """Each one's module and name, and whether a kernel has it compiled in."""
+    """Each one's module and name. Those that are compiled into a kernel cannot be patched."""
     for module in map(importlib.import_module, modules()):
         functions = (getattr(one, "py_func", None) for one in vars(module).values())
         compiled = {name for one in filter(None, functions) for name in one.__code__.co_names}
         for name, value in vars(module).items():
             is_own = name.startswith("_") and name.isupper() and type(value) in (int, float)
-            if is_own and name not in NOT_TUNED:
-                yield module.__name__, name, name in compiled
+            if is_own and name not in {*NOT_TUNED, *compiled}:
+                yield module.__name__, name
 
 
 def errors():
@@ -53,25 +53,23 @@ def errors():
         )
 
 
-def errors_with(module, name, compiled, factor):
-    with tempfile.TemporaryDirectory() as cache:
-        if compiled:
-            os.environ["NUMBA_CACHE_DIR"] = cache
-        module = importlib.import_module(module)
-        value = getattr(module, name)
-        from_one = name in FROM_ONE and value < 2
-        setattr(module, name, type(value)(1 + (value - 1) * factor if from_one else value * factor))
+def errors_with(module, name, factor):
+    module = importlib.import_module(module)
+    value = getattr(module, name)
+    from_one = name in FROM_ONE and value < 2
+    changed = type(value)(1 + (value - 1) * factor if from_one else value * factor)
+    with patch.object(module, name, changed):
         return errors()
 
 
 def main():
     os.environ["XWARP_NUM_THREADS"] = "1"
     usual, jobs = errors(), [(*one, factor) for one in constants() for factor in (0.5, 2)]
-    with ProcessPoolExecutor(mp_context=get_context("spawn"), max_tasks_per_child=1) as pool:
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         found = pool.map(errors_with, *zip(*jobs, strict=True))
         changes = np.array([np.exp(np.log(one / usual).mean()) - 1 for one in found]).reshape(-1, 2)
     print(f"\n{len(changes)} constants; median change {np.median(np.abs(changes)):.1%}")
     header("constant", "halved", "doubled")
     for k in np.argsort(-np.abs(changes).max(axis=1))[:8]:
-        module, name, _, _ = jobs[2 * k]
+        module, name, _ = jobs[2 * k]
         row(f"`{module.rpartition('.')[2]}.{name}`", *(f"{one:+.0%}" for one in changes[k]))
