@@ -82,10 +82,12 @@ def trend(values: Floats, covariate: Floats, shares: Floats, request: Request) -
 
 def _pvalue(series: Floats, weights: Floats, covariate: Floats, seed: int) -> float:
     """Permute the innovations, run the autoregressions on them, and fit all anew."""
-    lines, rng = _Lines.of(series, covariate), np.random.default_rng(seed)
-    correlation, observed, as_large = lines.correlation, lines.evidence(weights), np.intp(0)
-    innovations = lines.residuals * np.sqrt(1 - correlation**2)
-    innovations[1:] = lines.residuals[1:] - correlation * lines.residuals[:-1]
+    observed, as_large = _Lines.of(series, covariate).evidence(weights), np.intp(0)
+    rng = np.random.default_rng(seed)
+    # A line takes up slow noise just when it looks like a trend, so this fit has none.
+    _, residuals, correlation, _ = _Lines.of(series, 0 * covariate)
+    innovations = residuals * np.sqrt(1 - correlation**2)
+    innovations[1:] = residuals[1:] - correlation * residuals[:-1]
     for _ in range(_RESAMPLES // _AT_ONCE):
         drawn = innovations[rng.random((len(series), _AT_ONCE)).argsort(axis=0)]
         drawn[0] /= np.sqrt(1 - correlation**2)
