@@ -199,12 +199,13 @@ def test_bad_options(rising, options, message):
         rising.warp.fit(**options)
 
 
-def test_sparse_visits_whose_residuals_vanish_in_places_still_have_a_mean():
+@pytest.mark.parametrize(("count", "seed"), [(10, 364), (30, 426)])
+def test_sparse_visits_whose_residuals_vanish_in_places_still_have_a_mean(count, seed):
     steps = [
         lambda t: t + 0.5 * (1 + np.tanh(10 * (t - 0.3))),
         lambda t: 0.5 * (1 + np.tanh(10 * (t - 0.7))),
     ]
-    sample = xwarp.simulate(steps, curves=10, warps="smooth", seed=364, noise=0.03)
-    visited = np.random.default_rng([1, 364]).random((10, 101)).argsort(axis=1) < 12
+    sample = xwarp.simulate(steps, curves=count, warps="smooth", seed=seed, noise=0.03)
+    visited = np.random.default_rng([1, seed]).random((count, 101)).argsort(axis=1) < 12
     mean = sample.observed.where(visited).warp.structural_mean()
     np.testing.assert_allclose(mean[10:90], sample.structural_mean[10:90], atol=0.12)
