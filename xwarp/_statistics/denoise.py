@@ -17,7 +17,7 @@ _FEWEST_POINTS = 8
 _POOLED = 150  # residuals, over which a variance is averaged
 _MOST_SHARED = 4.0  # times the variance that independent curves would give
 _MOST_CARRIED = 0.95
-_WEIGHT_RANGE = 1e4  # the spline's stiffest penalties take the rest of the solver's digits
+_HEAVIEST = 1e3  # times the lower quartile of the weights; stiff penalties take the other digits
 _END_WEIGHT = 0.1  # nothing lies beyond an end sample to confirm it
 _FURTHEST = 3.5  # standard errors, by which the mean may be moved
 _SIGNIFICANT = 6.0  # squared standard errors
@@ -56,7 +56,7 @@ def denoise(
     variance *= _shared_noise(values, variance, carried)
     centre, unit = values.mean(), np.sqrt(variance.mean())
     shares = (at - at[0]) / (at[-1] - at[0])
-    weights = unit**2 / np.maximum(variance, variance.max() / _WEIGHT_RANGE)
+    weights = unit**2 / np.maximum(variance, np.sort(variance)[-len(at) // 4] / _HEAVIEST)
     weights[[0, -1]] *= _END_WEIGHT
     spline = fit_spline(shares, (values - centre) / unit, weights, cells, _ROUNDS, None, carried)
     smooth = centre + unit * spline(shares)
