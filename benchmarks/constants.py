@@ -58,6 +58,9 @@ def errors_with(module, name, factor):
     value = getattr(module, name)
     from_one = name in FROM_ONE and value < 2
     changed = type(value)(1 + (value - 1) * factor if from_one else value * factor)
+    for other in map(importlib.import_module, modules()):
+        for cached in (one for one in vars(other).values() if hasattr(one, "cache_clear")):
+            cached.cache_clear()
     with patch.object(module, name, changed):
         return errors()
 

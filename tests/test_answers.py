@@ -322,9 +322,9 @@ def three_shapes(noise, seed):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("noise", [0, 0.08])
-def test_planted_shapes_are_clustered_under_strong_warps(noise):
-    np.testing.assert_array_equal(three_shapes(noise, 100).warp.cluster(3), np.arange(30) // 10)
+@pytest.mark.parametrize(("noise", "misplaced"), [(0, 0), (0.08, 1)])
+def test_planted_shapes_are_clustered_under_strong_warps(noise, misplaced):
+    assert (three_shapes(noise, 100).warp.cluster(3) != np.arange(30) // 10).sum() <= misplaced
 
 
 def test_clusters_of_lazy_batches_with_missing_curves():

@@ -95,7 +95,7 @@ def test_strays_are_named_and_do_not_move_the_clock(tmp_path, capsys):
         data.chunk(curve=13).warp.fit().compute()
     data.to_netcdf(tmp_path / "in.nc")
     assert main(["fit", str(tmp_path / "in.nc"), "-o", str(tmp_path / "out.nc")]) == 0
-    assert "warning: Curve '77', '78'" in capsys.readouterr().err
+    assert "warning: Curves '77', '78'" in capsys.readouterr().err
 
 
 def test_a_curve_far_ahead_is_aligned_and_leaves_the_others_alone():
