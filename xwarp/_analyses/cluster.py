@@ -14,6 +14,7 @@ from xwarp._labels.results import surviving_coords
 from xwarp._messages import silenced
 from xwarp._numerics.curves import pack_rows
 from xwarp._statistics.shapes import rough_classes
+from xwarp._statistics.survey import varying_rows
 from xwarp._typing import Floats, Ints
 
 _MOST_ROUNDS = 5
@@ -41,14 +42,14 @@ def cluster(data: xr.DataArray, count: int, options: Options) -> xr.DataArray:
 
     def on_slice(values: Floats) -> Ints:
         packed = pack_rows(layout.times.values, values.reshape(len(values), -1, values.shape[-1]))
-        varying = (np.fmax.reduce(packed.values, 2) > np.fmin.reduce(packed.values, 2)).any(axis=1)
+        varying = varying_rows(packed)
         labels = np.full(len(values), -1)
-        if varying.sum() >= _FEWEST_MEMBERS * count:
+        if len(varying) >= _FEWEST_MEMBERS * count:
             curves = blank.copy(data=values)[varying]
             start = rough_classes(packed.take(varying), count)
             labels[varying] = _in_order_of_appearance(_refined(curves, start, options))
         elif not layout.batch_dims:
-            raise ValueError(f"Only {varying.sum()} curves vary, too few for {count} clusters.")
+            raise ValueError(f"Only {len(varying)} curves vary, too few for {count} clusters.")
         return labels
 
     labels = xr.apply_ufunc(

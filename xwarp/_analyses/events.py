@@ -29,13 +29,8 @@ _ANSWERS = {
 def events(fit: xr.Dataset, at: Any) -> xr.Dataset:
     slices = Slices.of(fit)
     layout, request = slices.layout, slices.request("pointwise")
-    listed = (
-        list(at)
-        if isinstance(at, list | tuple)
-        else [at]
-        if isinstance(at, str)
-        else list(np.ravel(at))
-    )
+    at = [at] if isinstance(at, str) else at
+    listed = list(at if isinstance(at, list | tuple) else np.ravel(at))
     if not listed:
         raise ValueError(f"at= is empty. Give structural times, or some of {list(FEATURES)}.")
     wanted = [_event(one, layout.axis, slices.grid) for one in listed]
@@ -74,10 +69,7 @@ def _event(given: Any, axis: TimeAxis, grid: Floats) -> str | float:
 def _own_variance(slices: Slices) -> xr.Variable:
     """Of each warp, given the clock. The stored model gives it; NaN where it has none."""
     fit, warps = slices.fit, fits.part(slices.fit, "warps")
-    methods = fits.part(fit, "method")
-    if fit.attrs["method"] not in ("auto", "elastic") or (
-        methods.chunks is None and not (methods == "elastic").any()
-    ):
+    if not fits.may_be_elastic(fit):
         return xr.Variable(warps.dims, np.broadcast_to(np.nan, warps.shape))
     dims = dimensions_in(fit.attrs | {"channel_dim": slices.layout.channel_dim})
     return against("own_error_variance", slices.layout.data, fit, dims).variable

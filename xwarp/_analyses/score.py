@@ -11,11 +11,6 @@ def score(data: xr.DataArray, reference: xr.Dataset, options: Options) -> xr.Dat
     if not isinstance(reference, xr.Dataset):
         raise TypeError("A score needs a fit as its reference: pass curves.warp.fit().")
     check_fit(reference)
-    methods = fits.part(reference, "method")
-    # A lazy fit is not computed for a check; its slices without a likelihood score NaN.
-    known = methods.chunks is None
-    if reference.attrs["method"] not in ("auto", "elastic") or (
-        known and not (methods == "elastic").any()
-    ):
+    if not fits.may_be_elastic(reference):
         raise ValueError("Only the elastic method has a likelihood. Use fit(method='elastic').")
     return against("score", data, reference, options)

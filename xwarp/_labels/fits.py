@@ -78,6 +78,14 @@ def has(fit: xr.Dataset, name: str) -> bool:
     return name in fit.data_vars or f"warp_{name}" in fit.data_vars
 
 
+def may_be_elastic(fit: xr.Dataset) -> bool:
+    """In any slice. A lazy fit is not computed to find out."""
+    methods = part(fit, "method")
+    return fit.attrs["method"] in ("auto", "elastic") and (
+        methods.chunks is not None or bool((methods == "elastic").any())
+    )
+
+
 def with_plain_time(data: xr.DataArray, time_name: Hashable) -> xr.DataArray:
     observed_time = _observed_time(time_name)
     return data.rename({observed_time: time_name}) if observed_time in data.coords else data
