@@ -10,7 +10,7 @@ import numpy as np
 import xwarp
 from benchmarks import peers
 from benchmarks.samples import bump
-from benchmarks.tools import header, row, seconds
+from benchmarks.tools import fastest, header, row
 
 SEEDS = range(100, 102)
 SMOOTHINGS = (1, 2, 3.5)  # in samples
@@ -57,7 +57,9 @@ def measure(name):
         errors(sample, [fit.structural_mean.values], fit.warps.values)
         for sample, fit in zip(samples, fits, strict=True)
     ]
-    results = {"xwarp": (*np.mean(ours, axis=0), seconds(samples[0].observed.warp.fit))}
+    with xwarp.set_options(threads=1):
+        took = np.mean(fastest(*(sample.observed.warp.fit for sample in samples), repeats=3))
+    results = {"xwarp": (*np.mean(ours, axis=0), took)}
     for label, peer in peers.PEERS.items():
         tries = []
         for smoothing in SMOOTHINGS if "noise" in SCENARIOS[name] else (0,):
@@ -84,3 +86,6 @@ def main():
     typical = np.exp(np.log(ratios).mean(axis=0))
     row("geometric mean", *[""] * 4, f"{typical[0]:.2f} / {typical[1]:.2f}")
     row("median seconds a fit", *(f"{value:.2g}" for value in np.median(times, axis=0)), "")
+    leads = (np.array(times)[:, 1:] / np.array(times)[:, :1]).T
+    spans = (f"{np.median(one):.3g} ({one.min():.3g} to {one.max():.3g})" for one in leads)
+    row("times as long as xwarp: median (range)", "", *spans, "")

@@ -1,5 +1,7 @@
 """How cost grows, and a file that is larger than the workers' memory."""
 
+import subprocess
+import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -70,7 +72,7 @@ def elastic_growth():
     ]
     for small, large, make, sizes, options in cases:
         works = [partial(make(size).warp.fit, **options) for size in sizes]
-        memory, times = [peak_bytes(work) for work in works], fastest(*works, repeats=1)
+        memory, times = [peak_bytes(work) for work in works], fastest(*works, repeats=2)
         row(
             small,
             f"{times[0]:.2g}",
@@ -79,12 +81,41 @@ def elastic_growth():
         )
 
 
-def larger_than_memory():
-    powers = dask.array.random.default_rng(0).lognormal(0, 0.3, (CURVES, 1), chunks=CHUNK)
+def rising(count):
+    powers = dask.array.random.default_rng(0).lognormal(0, 0.3, (count, 1), chunks=CHUNK)
     stages = np.linspace(0, 1, SAMPLES) ** powers
-    curves = xr.DataArray(
-        np.sin(3 * np.pi * stages) + 3 * np.pi * stages + stages, dims=("curve", "time")
+    values = np.sin(3 * np.pi * stages) + 3 * np.pi * stages + stages
+    return xr.DataArray(values, dims=("curve", "time"))
+
+
+def peak_memory(path, expression):
+    """Of a new process, in MB, with the default scheduler."""
+    code = (
+        "import re, xarray as xr, xwarp\n"
+        f"da = xr.open_dataarray({str(path)!r}, chunks={{'curve': {CHUNK}}})\n"
+        f"{expression}.compute()\n"
+        "print(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])"
     )
+    return int(subprocess.check_output([sys.executable, "-c", code])) / 1000
+
+
+def streaming():
+    header("peak memory, in MB, of", "160 MB file", "1.6 GB file", "ratio")
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, f"{count}.nc") for count in (20_000, 200_000)]
+        for path in paths:
+            rising(int(path.stem)).to_netcdf(path)
+        for expression in (
+            "da.mean('curve')",
+            "da.warp.structural_mean()",
+            "(2 * da.where(da.time < 990))[:, 5:].warp.band()",
+        ):
+            small, large = (peak_memory(path, expression) for path in paths)
+            row(f"`{expression}`", f"{small:.0f}", f"{large:.0f}", f"{large / small:.2f}")
+
+
+def larger_than_memory():
+    curves = rising(CURVES)
     header("work on two workers of 1 GB", "seconds", "largest difference from in-memory")
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "curves.nc"), Path(folder, "fit.nc")
@@ -118,4 +149,5 @@ def larger_than_memory():
 def main():
     growth()
     elastic_growth()
+    streaming()
     larger_than_memory()

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from functools import partial
 
 import numpy as np
@@ -25,7 +26,7 @@ def report(work, ours, other, name, ratio, target):
 def against_mean():
     cells = monotone(30 * 2500, 365).values.reshape(50, 50, 30, 365).transpose(2, 3, 0, 1).copy()
     cases = {
-        "10,000 × 1,000": (monotone(10_000, 1000), 3),
+        "10,000 × 1,000": (monotone(10_000, 1000), 1.8),
         "100,000 × 100": (monotone(100_000, 100), 3),
         "30 × 365 × 2,500 cells": (xr.DataArray(cells, dims=("curve", "time", "y", "x")), 4),
     }
@@ -34,6 +35,26 @@ def against_mean():
         memory = peak_bytes(data.warp.structural_mean) / data.nbytes
         ratio = f"{ours / plain:.1f}× the time; {memory:.2f}× the input in memory"
         report(f"mean, {name}", ours, plain, "`da.mean`", ratio, f"≤ {target}×; < 1×")
+    data, _ = cases["10,000 × 1,000"]
+    ours, plain = fastest(data.warp.fit, partial(data.mean, "curve"))
+    ratio = f"{ours / plain:.0f}× the time"
+    report("fit, 10,000 × 1,000", ours, plain, "`da.mean`", ratio, "≤ 20×")
+
+
+def against_one_core():
+    options = {"warps": "smooth", "amplitude": 0.2, "noise": 0.05}
+    cells = [xwarp.simulate("peaks", seed=seed, **options).observed for seed in range(200)]
+    grid = xr.concat(cells, "cell")
+
+    def fit(threads):
+        with xwarp.set_options(threads=threads), warnings.catch_warnings(action="ignore"):
+            return seconds(grid.warp.fit)
+
+    cells[0].warp.fit()
+    one, first, again = fit(1), fit(2), fit(2)
+    for state, two in (("first time", first), ("again", again)):
+        work = f"fit, 200 slices of noisy peaks on two cores, {state}"
+        report(work, two, one, "one core", f"{one / two:.2f}× faster", "≥ 1.7×")
 
 
 def against_peers():
@@ -41,7 +62,7 @@ def against_peers():
         data = xwarp.simulate(
             "peaks", curves=curves, samples=samples, warps="smooth", amplitude=0.2, noise=0.05
         ).observed
-        (ours,) = fastest(data.warp.fit)
+        (ours,) = fastest(data.warp.fit, repeats=25)
         for name, target in (("fdasrsf", 300), ("scikit-fda", 70)):
             run = partial(peers.estimate, peers.PEERS[name], data.time.values, smoothing=2)
             run(data.values[:3])
@@ -142,4 +163,5 @@ def main():
     against_import()
     against_peers()
     against_itself()
+    against_one_core()
     against_qnorm()

@@ -1,3 +1,5 @@
+import sys
+
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
@@ -27,3 +29,17 @@ def peaks():
         "peaks", curves=10, samples=61, warps="smooth", amplitude=0.2, noise=0.03
     )
     return sample.observed
+
+
+@pytest.fixture(scope="session", autouse=True)
+def each_kernel_is_compiled_once():
+    """A second kind of array would make some user wait for the compiler again."""
+    yield
+    modules = [module for name, module in sys.modules.items() if name.startswith("xwarp.")]
+    kernels = {
+        name: one.signatures
+        for module in modules
+        for name, one in vars(module).items()
+        if hasattr(one, "py_func") and not one.targetoptions.get("no_cpython_wrapper")
+    }
+    assert not {name: kinds for name, kinds in kernels.items() if len(kinds) > 1}

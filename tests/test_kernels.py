@@ -5,8 +5,9 @@ from scipy.interpolate import BSpline
 
 from tests import paper
 from tests.helpers import bump, rms
+from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import pack_rows
-from xwarp._numerics.interpolate import evaluate, interpolate
+from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.skyline import Envelope, factorise, invert, solve
 from xwarp._numerics.smoothing import noise_level, smooth
 from xwarp._numerics.spline import fit_spline

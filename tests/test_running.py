@@ -1,17 +1,21 @@
 import io
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import threading
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import xwarp
 from tests.helpers import curves
+from xwarp import _processes, _progress
 from xwarp import _threads as threads
 
 
@@ -80,13 +84,101 @@ def test_an_interrupt_cancels_running_tasks():
 def test_progress_shows_only_for_long_work_that_is_watched(
     monkeypatch, terminal, slow, wanted, shown
 ):
+    stream = watched_stream(monkeypatch, terminal)
+    monkeypatch.setattr(_progress, "QUIET_SECONDS", -1 if slow else 1e9)
+    with xwarp.set_options(progress=wanted, threads=1):
+        assert threads.run_all(abs, range(5), stage="counting") == list(range(5))
+    assert ("xwarp: counting" in stream.getvalue()) == shown
+
+
+def watched_stream(monkeypatch, terminal=True):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(threads, "QUIET_SECONDS", -1 if slow else 1e9)
-    with xwarp.set_options(progress=wanted):
-        assert threads.run_all(abs, range(5)) == list(range(5))
-    assert ("xwarp" in stream.getvalue()) == shown
+    return stream
+
+
+def test_one_elastic_fit_shows_progress(monkeypatch, peaks):
+    stream = watched_stream(monkeypatch)
+    monkeypatch.setattr(_progress, "QUIET_SECONDS", -1)
+    peaks.warp.structural_mean()
+    assert "xwarp: learning the model" in stream.getvalue()
+
+
+def test_an_interrupt_ends_an_elastic_fit_within_a_task_or_two(monkeypatch):
+    from xwarp._methods.elastic import refine
+
+    data, calls = xwarp.simulate("peaks", curves=40, samples=2000, noise=0.05).observed, []
+
+    def interrupted(*arguments, kernel=refine._refine):
+        calls.append(len(arguments[0][1]))
+        if threading.current_thread() is threading.main_thread():
+            raise KeyboardInterrupt
+        threading.Event().wait(0.05)
+        kernel(*arguments)
+
+    monkeypatch.setattr(refine, "_refine", interrupted)
+    with xwarp.set_options(threads=2), pytest.raises(KeyboardInterrupt):
+        data.warp.fit()
+    assert 0 < sum(calls) < len(data) / 2
+
+
+def test_blas_keeps_to_one_core_and_gets_its_limit_back(monkeypatch, peaks):
+    from xwarp._pipeline import plans
+
+    def limits():
+        return {one["num_threads"] for one in threads._blas().info()}
+
+    during = []
+    monkeypatch.setattr(
+        plans, "learn", lambda *args, learn=plans.learn: during.append(limits()) or learn(*args)
+    )
+    with threads._blas().limit(limits=2):
+        before = limits()
+        peaks.warp.structural_mean()
+        peaks.chunk(curve=5).warp.structural_mean().compute(scheduler="sync")
+        assert limits() == before
+    assert during == [{1} if before else set()] * 2
+
+
+def where_it_ran(fail):
+    threading.Event().wait(0.02)
+    sum(range(20_000))
+    if fail:
+        raise ValueError("as asked")
+    warnings.warn(f"from {os.getpid()}", stacklevel=1)
+    return os.getpid()
+
+
+def test_helper_processes_pass_on_results_warnings_and_errors(monkeypatch):
+    monkeypatch.setattr(_processes, "WORTH_A_PROCESS", 1e-9)
+    with xwarp.set_options(threads=2), warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        helpers = _processes.Helpers(3000)
+        pids = (helpers.call(where_it_ran, False) for _ in range(3000))
+        helper = next(pid for pid in pids if pid != os.getpid())
+        assert str(said[-1].message) == f"from {helper}"
+        os.kill(helper, signal.SIGTERM)
+        assert helpers.call(where_it_ran, False) == os.getpid()
+        with pytest.raises(ValueError, match="as asked"):
+            helpers.call(where_it_ran, True)
+
+
+def test_a_grid_is_the_same_from_helper_processes(monkeypatch):
+    cells = [xwarp.simulate("peaks", curves=6, samples=31, noise=0.03, seed=k) for k in range(4)]
+    grid = xr.concat([cell.observed for cell in cells], "cell")
+    with xwarp.set_options(threads=1):
+        alone = grid.warp.fit()
+    monkeypatch.setattr(_processes, "WORTH_A_PROCESS", 1e-9)
+
+    def call(self, function, *arguments):
+        self._seconds = self._timed = 1
+        self._hire(function, arguments)
+        return self._hand_over(function, arguments)
+
+    monkeypatch.setattr(_processes.Helpers, "call", call)
+    with xwarp.set_options(threads=2):
+        xr.testing.assert_allclose(grid.warp.fit(), alone, atol=1e-6)
 
 
 def run(code, **environment):
@@ -104,7 +196,16 @@ def test_import_loads_nothing_heavy():
         "import sys, xarray; old = set(sys.modules); import xwarp; print(*set(sys.modules) - old)"
     )
     loaded = {name.partition(".")[0] for name in run(code).split()}
-    assert not loaded & {"numba", "matplotlib", "scipy", "dask", "tqdm", "openpyxl"}
+    assert not loaded & {"numba", "matplotlib", "scipy", "dask", "tqdm", "openpyxl", "loky"}
+
+
+def test_compiling_is_announced_once_and_a_cached_call_is_not(tmp_path):
+    code = (
+        "import io, sys; sys.stderr = said = io.StringIO(); said.isatty = lambda: True\n"
+        "from xwarp._numerics.interpolate import interpolate\n"
+        "interpolate([0.5], [0, 1], [0, 4]); print(said.getvalue().count('compiling'))"
+    )
+    assert [run(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() for _ in range(2)] == ["1", "0"]
 
 
 def test_works_with_nowhere_to_keep_compiled_code():

@@ -12,8 +12,8 @@ class set_options:
     Parameters
     ----------
     threads : int, optional
-        The most threads to use on in-memory data. Until it is set, the environment variable
-        ``XWARP_NUM_THREADS`` decides, or else the number of cores. A Dask task uses one.
+        The most cores to use on in-memory data, BLAS included. Until it is set, the environment
+        variable ``XWARP_NUM_THREADS`` decides, or else all are used. A Dask task uses one.
     progress : bool, optional
         Whether long work shows a progress bar in terminals and notebooks.
 

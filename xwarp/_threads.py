@@ -1,20 +1,31 @@
-"""Run tasks on all cores, with a progress bar and a prompt answer to Ctrl-C."""
+"""Run tasks on all cores, with a prompt answer to Ctrl-C."""
 
-import sys
+import os
 import threading
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager
-from typing import TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache
+from itertools import count
+from typing import Any, TypeVar
 
-from xwarp._config import progress_wanted, thread_limit
+from xwarp import _progress
+from xwarp._config import thread_limit
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-QUIET_SECONDS = 2.0
+_MOST_THREADS = 1024  # they start only as they are needed
+# In values: a task must pay for waking a thread, and Ctrl-C has to wait for its end.
+_SMALLEST_TASK, _LARGEST_TASK = 2**9, 2**13
+
 _task = threading.local()
+
+
+def one_core_blas() -> AbstractContextManager[Any]:
+    """Our products are small. BLAS's own threads would only spin, and pass the user's limit."""
+    limit: AbstractContextManager[Any] = _blas().limit(limits=1)
+    return limit
 
 
 @contextmanager
@@ -23,49 +34,91 @@ def as_task(cancelled: threading.Event | None = None) -> Iterator[None]:
     outer = getattr(_task, "cancelled", None)
     _task.cancelled = cancelled or threading.Event()
     try:
-        yield
+        with one_core_blas():
+            yield
     finally:
         _task.cancelled = outer
 
 
+def cores_to_use() -> int:
+    return thread_limit() if getattr(_task, "cancelled", None) is None else 1
+
+
 def stop_if_cancelled() -> None:
     """Let a long task end early once the caller has been interrupted."""
+    _progress.refresh()
     cancelled = getattr(_task, "cancelled", None)
     if cancelled is not None and cancelled.is_set():
         raise CancelledError
 
 
+def runs(rows: int, values: int) -> list[slice]:
+    """Tasks for rows of this many values, whose results do not depend on each other."""
+    length = max(-(-rows // cores_to_use()) * values, _SMALLEST_TASK)
+    length = max(min(length, _LARGEST_TASK) // values, 1)
+    return [slice(start, start + length) for start in range(0, rows, length)]
+
+
 def run_all(
-    function: Callable[[Item], Result], items: Sequence[Item], threads: bool = True
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    threads: bool = True,
+    stage: str | None = None,
 ) -> list[Result]:
-    """Map over items and keep their order, so that no result depends on the number of threads."""
-    if len(items) <= 1 or not threads or getattr(_task, "cancelled", None) is not None:
+    """Map over items and keep their order, so that no result depends on the number of threads.
+
+    The calling thread takes items too. The progress bar counts them if a `stage` is named.
+    """
+    if len(items) <= 1 or getattr(_task, "cancelled", None) is not None:
         return [function(item) for item in items]
-    cancelled = threading.Event()
+    results: list[Any] = [None] * len(items)
+    errors: dict[int, BaseException] = {}
+    cancelled, lock, taken, finished = threading.Event(), threading.Lock(), count(), [0]
 
-    def run(item: Item) -> Result:
+    def work() -> None:
         with as_task(cancelled):
-            return function(item)
+            while not cancelled.is_set():
+                with lock:
+                    k = next(taken)
+                if k >= len(items):
+                    return
+                try:
+                    results[k] = function(items[k])
+                except CancelledError:
+                    return
+                except BaseException as error:
+                    errors[k] = error
+                    cancelled.set()
+                with lock:
+                    finished[0] += 1
+                if stage:
+                    _progress.show(stage, finished[0], len(items))
 
-    pool = ThreadPoolExecutor(thread_limit(), thread_name_prefix="xwarp")
+    others = min(thread_limit(), len(items)) - 1 if threads else 0
+    helpers = [_pool().submit(work) for _ in range(others)]
     try:
-        return list(_with_progress(pool.map(run, items), len(items)))
+        with _progress.watching() if stage else nullcontext():
+            work()
+        wait([helper for helper in helpers if not helper.cancel()])
     finally:
         cancelled.set()
-        pool.shutdown(cancel_futures=True)
+    if errors:
+        raise errors[min(errors)]
+    return results
 
 
-def someone_is_watching() -> bool:
-    in_terminal = sys.stderr is not None and sys.stderr.isatty()
-    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    return progress_wanted() and (in_terminal or in_notebook)
+@cache
+def _pool() -> ThreadPoolExecutor:
+    """It is kept, since starting threads would cost as much as a small task."""
+    return ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="xwarp")
 
 
-def _with_progress(results: Iterable[Result], total: int) -> Iterator[Result]:
-    results, started = iter(results), time.monotonic()
-    for done, result in enumerate(results, start=1):
-        yield result
-        if done < total and time.monotonic() - started > QUIET_SECONDS and someone_is_watching():
-            from tqdm import tqdm
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
 
-            yield from tqdm(results, "xwarp", total, initial=done, unit="block", leave=False)
+    return ThreadpoolController().select(user_api="blas")
+
+
+if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
+    os.register_at_fork(after_in_child=_pool.cache_clear)

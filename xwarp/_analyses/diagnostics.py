@@ -9,8 +9,9 @@ from xwarp._labels import fits
 from xwarp._labels.layout import Layout
 from xwarp._labels.results import squared, surviving_coords
 from xwarp._labels.time import as_times
+from xwarp._numerics.cubic import evaluate, evaluate_cycles
 from xwarp._numerics.curves import Curves, pack_any
-from xwarp._numerics.interpolate import evaluate, evaluate_cycles, interpolate
+from xwarp._numerics.interpolate import interpolate
 from xwarp._statistics.moments import Moments
 from xwarp._statistics.move import cyclic_inverse
 from xwarp._typing import Flags, Floats

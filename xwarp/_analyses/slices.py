@@ -16,6 +16,7 @@ from xwarp._messages import warn
 from xwarp._numerics.curves import pack_any
 from xwarp._statistics.registered import Registered
 from xwarp._statistics.request import Request
+from xwarp._threads import one_core_blas
 from xwarp._typing import Floats
 
 
@@ -100,9 +101,9 @@ class Slices:
             if not np.isnan(mean).all():
                 clocks = pack_any(layout.axis.scale(as_times(warps)), times, warps.shape[:1])
                 values = aligned[:, order].astype(float)
-                found = question(
-                    Registered(ascending, clocks, values, mean[order], period, weights), *rest
-                )
+                registered = Registered(ascending, clocks, values, mean[order], period, weights)
+                with one_core_blas():
+                    found = question(registered, *rest)
             results = []
             for name, answer in answers.items():
                 result = np.full([sizes[axis] for axis in answer.axes], found.get(name, np.nan))

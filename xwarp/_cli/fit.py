@@ -17,8 +17,8 @@ from xwarp._cli.report import headline
 from xwarp._config import set_options
 from xwarp._labels import fits
 from xwarp._labels.options import DIMENSION_OPTIONS
+from xwarp._progress import QUIET_SECONDS, someone_is_watching
 from xwarp._tables import read_table
-from xwarp._threads import QUIET_SECONDS, someone_is_watching
 
 _READING = (*TABLE_OPTIONS, "dayfirst", "curves", "curve", "time", "value")
 _FITTING = (

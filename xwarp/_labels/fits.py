@@ -45,8 +45,8 @@ def assemble(
     assert request.shelf
     named = {free_name(name, layout): found for name, found in variables.items()}
     added = new_coords(("grid", "bound", "level"), arrays, layout, request)
-    fit = xr.Dataset(named | models.labelled(arrays, layout, request.shelf) | added, coords.coords)
-    fit = fit.set_coords(added)
+    stored, indexes = models.labelled(arrays, layout, request.shelf)
+    fit = xr.Dataset(named | stored, coords.assign_coords(indexes | added).coords)
     dims = {
         "curve_dim": layout.curve_dim,
         "time_dim": layout.time_name,

@@ -64,8 +64,16 @@ class Layout:
         return tuple(dim for dim in self.data.dims if dim not in core)
 
     @cached_property
+    def time(self) -> xr.Variable:
+        return self.data[self.time_name].variable
+
+    @cached_property
+    def taken_names(self) -> set[Hashable]:
+        return {*self.data.dims, *self.data.coords}
+
+    @property
     def own_times(self) -> bool:
-        return self.data[self.time_name].ndim > 1
+        return self.time.ndim > 1
 
     @property
     def grid_dim(self) -> Hashable:
@@ -74,7 +82,7 @@ class Layout:
     @cached_property
     def times(self) -> xr.Variable:
         """Scaled, in the input's order, with the samples last."""
-        time = self.data[self.time_name].variable.transpose(..., self.sample_dim)
+        time = self.time.transpose(..., self.sample_dim)
         return xr.Variable(time.dims, self.axis.scale(as_times(time)))
 
     @cached_property
@@ -189,7 +197,7 @@ class Layout:
             )
         ordered = np.sort(times, axis=1)
         for row, position in np.argwhere(np.diff(ordered) == 0)[:1]:
-            coordinate = self.data[self.time_name].transpose(..., self.sample_dim).values
+            coordinate = self.time.transpose(..., self.sample_dim).values
             time = np.atleast_2d(coordinate)[row][times[row] == ordered[row, position]][0]
             where = f" in curve '{self.names[row]}'" if self.own_times else ""
             raise ValueError(

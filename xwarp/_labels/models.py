@@ -14,6 +14,8 @@ from xwarp._statistics.request import Shelf
 if TYPE_CHECKING:
     from xwarp._pipeline.stored import Stored
 
+Named = dict[Hashable, Any]
+
 # Arrays along these also run along the channels, though a single channel has no dimension.
 _CHANNEL_AXES = ("point", "channel_parameter")
 _LONG_NAMES = {
@@ -22,10 +24,11 @@ _LONG_NAMES = {
 }
 
 
-def labelled(arrays: dict[str, Any], layout: Layout, shelf: Shelf) -> dict[Hashable, Any]:
+def labelled(arrays: dict[str, Any], layout: Layout, shelf: Shelf) -> tuple[Named, Named]:
     """The variables and their indexes, by which fits of other sizes can be joined to this one."""
     dims = {axis: free_name(f"model_{axis}", layout) for axis in shelf.sizes}
-    found: dict[Hashable, Any] = {
+    found: Named = {}
+    indexes: Named = {
         dim: (dim, np.array(shelf.labels.get(axis, range(shelf.sizes[axis]))))
         for axis, dim in dims.items()
     }
@@ -38,7 +41,7 @@ def labelled(arrays: dict[str, Any], layout: Layout, shelf: Shelf) -> dict[Hasha
         if name == "model_span":
             variable = time_variable(variable, layout)
         found[free_name(name, layout)] = variable
-    return found
+    return found, indexes
 
 
 def variables_of(fit: xr.Dataset, repeated: set[Hashable]) -> xr.Dataset:

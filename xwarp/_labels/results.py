@@ -1,6 +1,7 @@
 """Labels on: dimensions, coordinates, units and encodings for plain results."""
 
 from collections.abc import Callable, Collection, Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -84,7 +85,7 @@ def descriptive_attrs(data: xr.DataArray) -> dict[str, Any]:
 
 def free_name(name: str, layout: Layout) -> str:
     """The input may have a `level` of its own, as pressure levels are."""
-    return f"warp_{name}" if name in (*layout.data.dims, *layout.data.coords) else name
+    return f"warp_{name}" if name in layout.taken_names else name
 
 
 def squared(units: str | None) -> dict[str, str]:
@@ -97,7 +98,7 @@ def squared(units: str | None) -> dict[str, str]:
 
 def _time_units(layout: Layout) -> dict[str, Any]:
     """Times that were not decoded would be misread from a file without their calendar."""
-    attrs = layout.data[layout.time_name].attrs if layout.axis.numeric else {}
+    attrs = layout.time.attrs if layout.axis.numeric else {}
     return {key: attrs[key] for key in ("units", "calendar") if key in attrs}
 
 
@@ -115,9 +116,7 @@ def _with_dims(name: str, array: Any, layout: Layout, request: Request) -> xr.Va
     array = array[(..., *(0 if dims[axis] is None else slice(None) for axis in axes))]
     if axes[-1:] in (("sample",), ("grid",)):
         array = array[..., layout.unorder]
-    named = xr.Variable(
-        [*layout.batch_dims, *(dims[axis] for axis in axes if dims[axis] is not None)], array
-    )
+    have = [*layout.batch_dims, *(dims[axis] for axis in axes if dims[axis] is not None)]
     timed = axes[-1:] not in ((), ("curve",))
     order = [
         dims["bound"],
@@ -126,12 +125,13 @@ def _with_dims(name: str, array: Any, layout: Layout, request: Request) -> xr.Va
             for dim in layout.data.dims
         ),
     ]
-    return named.transpose(*(dim for dim in order if dim in named.dims))
+    order = [dim for dim in order if dim in have]
+    return xr.Variable(order, array.transpose([have.index(dim) for dim in order]))
 
 
 def time_variable(scaled: xr.Variable, layout: Layout) -> xr.Variable:
-    """Back from scaled time, with what a file needs to know of the type."""
-    restored = _converted(scaled, layout.axis.restore)
+    """Back from scaled time, with what a file needs to know of the type. `scaled` is used up."""
+    restored = _converted(scaled, partial(layout.axis.restore, overwrite=scaled.chunks is None))
     return xr.Variable(
         scaled.dims, restored, scaled.attrs | _time_units(layout), layout.axis.encoding
     )
@@ -154,7 +154,9 @@ def _describe(name: str, scaled: xr.Variable, layout: Layout, request: Request) 
     if name.endswith("_variance"):
         units = attrs.get("units") if of_values else time_units
         attrs = {"long_name": f"variance of the {_LONG_NAMES[target]}", **squared(units)}
-        return xr.Variable(scaled.dims, scaled.data * (1 if of_values else span**2), attrs)
+        variance = scaled.data
+        variance *= 1 if of_values else span**2
+        return xr.Variable(scaled.dims, variance, attrs)
     if name in _CHOICES:
         names = np.array([*_CHOICES[name], ""])
 

@@ -96,12 +96,14 @@ class TimeAxis:
     def scale(self, times: NDArray[Any]) -> Floats:
         return self.elapsed(times) / self.span
 
-    def restore(self, shares: Floats) -> NDArray[Any]:
+    def restore(self, shares: Floats, overwrite: bool = False) -> NDArray[Any]:
         """The inverse of `scale`. Both ends come back exactly."""
         if self.numeric:
-            return np.where(
-                shares == 1, float(self.ends[1]), float(self.ends[0]) + shares * self.span
-            )
+            last = shares == 1
+            times = np.asarray(np.multiply(shares, self.span, out=shares if overwrite else None))
+            times += float(self.ends[0])
+            np.copyto(times, float(self.ends[1]), where=last)
+            return times
         offsets = self.restore_duration(shares)
         if self.ends.dtype.kind == "O":
             known, times = ~np.isnan(shares), np.full(shares.shape, np.nan, dtype=object)

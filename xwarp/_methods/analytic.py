@@ -12,8 +12,9 @@ from scipy.interpolate import BSpline
 
 from xwarp._methods.model import Match, Model, Size, Unwarped, array
 from xwarp._methods.pilot import Pilot
+from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import Curves
-from xwarp._numerics.interpolate import evaluate, interpolate
+from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.smoothing import smooth
 from xwarp._statistics.request import Request
 from xwarp._statistics.survey import varying_rows

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from xwarp._methods import METHODS
+from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import Curves
-from xwarp._numerics.interpolate import evaluate, interpolate
+from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.monotone import crossing_times, monotonise
 from xwarp._numerics.smoothing import is_noisy, smooth
 from xwarp._statistics.request import Request

@@ -56,7 +56,7 @@ class Linear(Model):
         heights = values[:, 0] if self.monotone else monotonise(values)
         nodes = crossing_times(curves, heights, self.levels, self.relative)
         moves = ~np.isnan(nodes[:, 0])
-        nodes[moves, 0], nodes[moves, -1] = curves.starts[moves], curves.ends[moves]
+        nodes[:, 0], nodes[:, -1] = np.where(moves, [curves.starts, curves.ends], np.nan)
         if self.monotone and self.reference:
             self._match_others(curves, nodes, *self.reference)
         return Match(nodes)

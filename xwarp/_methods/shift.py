@@ -10,8 +10,8 @@ import numpy as np
 
 from xwarp._methods.model import Match, Model, Size, Unwarped, array, instant
 from xwarp._methods.pilot import Pilot
+from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import Curves
-from xwarp._numerics.interpolate import evaluate
 from xwarp._numerics.smoothing import smooth
 from xwarp._statistics.moments import Moments
 from xwarp._statistics.request import Request

@@ -1,6 +1,7 @@
 """Curves as kernels need them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -26,11 +27,11 @@ class Curves:
     def __len__(self) -> int:
         return len(self.counts)
 
-    @property
+    @cached_property
     def starts(self) -> Floats:
         return np.where(self.counts > 0, self.times[:, 0], np.nan)
 
-    @property
+    @cached_property
     def ends(self) -> Floats:
         last = self.times[np.arange(len(self)) % len(self.times), self.counts - 1]
         return np.where(self.counts > 0, last, np.nan)
@@ -44,9 +45,12 @@ class Curves:
         return np.broadcast_to(self.times, (len(self), self.times.shape[1]))
 
     def take(self, rows: Ints | Flags | slice) -> "Curves":
-        times = self.times if len(self.times) == 1 else self.times[rows]
-        weights = None if self.weights is None else self.weights[rows]
-        return Curves(times, self.values[rows], self.counts[rows], self.landmarks[rows], weights)
+        def some(array: Any) -> Any:
+            return np.ascontiguousarray(array[rows])
+
+        times = self.times if len(self.times) == 1 else some(self.times)
+        weights = None if self.weights is None else some(self.weights)
+        return Curves(times, some(self.values), some(self.counts), some(self.landmarks), weights)
 
     def of_slices(self, chosen: Ints, slices: int) -> "Curves":
         if len(chosen) == slices:

@@ -1,6 +1,7 @@
 """The one place that says how hot loops are compiled."""
 
 import re
+import sys
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -8,7 +9,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
+from xwarp._progress import someone_is_watching
 from xwarp._version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -19,7 +22,26 @@ _FLAGS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
     "no_cfunc_wrapper": True,
+    "_nrt": False,  # kernels allocate nothing, so they need not count references
 }
+
+
+class _Notice(event.Listener):
+    """Numba reports only what it really compiles, and not what it loads from its cache."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        ours = started.data["dispatcher"].py_func.__module__.startswith("xwarp.")
+        if ours and not self.said and someone_is_watching():
+            self.said = True
+            print("xwarp: compiling on first use, for up to half a minute.", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 @cache
@@ -27,7 +49,7 @@ def _fingerprint() -> str:
     """Of the release and all helpers: Numba itself watches only the file that a kernel is in."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
     helpers = b"".join(source for source in sources if re.search(rb"\n@(helper|inlined)", source))
-    return f"{zlib.crc32(__version__.encode() + helpers):08x}"
+    return f"{zlib.crc32(f'{__version__}{sorted(_FLAGS)}'.encode() + helpers):08x}"
 
 
 def kernel(function: Function) -> Function:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.interpolate import as_rows
-from xwarp._numerics.kernel import kernel
+from xwarp._numerics.kernel import inlined, kernel
 from xwarp._typing import Floats, Ints
 
 
@@ -22,29 +22,33 @@ def monotonise(values: Floats) -> Floats:
     return np.cumsum((steps / np.where(totals > 0, totals, 1)).sum(axis=1), axis=-1)
 
 
-def crossing_times(curves: Curves, heights: Floats, levels: Floats, relative: bool) -> Floats:
+def crossing_times(
+    curves: Curves, heights: Floats, levels: Floats, relative: bool, hair: float = 0.0
+) -> Floats:
     """When each monotone row of `heights` first reaches each level; NaN for a constant row.
 
     `levels` has one row per batch slice. If `relative`, they are shares of each curve's own rise.
+    With a `hair` of that rise, a level so close to a plateau is reached at the plateau's middle.
     """
     levels = as_rows(levels)
     out = np.empty((len(curves), levels.shape[1]))
-    scratch = np.empty(levels.shape[1]), np.empty(levels.shape[1], np.uintp)
-    _crossing_times(curves.times, as_rows(heights), curves.counts, levels, relative, scratch, out)
+    count = levels.shape[1]
+    scratch = np.empty(count), np.empty(count, np.uintp), np.empty(heights.shape[1])
+    data = curves.times, as_rows(heights), curves.counts
+    _crossing_times(data, levels, relative, hair, scratch, out)
     return out
 
 
 @kernel
 def _crossing_times(
-    times: Floats,
-    heights: Floats,
-    counts: Ints,
+    data: tuple[Floats, Floats, Ints],
     levels: Floats,
     relative: bool,
-    scratch: tuple[Floats, NDArray[np.uintp]],
+    hair: float,
+    scratch: tuple[Floats, NDArray[np.uintp], Floats],
     out: Floats,
 ) -> None:
-    one, (targets, cells) = np.uintp(1), scratch
+    one, (times, heights, counts), (targets, cells, rising) = np.uintp(1), data, scratch
     for row in range(len(out)):
         time, height, result = times[row % len(times)], heights[row], out[row]
         wanted, count = levels[row * len(levels) // len(out)], counts[row]
@@ -55,17 +59,30 @@ def _crossing_times(
             continue
         sign = 1.0 if rise > 0 else -1.0
         offset, scale = (height[0], rise) if relative else (0.0, 1.0)
+        margin = hair * sign * rise
+        for j in range(count):
+            rising[j] = sign * height[j]
         for k in range(len(result)):
-            targets[k], cells[k] = sign * (offset + scale * wanted[k]), 0
+            targets[k], cells[k] = sign * (offset + scale * wanted[k]) - margin, 0
         # All levels are bisected in step: unlike a walk, that has no branch to mispredict.
         left = count - 1
         while left > 1:
             half = np.uintp(left // 2)
             left -= left // 2
             for k in range(len(result)):
-                cells[k] += half * np.uintp(sign * height[cells[k] + half] < targets[k])
+                cells[k] += half * np.uintp(rising[cells[k] + half] < targets[k])
         for k in range(len(result)):
-            cell = cells[k]
-            share = (sign * targets[k] - height[cell]) / (height[cell + one] - height[cell])
-            share = min(share, 1.0) if share > 0 else 0.0
-            result[k] = time[cell] + share * (time[cell + one] - time[cell])
+            result[k] = _time_in_cell(time, rising, cells[k], targets[k])
+        for k in range(len(result) if hair else 0):
+            cell, target = cells[k], targets[k] + 2 * margin
+            while rising[cell + one] < target and cell < count - 2:
+                cell += one
+            result[k] = (result[k] + _time_in_cell(time, rising, cell, target)) / 2
+
+
+@inlined
+def _time_in_cell(time: Floats, rising: Floats, cell: np.uintp, target: float) -> float:
+    following = cell + np.uintp(1)
+    share = (target - rising[cell]) / (rising[following] - rising[cell])
+    share = (share if share < 1 else 1.0) if share > 0 else 0.0
+    return time[cell] + share * (time[following] - time[cell])

@@ -93,10 +93,13 @@ def invert(factor: Floats, envelope: Envelope, below: Ints, column: Floats) -> N
                 kept += 1
         diagonal = factor[np.uintp(base[j] + j)]
         for a in range(kept):
-            i, rest = below[a], 0.0
-            for b in range(kept):
-                rest -= column[b] * factor[entry(base, i, below[b])]
-            factor[np.uintp(base[np.uintp(i)] + j)] = rest
+            row = base[np.uintp(below[a])]
+            rest = 0.0
+            for b in range(a):
+                rest -= column[b] * factor[np.uintp(base[np.uintp(below[b])] + below[a])]
+            for b in range(a, kept):
+                rest -= column[np.uintp(b)] * factor[np.uintp(row + below[np.uintp(b)])]
+            factor[np.uintp(row + j)] = rest
             diagonal -= column[a] * rest
         factor[np.uintp(base[j] + j)] = diagonal
         below[kept], count = j, kept + 1

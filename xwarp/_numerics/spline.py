@@ -100,9 +100,10 @@ def basis(at: float, cells: int) -> tuple[int, tuple[float, ...], tuple[float, .
     cell = max(0, min(int(at * cells), cells - 1))
     s = at * cells - cell
     r, half = 1 - s, cells / 2
+    first, last = r * r * r * (1 / 6), s * s * s * (1 / 6)
     return (
         cell,
-        (r * r * r / 6, 2 / 3 - s * s * (1 - s / 2), 2 / 3 - r * r * (1 - r / 2), s * s * s / 6),
+        (first, 2 / 3 - s * s * (1 - s / 2), 2 / 3 - r * r * (1 - r / 2), last),
         (-half * r * r, half * s * (3 * s - 4), -half * r * (3 * r - 4), half * s * s),
     )
 

@@ -6,8 +6,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from xwarp._methods.model import Model
+from xwarp._numerics.cubic import evaluate, evaluate_cycles, sum_warped
 from xwarp._numerics.curves import Curves
-from xwarp._numerics.interpolate import evaluate, evaluate_cycles
 from xwarp._statistics.clock import Clock, InverseWarps
 from xwarp._statistics.moments import Moments
 from xwarp._statistics.noisy_bands import progress_of
@@ -26,7 +26,11 @@ class Aligned:
     ) -> None:
         self._model, self._curves, self._inverses = model, curves, inverses
         self._shape = (*inverses.nodes.shape[:2], -1, len(grid))
-        self.times = clock.observed_times(inverses, grid)
+        self._clock, self._grid = clock, grid
+
+    @cached_property
+    def times(self) -> Floats:
+        return self._clock.observed_times(self._inverses, self._grid)
 
     @cached_property
     def seen(self) -> Floats:
@@ -66,6 +70,11 @@ class Aligned:
 
     def moments(self, request: Request) -> dict[str, Moments]:
         spread = request.wants_spread("structural_mean") or request.wants_spread("inverse_mean")
+        if not (spread or request.wants("aligned")) and self._is_plain:
+            observed, structural = self._clock.knots(self._inverses)
+            at = self._clock.support(self._grid)
+            sums, counts = sum_warped(self._curves, at, structural, observed)
+            return {"aligned": Moments(counts, sums[None] / np.maximum(counts, 1), None)}
         times = self.times * self._inverses.own.delay_scale if self._inverses.own else self.times
         quantities = (self.completed, times) if spread else (self.completed,)
         weights = None if self._inverses.weights is None else self._inverses.weights[..., None]
@@ -82,6 +91,13 @@ class Aligned:
                 found["progress"] = moments(self._by_slice(progress), self._by_slice(times))
             found["seen"] = moments(self._by_slice(self.seen), spread=False)
         return found
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether the mean is that of the curves as they are read on the common clock."""
+        inverses, model = self._inverses, self._model
+        extras = inverses.effects, inverses.own, inverses.weights
+        return all(one is None for one in extras) and np.isinf(model.max_shift) and not model.period
 
     @cached_property
     def _residuals(self) -> tuple[Floats, Floats]:

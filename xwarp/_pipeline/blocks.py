@@ -21,6 +21,7 @@ class Block:
     names: NDArray[Any]  # (curve,) labels for messages
     landmarks: Floats  # (slice, curve, landmark)
     weights: Floats | None = None  # (curve,) they add up to the effective number of curves
+    complete: bool = False  # whether an earlier pass found all values finite, on shared times
 
     @property
     def slices(self) -> int:
@@ -29,7 +30,8 @@ class Block:
     def part(self, slices: slice = slice(None), curves: slice = slice(None)) -> "Block":
         times = self.times if len(self.times) == 1 else self.times[curves]
         values, landmarks = self.values[slices, curves], self.landmarks[slices, curves]
-        return Block(times, values, self.names[curves], landmarks, _some(self.weights, curves))
+        names, weights = self.names[curves], _some(self.weights, curves)
+        return Block(times, values, names, landmarks, weights, self.complete)
 
     def tiles(self) -> list[slice]:
         """Runs of curves that fit the cache. They do not depend on the number of threads."""
@@ -56,7 +58,10 @@ class Block:
         values = self.in_float64().values.reshape(-1, channels, samples)
         landmarks = self.landmarks.reshape(slices * curves, self.landmarks.shape[-1])
         times = self.times if len(self.times) == 1 else np.tile(self.times, (slices, 1))
-        packed = pack(times, values, landmarks, self.names)
+        if self.complete:
+            packed = Curves(times, values, np.full(len(values), samples), landmarks)
+        else:
+            packed = pack(times, values, landmarks, self.names)
         if landmarks.size:
             self._check_landmarks(packed)
         return (

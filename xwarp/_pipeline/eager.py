@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from xwarp import _methods
 from xwarp._pipeline.blocks import TILE_VALUES, Block
 from xwarp._pipeline.doubts import warn_of_doubts
 from xwarp._pipeline.order import run_passes
 from xwarp._pipeline.stored import Stored
+from xwarp._processes import Helpers
 from xwarp._statistics import summary
 from xwarp._statistics.request import Request
 from xwarp._statistics.summary import Results
 from xwarp._threads import run_all
 
 _FEWEST_GROUPS = 16
+_SMALL_GROUP = 2**13  # values
 
 
 class AtOnce:
@@ -44,14 +47,28 @@ def _estimate(block: Block, request: Request, reference: Block | Stored | None) 
         return _estimate_group(block, request, reference)
     results = summary.blank(request, block.values.shape, request.wanted)
     results |= {name: np.full(block.values.shape[:2], np.nan) for name in ("trust", "belonging")}
-    size = int(np.clip(TILE_VALUES // block.values[0].size, 1, -(-block.slices // _FEWEST_GROUPS)))
+    apart = _has_models_apart(block, request)
+    most = (_SMALL_GROUP if apart else TILE_VALUES) // block.values[0].size
+    size = int(np.clip(most, 1, -(-block.slices // _FEWEST_GROUPS)))
+    groups = [slice(start, start + size) for start in range(0, block.slices, size)]
+    helpers = Helpers(len(groups) if apart else 0)
 
     def estimate_group(group: slice) -> None:
-        against = reference.part(group) if reference else None
-        summary.fill(results, group, _estimate_group(block.part(group), request, against))
+        job = block.part(group), request, reference.part(group) if reference else None
+        summary.fill(results, group, helpers.call(_estimate_group, *job))
 
-    run_all(estimate_group, [slice(start, start + size) for start in range(0, block.slices, size)])
+    run_all(estimate_group, groups, stage="fitting slices")
     return results
+
+
+def _has_models_apart(block: Block, request: Request) -> bool:
+    """Whether slices take long, since each needs a model of its own. A few of them tell."""
+    if not hasattr(_methods.load(request.method), "learn_together"):
+        return True
+    some = np.linspace(0, block.slices - 1, min(block.slices, _FEWEST_GROUPS)).astype(int)
+    values = block.values[some, :2]
+    rises, falls = values[..., 1:] > values[..., :-1], values[..., 1:] < values[..., :-1]
+    return values.shape[2] > 1 or bool((rises.any(axis=3) & falls.any(axis=3)).any())
 
 
 def _estimate_group(block: Block, request: Request, reference: Block | Stored | None) -> Results:

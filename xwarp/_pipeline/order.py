@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 from xwarp._pipeline import passes, plans
 from xwarp._pipeline.stored import Stored
-from xwarp._pipeline.survey import survey
+from xwarp._pipeline.survey import survey, vouch
 from xwarp._statistics.request import Request
 from xwarp._statistics.survey import Survey
 
@@ -49,12 +49,13 @@ def run_passes(run: Runner, sample: Any, request: Request, reference: Any) -> Ou
     else:
         facts = surveyed(basis)
         models = run.map(plans.learn, facts, request, reference and surveyed(sample))
-        matches = run.map(passes.match, run.read(basis, models), models)
+        matches = run.map(passes.match, run.map(vouch, run.read(basis, models), facts), models)
         moments = run.reduce(passes.merge, run.map(passes.node_moments, matches, request))
         timings = run.map(passes.set_clocks, facts, models, moments, request)
         kept = None if reference else run.keep(matches, models)
 
     blocks = run.read(sample, timings, kept)
+    blocks = blocks if reference else run.map(vouch, blocks, facts)
     job = blocks, run.map(passes.recall, blocks, models, kept), timings, request
     aligned = run.map(passes.align, *job)
     moments = run.reduce(passes.merge, run.map(itemgetter(1), aligned))

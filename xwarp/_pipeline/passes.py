@@ -33,7 +33,7 @@ def match(block: Block, plans: list[Plan]) -> Matches:
         curves = block.part(curves=tile).pack()
         return [_match(curves.of_slices(plan.slices, block.slices), plan) for plan in plans]
 
-    return run_all(match_tile, block.tiles())
+    return run_all(match_tile, block.tiles(), stage="matching")
 
 
 def recall(block: Block, plans: list[Plan], kept: Matches | None) -> Matches:
@@ -108,7 +108,7 @@ def warp(block: Block, matches: Matches, timings: list[Timing], request: Request
             summary.fill(results, (timing.plan.slices, tile), part)
 
     if results:
-        run_all(warp_tile, list(zip(block.tiles(), matches, strict=True)))
+        run_all(warp_tile, list(zip(block.tiles(), matches, strict=True)), stage="warping")
     return results
 
 
@@ -137,7 +137,8 @@ def align(
 
     if not request.wants("aligned", "structural_mean", "inverse_mean"):
         return results, {}
-    return results, merge(*run_all(align_tile, list(zip(block.tiles(), matches, strict=True))))
+    jobs = list(zip(block.tiles(), matches, strict=True))
+    return results, merge(*run_all(align_tile, jobs, stage="aligning"))
 
 
 def judge(block: Block, matches: Matches, timings: list[Timing], request: Request) -> Results:

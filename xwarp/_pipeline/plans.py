@@ -9,6 +9,7 @@ from xwarp._messages import warn
 from xwarp._methods.model import Model
 from xwarp._methods.pilot import Pilot
 from xwarp._numerics.curves import join
+from xwarp._progress import show
 from xwarp._statistics.denoise import Noise
 from xwarp._statistics.request import Request
 from xwarp._statistics.survey import Survey
@@ -55,6 +56,8 @@ def learn(survey: Survey, request: Request, new: Survey | None) -> list[Plan]:
             slices = np.setdiff1d(slices, together)
     for index in slices:
         stop_if_cancelled()
+        if not request.batched:
+            show("learning the model")
         curves = survey.pilot_of(index)
         # One curve, or clean ones, cannot show how the new curves vary.
         if new is not None and (len(curves) == 1 or survey.monotone[index] != monotone[index]):

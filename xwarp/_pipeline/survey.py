@@ -1,6 +1,7 @@
 """The first pass."""
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,10 +10,16 @@ from xwarp._pipeline.blocks import Block
 from xwarp._statistics.request import Request
 from xwarp._statistics.survey import NEGLIGIBLE_STEPS, PILOT_CURVES, Survey, describe, draw
 from xwarp._threads import run_all
+from xwarp._typing import Floats
 
 
 def survey(block: Block, request: Request) -> Survey:
-    tiles = run_all(lambda tile: describe(block.part(curves=tile).pack()), block.tiles())
+    def describe_tile(tile: slice) -> tuple[Floats, bool]:
+        part = block.part(curves=tile)
+        curves = part.pack()
+        return describe(curves), curves.times is part.times and bool(curves.counts.all())
+
+    tiles, complete = zip(*run_all(describe_tile, block.tiles()), strict=True)
     facts = np.concatenate([tile.reshape(7, block.slices, -1) for tile in tiles], axis=2)
     (rise, fall, centroids), edges = facts[:3], facts[3:]
     usable = ~np.isnan(edges[0])
@@ -35,4 +42,10 @@ def survey(block: Block, request: Request) -> Survey:
         size,
         np.take_along_axis(centroids, drawn, axis=1),
         tuple((str(block.names[i]), ~usable[:, i]) for i in np.flatnonzero(~usable.all(axis=0))),
+        all(complete),
     )
+
+
+def vouch(block: Block, survey: Survey) -> Block:
+    """Spare later passes the search for gaps, if the survey found none."""
+    return replace(block, complete=survey.complete)

@@ -11,8 +11,8 @@ from matplotlib.collections import LineCollection
 from xwarp._labels import fits
 from xwarp._labels.layout import Layout
 from xwarp._labels.results import free_name
+from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import pack_any
-from xwarp._numerics.interpolate import evaluate
 from xwarp._plot.axes import TimeScale, axis_label
 from xwarp._statistics.moments import Moments
 from xwarp._typing import Floats

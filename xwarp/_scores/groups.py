@@ -174,7 +174,7 @@ def _sort_into_groups(values: Any) -> tuple[Any, Ints, list[Ints]]:
         return list(zip([None, *labels], runs, strict=True))
 
     found: dict[Any, list[Ints]] = {None: [np.arange(0)]}
-    for label, run in chain.from_iterable(run_all(sort_piece, pieces)):
+    for label, run in chain.from_iterable(run_all(sort_piece, pieces, stage="grouping")):
         found.setdefault(
             None if isinstance(label, str) and not label.strip() else label, []
         ).append(run)

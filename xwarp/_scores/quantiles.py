@@ -110,7 +110,7 @@ def _ranked(sample: Grouped) -> list[_Ranked]:
         group.order[:] = np.argsort(unsorted)
         group.scores[:] = unsorted[group.order]
 
-    run_all(rank, groups, threads=len(sample.scores) > _WORTH_THREADS)
+    run_all(rank, groups, stage="ranking", threads=len(sample.scores) > _WORTH_THREADS)
     return groups
 
 

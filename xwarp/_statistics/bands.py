@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import pack_rows
-from xwarp._numerics.interpolate import evaluate
 from xwarp._statistics.moments import Moments
 from xwarp._statistics.request import Request
 from xwarp._typing import Floats, Ints

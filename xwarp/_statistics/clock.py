@@ -79,13 +79,13 @@ class Clock:
 
     def observed_times(self, inverses: InverseWarps, grid: Floats) -> Floats:
         """hᵢ∘φ⁻¹ on the grid, as (row, grid)."""
-        observed, structural = self._knots(inverses)
+        observed, structural = self.knots(inverses)
         times = interpolate(self.support(grid), structural, observed)
         return self._bounded(times, grid)
 
     def warps(self, inverses: InverseWarps, times: Floats) -> Floats:
         """φ∘hᵢ⁻¹ at observed times given as (1 or curve, sample); NaN outside a curve's span."""
-        return self._bounded(_at_samples(inverses, times, *self._knots(inverses)), times)
+        return self._bounded(_at_samples(inverses, times, *self.knots(inverses)), times)
 
     def warp_variance(self, inverses: InverseWarps, times: Floats, warps: Floats) -> Floats:
         """Variance of the curves' own times at the stages that the warps give."""
@@ -114,7 +114,7 @@ class Clock:
             return moved
         return moved.clip(times - self.max_shift, times + self.max_shift)
 
-    def _knots(self, inverses: InverseWarps) -> tuple[Floats, Floats]:
+    def knots(self, inverses: InverseWarps) -> tuple[Floats, Floats]:
         """Observed and structural times, between which warps run straight."""
         if inverses.own:
             return inverses.own.times, inverses.own.structural

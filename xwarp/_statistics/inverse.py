@@ -47,7 +47,8 @@ def curve_inverses(curves: Curves, scale: Scale, relative: bool, request: Reques
         curves.values[:, 0, 0].reshape(*shape[:3], 1), curves.last_values.reshape(*shape[:3], 1)
     )
     weights = None if curves.weights is None else curves.weights.reshape(*shape[:3], 1)
-    return Moments.of(own.levels(progress[:, None, None]) * relative, times, weights=weights)
+    own = own if relative else Scale(0 * own.first, 0 * own.last)
+    return Moments.of(own.levels(progress[:, None, None]), times, weights=weights)
 
 
 def invert_mean(grid: Floats, mean: Floats, request: Request) -> tuple[Floats, Floats]:
@@ -87,12 +88,15 @@ def level_variance(covariances: Floats, slopes: Floats) -> Floats:
 
 def _reach(curves: Curves, heights: Floats, progress: Floats, raw: Scale | None) -> Floats:
     """A level on a plateau is reached at its middle, and a constant curve progresses evenly."""
-    sides = [(progress + hair).clip(0, 1) for hair in (-_HAIR, _HAIR)]
-    early, late = (
-        crossing_times(curves, heights, raw.levels(side) if raw else side, not raw)
-        for side in sides
-    )
-    progress = progress.repeat(len(curves) // len(progress), axis=0)
-    at_an_end = ((progress == 0) | (progress == 1)) & (raw is None)
-    even = np.isnan(early + progress) | at_an_end
-    return np.where(even, curves.to_observed_time(progress), (early + late) / 2)
+    levels = raw.levels(progress) if raw else progress
+    times = crossing_times(curves, heights, levels, not raw, _HAIR)
+    by_slice = times.reshape(len(progress), -1, progress.shape[1])
+    starts, ends = (one.reshape(len(progress), -1, 1) for one in curves.spans())
+    progress = progress[:, None]
+    if (constant := np.isnan(by_slice[..., :1])).any():
+        np.copyto(by_slice, starts * (1 - progress) + ends * progress, where=constant)
+    np.copyto(by_slice, np.nan, where=np.isnan(progress))
+    if raw is None:
+        np.copyto(by_slice, starts, where=progress == 0)
+        np.copyto(by_slice, ends, where=progress == 1)
+    return times

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from xwarp._numerics.cubic import evaluate, evaluate_cycles
 from xwarp._numerics.curves import Curves, pack_any
-from xwarp._numerics.interpolate import ROUNDING, evaluate, evaluate_cycles, interpolate
+from xwarp._numerics.interpolate import ROUNDING, interpolate
 from xwarp._statistics.clock import support
 from xwarp._typing import Floats
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xwarp._numerics.cubic import evaluate, evaluate_cycles
 from xwarp._numerics.curves import Curves, pack_rows
-from xwarp._numerics.interpolate import evaluate, evaluate_cycles, interpolate
+from xwarp._numerics.interpolate import interpolate
 from xwarp._statistics.move import cyclic_inverse
 from xwarp._typing import Floats
 

@@ -31,6 +31,7 @@ class Survey:
     pilot_size: int  # the most curves that the pilot may hold
     centroids: Floats  # (slice, pilot curve) the centroid in time of its variation; NaN if constant
     left_out: tuple[tuple[str, Flags], ...]  # names of unusable curves, and in which slices
+    complete: bool  # whether all curves have all of the same times
 
     @property
     def monotone(self) -> Flags:
@@ -85,6 +86,7 @@ class Survey:
             self.pilot_size,
             np.take_along_axis(centroids, drawn, axis=1),
             self.left_out + other.left_out,
+            self.complete and other.complete,
         )
 
     def usable_slices(self, needed: int, batched: bool) -> Ints:

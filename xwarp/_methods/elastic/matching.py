@@ -74,7 +74,7 @@ class Elastic(Parameters):
             found[rows] = self._match(curves.take(rows))
 
         tasks = min(1 + len(rows) * curves.values[0].size // _VALUES_PER_TASK, len(rows))
-        run_all(match_rows, np.array_split(rows, tasks) if tasks else [])
+        run_all(match_rows, np.array_split(rows, tasks) if tasks else [], stage="matching")
         unknowns, variance, rest = np.split(found, [size, size + self.nodes], axis=1)
         nodes, cyclic = unknowns[:, : self.nodes], bool(self.period)
         if self.free or cyclic:

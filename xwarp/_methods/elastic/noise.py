@@ -39,7 +39,7 @@ def learn_noise(model: Parameters, curves: Curves, found: Solution, stages: Floa
     correlation_time = -step / np.log(correlation) if correlation > 0.02 else 0.0
     carried = np.zeros(gaps.shape)
     if correlation_time:
-        carried = np.fmin(np.exp(-np.where(gaps > 0, gaps, np.inf) / correlation_time), 0.999)
+        carried[:] = np.fmin(np.exp(-np.where(gaps > 0, gaps, np.inf) / correlation_time), 0.999)
 
     knots = np.nan_to_num(stages * model.cells + model.margin + 0.5).astype(np.intp)
     knots = np.minimum(np.maximum(knots, 0), len(model.knots) - 1)

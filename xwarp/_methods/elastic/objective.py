@@ -38,9 +38,11 @@ class Template(NamedTuple):
 
 
 class Terms(NamedTuple):
-    columns: Ints  # (term, 4) unknowns
-    sizes: Ints  # (term,) how many of the four count
-    mixes: Floats  # (term, 4); those of the log-speed are set from each warp
+    """The warp's terms are not linear, and have only their precisions here."""
+
+    columns: Ints  # (linear term, 3) unknowns
+    sizes: Ints  # (linear term,) how many of the three count
+    mixes: Floats  # (linear term, 3)
     precisions: Floats  # (term,); those of the ends are set for each curve
 
 
@@ -101,37 +103,26 @@ def _template(model: Parameters, channels: Ints, levels: Floats) -> Template:
 
 def _terms(model: Parameters, channels: Ints, knots: Ints, levels: Floats) -> Terms:
     nodes, anchors, count = model.nodes, len(channels), len(model.template)
-    cells, ends = nodes - 1, 3 * (nodes - 1)
-    total = ends + 2 + anchors + 3 * count
-    columns, mixes = np.zeros((total, 4), np.intp), np.zeros((total, 4))
-    sizes, precisions = np.ones(total, np.intp), np.empty(total)
-
-    # Differences are mirrored at the ends, where they so take fewer nodes.
-    cell = np.arange(cells)
-    firsts = np.maximum(cell - np.array([[0], [1], [1]]), 0)
-    columns[:ends] = firsts.reshape(-1, 1) + np.arange(4)
-    sizes[:ends] = (np.minimum(cell + np.array([[2], [2], [3]]), nodes) - firsts).ravel()
-    precisions[:ends] = (model.penalties * float(cells) ** np.array([-1, 1, 3])).repeat(cells)
-
-    columns[ends + 1, 0], mixes[ends:, 0] = cells, 1
+    cells, total = nodes - 1, 2 + anchors + 3 * count
+    columns, mixes = np.zeros((total, 3), np.intp), np.zeros((total, 3))
+    sizes, mixes[:, 0] = np.ones(total, np.intp), 1
+    columns[1, 0], columns[2:, 0] = cells, np.arange(nodes, nodes + total - 2)
     if model.period:  # the end follows the start
-        sizes[ends + 1], mixes[ends + 1, 1] = 2, -1
+        sizes[1], mixes[1, 1] = 2, -1
 
-    columns[ends + 2 :, 0] = np.arange(nodes, nodes + anchors + 3 * count)
-    own = slice(ends + 2, ends + 2 + anchors)
-    columns[own, 1] = nodes + anchors + count + channels
-    columns[own, 2] = columns[own, 1] + count
-    sizes[own], mixes[own, 1], mixes[own, 2] = 3, -1, -levels
+    heights = slice(2, 2 + anchors)
+    columns[heights, 1] = nodes + anchors + count + channels
+    columns[heights, 2] = columns[heights, 1] + count
+    sizes[heights], mixes[heights, 1], mixes[heights, 2] = 3, -1, -levels
+
     offsets = slice(total - 2 * count, total - count)
-    columns[offsets, 1:3] = columns[offsets, :1] + [count, -count]
-    sizes[offsets], mixes[offsets, 1], mixes[offsets, 2] = (
-        3,
-        model.pivot_level,
-        model.pivot_time - 0.5,
-    )
-    variances = [model.heights[channels, knots], model.tilt, model.offset, model.gain]
-    precisions[ends + 2 :] = 1 / np.concatenate(variances)
-    return Terms(columns, sizes, mixes, precisions)
+    columns[offsets, 1:] = columns[offsets, :1] + [count, -count]
+    sizes[offsets], mixes[offsets, 1] = 3, model.pivot_level
+    mixes[offsets, 2] = model.pivot_time - 0.5
+
+    of_warp = (model.penalties * (1 / cells, cells, float(cells) ** 3)).repeat(cells)
+    variances = [np.ones(2), model.heights[channels, knots], model.tilt, model.offset, model.gain]
+    return Terms(columns, sizes, mixes, np.concatenate([of_warp, 1 / np.concatenate(variances)]))
 
 
 def _arrange(model: Parameters, channels: Ints, knots: Ints) -> tuple[Ints, Envelope]:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from xwarp._methods.elastic.objective import Objective, Terms
-from xwarp._numerics.kernel import helper
+from xwarp._numerics.kernel import helper, inlined
 from xwarp._numerics.skyline import entry
-from xwarp._typing import Floats
+from xwarp._typing import Floats, Ints
 
 # What is known of each term, as rows of one array.
 VALUE = 0
@@ -27,30 +27,34 @@ def evaluate_terms(unknowns: Floats, nodes: int, terms: Terms, ends: Floats, out
         drift = out[VALUE, k] - out[VALUE, max(k - 1, 0)]
         out[VALUE, cells + k] = drift
         out[VALUE, 2 * cells + k] = out[VALUE, min(k + 1, cells - 1)] - out[VALUE, k] - drift
-    for term in range(3 * cells, len(sizes)):
-        total = -ends[term - 3 * cells] if term < 3 * cells + 2 else 0.0
+    for term in range(len(sizes)):
+        total = -ends[term] if term < 2 else 0.0
         for a in range(sizes[term]):
             total += mixes[term, a] * unknowns[columns[term, a]]
-        out[VALUE, term] = total
+        out[VALUE, 3 * cells + term] = total
 
 
-@helper
-def linearise(unknowns: Floats, nodes: int, mixes: Floats) -> None:
-    """How each node moves the log-speed and its differences."""
-    cells = nodes - 1
-    before, here = 0.0, 1 / (unknowns[1] - unknowns[0])
-    for k in range(cells):
-        after = 1 / (unknowns[k + 2] - unknowns[k + 1]) if k < cells - 1 else 0.0
-        drift, bend = cells + k, 2 * cells + k
-        mixes[k, 0], mixes[k, 1] = -here, here
-        if k == 0:
-            mixes[bend, 0], mixes[bend, 1], mixes[bend, 2] = here, -here - after, after
-        else:
-            mixes[drift, 0], mixes[drift, 1], mixes[drift, 2] = before, -before - here, here
-            middle = 2 * here if k < cells - 1 else here
-            mixes[bend, 0], mixes[bend, 1] = -before, before + middle
-            mixes[bend, 2], mixes[bend, 3] = -middle - after, after
-        before, here = here, after
+@inlined
+def _linearised(
+    unknowns: Floats, slots: Ints, cells: int, k: int
+) -> tuple[tuple[int, ...], tuple[float, ...], tuple[float, ...], tuple[float, ...]]:
+    """The rows of the four nodes around a cell, and how those move its three terms.
+
+    Differences are mirrored at the ends, where a node that is lacking so has no effect.
+    """
+    first, last = np.uintp(max(k - 1, 0)), np.uintp(min(k + 2, cells))
+    left, right = np.uintp(k), np.uintp(k + 1)
+    here = 1 / (unknowns[right] - unknowns[left])
+    before = 1 / (unknowns[left] - unknowns[first]) if k > 0 else 0.0
+    after = 1 / (unknowns[last] - unknowns[right]) if k < cells - 1 else 0.0
+    drift = here if k > 0 else 0.0
+    bend = drift + (here if k < cells - 1 else 0.0)
+    return (
+        (slots[first], slots[left], slots[right], slots[last]),
+        (0.0, -here, here, 0.0),
+        (before, -before - drift, drift, 0.0),
+        (-before, before + bend, -bend - after, after),
+    )
 
 
 @helper
@@ -99,21 +103,44 @@ def penalty(state: Floats) -> float:
 
 
 @helper
-def add_terms(objective: Objective, state: Floats, matrix: Floats, descent: Floats) -> None:
+def add_terms(
+    objective: Objective, unknowns: Floats, state: Floats, matrix: Floats, descent: Floats
+) -> None:
     columns, sizes, mixes, _ = objective.terms
-    slots, base = objective.slots, objective.envelope.base
+    slots, base, cells = objective.slots, objective.envelope.base, objective.constants.nodes - 1
+    for k in range(cells):
+        rows, speed, drift, bend = _linearised(unknowns, slots, cells, k)
+        second, third = np.uintp(cells + k), np.uintp(2 * cells + k)
+        weights = state[PRECISION, k], state[PRECISION, second], state[PRECISION, third]
+        values = state[VALUE, k], state[VALUE, second], state[VALUE, third]
+        for a in range(4):
+            x, y, z = weights[0] * speed[a], weights[1] * drift[a], weights[2] * bend[a]
+            descent[np.uintp(rows[a])] -= x * values[0] + y * values[1] + z * values[2]
+            for b in range(a + 1):
+                matrix[entry(base, rows[a], rows[b])] += x * speed[b] + y * drift[b] + z * bend[b]
     for term in range(len(sizes)):
+        weight, value = state[PRECISION, 3 * cells + term], state[VALUE, 3 * cells + term]
         for a in range(sizes[term]):
-            row, pull = slots[np.uintp(columns[term, a])], state[PRECISION, term] * mixes[term, a]
-            descent[np.uintp(row)] -= pull * state[VALUE, term]
+            row, pull = slots[np.uintp(columns[term, a])], weight * mixes[term, a]
+            descent[np.uintp(row)] -= pull * value
             for b in range(a + 1):
                 matrix[entry(base, row, slots[np.uintp(columns[term, b])])] += pull * mixes[term, b]
 
 
 @helper
-def set_variances(objective: Objective, inverse: Floats, state: Floats) -> None:
+def set_variances(objective: Objective, unknowns: Floats, inverse: Floats, state: Floats) -> None:
     columns, sizes, mixes, _ = objective.terms
-    slots, base = objective.slots, objective.envelope.base
+    slots, base, cells = objective.slots, objective.envelope.base, objective.constants.nodes - 1
+    for k in range(cells):
+        rows, speed, drift, bend = _linearised(unknowns, slots, cells, k)
+        x = y = z = 0.0
+        for a in range(4):
+            for b in range(a + 1):
+                covariance = inverse[entry(base, rows[a], rows[b])] * (1 if a == b else 2)
+                x += speed[a] * speed[b] * covariance
+                y += drift[a] * drift[b] * covariance
+                z += bend[a] * bend[b] * covariance
+        state[VARIANCE, k], state[VARIANCE, cells + k], state[VARIANCE, 2 * cells + k] = x, y, z
     for term in range(len(sizes)):
         total = 0.0
         for a in range(sizes[term]):
@@ -121,4 +148,4 @@ def set_variances(objective: Objective, inverse: Floats, state: Floats) -> None:
             for b in range(a + 1):
                 covariance = inverse[entry(base, row, slots[np.uintp(columns[term, b])])]
                 total += mixes[term, a] * mixes[term, b] * covariance * (1 if a == b else 2)
-        state[VARIANCE, term] = total
+        state[VARIANCE, 3 * cells + term] = total

@@ -12,7 +12,6 @@ from xwarp._methods.elastic.priors import (
     PRECISION,
     add_terms,
     evaluate_terms,
-    linearise,
     penalty,
     reweigh_terms,
     set_variances,
@@ -29,10 +28,9 @@ from xwarp._methods.elastic.samples import (
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.kernel import helper, kernel
 from xwarp._numerics.skyline import factorise, invert, solve
-from xwarp._threads import run_all, stop_if_cancelled
+from xwarp._threads import run_all, runs, stop_if_cancelled
 from xwarp._typing import Flags, Floats, Ints
 
-_VALUES_PER_TASK = 2**13
 _PINNED = 1e14  # the precision of an end that is known
 _FROZEN = 1e30
 _CONVERGED = 0.05  # gain in deviance
@@ -74,7 +72,7 @@ def blank_solution(model: Parameters, objective: Objective, curves: Curves) -> S
         np.zeros(rows),
         np.zeros(rows),
         np.full((*curves.values.shape, samples.FIELDS), np.nan),
-        np.zeros((rows, priors.TERM_FIELDS, len(objective.terms.sizes))),
+        np.zeros((rows, priors.TERM_FIELDS, len(objective.terms.precisions))),
         np.zeros((rows, model.nodes)),
     )
 
@@ -111,14 +109,13 @@ def refine(
             np.empty(curves.values.shape[2]),
             np.empty(size, np.intp),
         )
-        # The kernel writes into these, and other threads may share the objective.
-        own = terms._replace(mixes=terms.mixes.copy(), precisions=terms.precisions.copy())
+        # The kernel writes into this, and other threads may share the objective.
+        own = terms._replace(precisions=terms.precisions.copy())
         data = some.times, some.values, some.counts, expected[rows], precisions[rows]
         out = Solution(*(array[rows] for array in found))
         _refine(data, objective._replace(terms=own), steps, easing, work, out)
 
-    run = max(_VALUES_PER_TASK // curves.values[0].size, 1)
-    run_all(refine_rows, [slice(k, k + run) for k in range(0, len(curves), run)])
+    run_all(refine_rows, runs(len(curves), curves.values[0].size))
     _add_constants(model, objective, curves.counts, precisions, steps > 0, found)
     return found
 
@@ -179,7 +176,7 @@ def _refine(
             last = settled or step > max(steps, 1)
             eased = 1.0 if last or step >= easing else step / easing
             looseness, unusual = reweigh_terms(objective, state, eased)
-            for term in range(3 * nodes - 1, len(terms.sizes) if step == 0 else 0):
+            for term in range(3 * nodes - 1, len(terms.precisions) if step == 0 else 0):
                 state[PRECISION, term] *= _FIRST_LOOSENING
             log_determinant = _set_up(objective, unknowns, known, count, state, frozen, work)
             if last:
@@ -195,7 +192,7 @@ def _refine(
         out.complexity[row], out.looseness[row] = unusual + of_sizes + log_determinant, looseness
         invert(matrix, envelope, work.below, work.descent)
         set_leverages(known, count, objective, matrix)
-        set_variances(objective, matrix, state)
+        set_variances(objective, unknowns, matrix, state)
         for k in range(nodes):
             out.variance[row, k] = matrix[envelope.base[slots[k]] + slots[k]]
 
@@ -227,8 +224,7 @@ def _set_up(
         matrix[i] = 0.0
     for i in range(len(descent)):
         descent[i] = 0.0
-    linearise(unknowns, nodes, objective.terms.mixes)
-    add_terms(objective, state, matrix, descent)
+    add_terms(objective, unknowns, state, matrix, descent)
     add_samples(known, count, objective, matrix, descent)
     for k in range(nodes if frozen else 0):
         slot = objective.slots[k]

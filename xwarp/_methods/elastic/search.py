@@ -10,6 +10,7 @@ import numpy as np
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.kernel import helper, kernel
+from xwarp._threads import run_all, runs, stop_if_cancelled
 from xwarp._typing import Floats, Ints
 
 _COARSEST = 512  # points, up to which all paths are tried
@@ -31,16 +32,17 @@ def slopes(curves: Curves, at: Floats) -> Floats:
 
 def at_two_scales(rises: Floats) -> Floats:
     """The rises, and the same blurred, in which features show that noise would hide."""
-    filled, reach = np.nan_to_num(rises), len(_BLUR) // 2
-    padded = np.pad(filled, [(0, 0)] * (rises.ndim - 1) + [(reach, reach)], "reflect")
-    blurred = np.lib.stride_tricks.sliding_window_view(padded, len(_BLUR), axis=-1) @ _BLUR
+    size, reach = rises.shape[-1], len(_BLUR) // 2
+    mirrored = np.abs((np.arange(-reach, size + reach) + size - 1) % (2 * size - 2) - size + 1)
+    padded = np.where(np.isnan(rises), 0, rises).take(mirrored, axis=-1)
+    blurred = np.convolve(padded.ravel(), _BLUR, "same").reshape(padded.shape)[..., reach:-reach]
     return np.concatenate([rises, blurred + 0 * rises], axis=-2)
 
 
 def slope_unit(rises: Floats) -> Floats:
     """As (scale, channel): the median slope, which is noise if features are rare, but not tiny."""
     sizes = (np.abs(one[~np.isnan(one)]) for one in at_two_scales(rises).swapaxes(0, 1))
-    units = [max(np.median(size), 0.05 * size.mean(), 1e-12) for size in sizes]
+    units = [max(np.median(one), 0.05 * one.mean(), 1e-12) if one.size else 1.0 for one in sizes]
     return np.reshape(units, (2, -1))
 
 
@@ -56,17 +58,22 @@ def search(sketches: Floats, template: Floats, toll: float, reach: float) -> Flo
         own, theirs, seen = levels[-1]
         first = len(levels) == 1
         levels.append((_pool(own, first), _pool(theirs, first), np.maximum(*_pairs(seen))))
-    paths = np.empty((len(sketches), 0, 2), np.intp)
-    for depth, (own, theirs, seen) in reversed(list(enumerate(levels))):
-        size, coarser = seen.shape[1], paths
-        paths, bounds = np.empty((len(own), size, 2), np.intp), np.empty((size, 3), np.intp)
-        room = size * size if depth == len(levels) - 1 else size * (4 * _CORRIDOR + 16)
-        scratch = np.empty((3, size + 1)), np.empty(room, np.int8), bounds
-        band = int(min(reach / 2**depth + 1, size))
-        price = toll * max(np.sqrt(len(template)), 0.5 * (theirs**2).sum() / size)
-        _search(own, seen, theirs[0], price, band, coarser, scratch, paths)
-    places = np.empty((len(own), size + 1))
-    _straighten(own, theirs[0], paths, np.empty((2, size)), places)
+    places = np.empty((len(sketches), template.shape[1] + 1))
+
+    def search_rows(rows: slice) -> None:
+        stop_if_cancelled()
+        paths = np.empty((len(places[rows]), 0, 2), np.intp)
+        for depth, (own, theirs, seen) in reversed(list(enumerate(levels))):
+            size, coarser = seen.shape[1], paths
+            paths, bounds = np.empty((len(paths), size, 2), np.intp), np.empty((size, 3), np.intp)
+            room = size * size if depth == len(levels) - 1 else size * (4 * _CORRIDOR + 16)
+            scratch = np.empty((4, size + 1)), np.empty(room, np.int8), bounds
+            band = int(min(reach / 2**depth + 1, size))
+            price = toll * max(np.sqrt(len(template)), 0.5 * (theirs**2).sum() / size)
+            _search(own[rows], seen[rows], theirs[0], price, band, coarser, scratch, paths)
+        _straighten(own[rows], theirs[0], paths, np.empty((2, size)), places[rows])
+
+    run_all(search_rows, runs(len(places), template.shape[1]))
     return places
 
 
@@ -102,7 +109,7 @@ def _search(
     """A path gives the first and last cell of the template that each cell of the curve meets."""
     rows, moves, bounds = scratch
     size, one = seen.shape[1], np.uintp(1)
-    costs = rows[2]
+    costs, entries = rows[2], rows[3]
     for curve in range(len(sketches)):
         _set_bounds(coarser[curve], band, bounds)
         for j in range(size + 1):
@@ -117,15 +124,19 @@ def _search(
                 own = sketches[curve, feature, i]
                 for j in range(low, high):
                     costs[j] += (own - template[feature, j]) ** 2
-            totals[low] = left = np.inf
+            # Only the middle loop waits for its own last result; the others vectorise.
             for j in range(low, high):
                 both, down = previous[j], previous[j + one] + toll
-                best = both if both <= down else down
-                move = 2 if left < best else 0 if both <= down else 1
-                best = left if left < best else best
-                moves[np.uintp(base + np.intp(j))] = move
+                entries[j] = both if both <= down else down
+            totals[low] = left = np.inf
+            for j in range(low, high):
+                best = left if left < entries[j] else entries[j]
+                totals[j + one], left = best, best + (costs[j] + toll)
+            taken = moves[base + np.intp(low) :]
+            for j in range(low, high):
+                best = totals[j + one]
+                taken[j - low] = 2 if best < entries[j] else 0 if best == previous[j] else 1
                 totals[j + one] = best + costs[j]
-                left = best + (costs[j] + toll)
         i = j = size - 1
         paths[curve, i, 1] = j
         while i > 0:

@@ -1,0 +1,98 @@
+"""Helper processes, for long runs of tasks that spend half of their time in Python.
+
+Threads would queue for the interpreter there. No task waits for a process to start: it runs where
+it is unless a helper is ready, and gives the same result either way, up to rounding.
+"""
+
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Future
+from typing import Any, TypeVar
+
+from xwarp._messages import warn
+from xwarp._threads import as_task, cores_to_use, stop_if_cancelled
+
+Result = TypeVar("Result")
+
+WORTH_A_PROCESS = 3.0  # seconds of work: twice as long as one takes to start
+_IDLE_SECONDS = 60
+# Ctrl-C is the caller's to answer.
+_DEAF = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
+_MOST_HELPERS = 60  # Windows can wait on no more
+
+
+class Helpers:
+    """For one run of about equal tasks, which threads pass to `call`."""
+
+    _executor: Any = None  # kept between runs; its processes end when they are idle
+    _size = 0
+
+    def __init__(self, tasks: int) -> None:
+        self._left, self._most = tasks, min(cores_to_use() - 1, _MOST_HELPERS)
+        self._lock, self._ready = threading.Lock(), threading.Semaphore(0)
+        self._seconds, self._timed, self._hired = 0.0, -self._most - 1, False
+
+    def call(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        if self._ready.acquire(blocking=False):
+            try:
+                return self._hand_over(function, arguments)
+            except BrokenExecutor:  # the helper was killed, perhaps for its memory
+                Helpers._size = 0
+        started = time.thread_time()
+        result = function(*arguments)
+        with self._lock:
+            self._left, self._timed = self._left - 1, self._timed + 1
+            if self._timed > 0 and not self._hired:  # each thread's first task may have compiled
+                self._seconds += time.thread_time() - started
+                self._hire(function, arguments)
+        return result
+
+    def _hire(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        """Each helper repeats a task, and so loads all that the others will need."""
+        ahead = self._seconds / self._timed * self._left
+        count = min(int(ahead / WORTH_A_PROCESS), self._most)
+        if not count:
+            return
+        from loky import ProcessPoolExecutor
+
+        self._hired = True
+        try:
+            if Helpers._size < count:
+                Helpers._executor = ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, **_DEAF)
+                Helpers._size = count
+            for _ in range(count):
+                Helpers._executor.submit(_run, function, arguments).add_done_callback(self._enlist)
+        except (OSError, RuntimeError, AssertionError):  # no process can be started from here
+            Helpers._size = 0
+
+    def _enlist(self, trial: "Future[Any]") -> None:
+        if trial.exception() is None:
+            self._ready.release()
+
+    def _hand_over(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        future = Helpers._executor.submit(_run, function, arguments)
+        while True:
+            try:
+                result, said = future.result(0.05)
+                break
+            except TimeoutError:
+                stop_if_cancelled()
+        self._ready.release()
+        for message in said:
+            warn(message)
+        return result
+
+
+def _run(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, list[str]]:
+    with as_task(), warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always", UserWarning)
+        result = function(*arguments)
+    return result, [str(one.message) for one in said if one.category is UserWarning]
+
+
+if hasattr(os, "register_at_fork"):  # the helpers stay with the parent
+    os.register_at_fork(after_in_child=lambda: setattr(Helpers, "_size", 0))
