@@ -34,8 +34,9 @@ def of_warps(timing: Timing, inverses: InverseWarps, times: Floats, request: Req
             sweep = inverses.uncertainty.sweep.reshape(inverses.starts.shape)
             own = noisy_bands.own_critical_value(sweep, count, request)
             factor = widening * bands.pointwise_factor(count, request)
-            of_clock = bands.time_margin(variance + clock.hidden_variance(warps), factor, request)
-            margins = np.sqrt(of_clock**2 + own**2 * clock.own_variance(inverses, times))[None]
+            hidden = noisy_bands.modelled_share(factor, count) * clock.hidden_variance(warps)
+            of_clock = factor**2 * (variance + hidden)
+            margins = np.sqrt(of_clock + own**2 * clock.own_variance(inverses, times))[None]
     bounded = timing.plan.model.ends == "fixed" or not inverses.uncertainty
     return summary.time_results(
         "warps", warps, variance, count, widening, request, margins, bounded
@@ -55,6 +56,8 @@ def of_means(timing: Timing, moments: dict[str, Moments], request: Request) -> R
     has_bands = request.wants("structural_mean_band", "inverse_mean_band")
     if residuals and plan.noise and timing.clock.hidden is not None and has_bands:
         noise = summary.noise_left(aligned, residuals, mean, plan.noise, request)
+        factor = timing.widening.mean * bands.pointwise_factor(timing.count, request)
+        noise *= noisy_bands.modelled_share(factor, timing.count)
         left = np.fmax((residuals.count - 1) * noise, 0)
         denoising = bands.NoiseLeft(np.nan_to_num(residuals.covariance()) - left, left)
     found = summary.mean_results(
@@ -69,12 +72,14 @@ def of_means(timing: Timing, moments: dict[str, Moments], request: Request) -> R
     )
     margins, widening = None, timing.widening.timing
     if noise is not None and "progress" in moments:
-        widening = np.sqrt(widening * timing.widening.mean)
         factor = widening * bands.pointwise_factor(aligned.count, request)
         hidden, count = timing.clock.hidden_variance(grid[None])[0], timing.count[0, 0] - 1
+        hidden *= noisy_bands.modelled_share(factor, aligned.count).min()
         margins = noisy_bands.inverse_margins(
             grid, mean[0], times[0], moments["progress"], noise[0], hidden, factor[0], count
         )[:, None]
+        if model.ends == "free":
+            margins += noisy_bands.unseen_margins(grid, mean[0], times[0])[:, None]
     results = summary.time_results(
         "inverse_mean", times, variance, timing.count, widening, request, margins
     )

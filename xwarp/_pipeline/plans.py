@@ -73,9 +73,8 @@ def _noise(model: Model, pilot: Pilot, grid: Floats) -> Noise | None:
     if (known := model.noise_in(pilot)) is None:
         return None
     (variance, overcount, trust), curves = known, pilot.curves
-    # Where the grid is denser than the curves, neighbouring points share one sample's noise.
     covered = np.diff(np.searchsorted(grid, np.hstack(curves.spans()))).sum()
-    overcount *= max(1, covered / curves.counts.sum())
+    density = max(1, covered / curves.counts.sum())
     cells = int(max(min(4 * float(np.ptp(grid)) / (model.bandwidth + 1e-9), len(grid)), 128))
     bounds = (extreme.reduce(curves.values, axis=(0, 2)) for extreme in (np.fmin, np.fmax))
-    return Noise(variance, overcount, trust, cells, *bounds)
+    return Noise(variance, overcount, trust, density, cells, *bounds)

@@ -27,8 +27,9 @@ class Noise(NamedTuple):
     """What is known of the noise in a slice's curves before they are averaged."""
 
     variance: Floats | None  # (channel,); if None, the residuals of the fitted curves tell
-    overcount: float  # grid points for each independent innovation
+    overcount: float  # innovations for each independent one
     trust_in_fits: float  # how much of the fitted curves' mean is taken as it is
+    density: float  # grid points for each sample, which share its noise
     cells: int  # the finest resolution that the mean needs
     lowest: Floats  # (channel,) the mean is kept within the values that were seen
     highest: Floats
@@ -52,7 +53,7 @@ def denoise(
         known, cells = np.concatenate([late, cycle, early]), 2 * cells
     values, count = mean[known], count[known]
     carried, variance = _innovations(np.nan_to_num(covariance[:, known]), count.max())
-    variance *= noise.overcount / np.maximum(count - 1, 1)
+    variance *= noise.overcount * noise.density / np.maximum(count - 1, 1)
     variance *= _shared_noise(values, variance, carried)
     centre, unit = values.mean(), np.sqrt(variance.mean())
     shares = (at - at[0]) / (at[-1] - at[0])

@@ -32,6 +32,19 @@ def own_critical_value(sweep: Floats, count: Floats, request: Request) -> Floats
     return np.asarray(-stdtrit(_FREEDOM_PER_CURVE * np.maximum(count - 1, 1), tail))
 
 
+def modelled_share(factor: Floats, count: Floats) -> Floats:
+    """By what a variance that the model gives is multiplied, to go under the band's `factor`.
+
+    That factor is Student's for a spread among `count` curves. The model's has more freedom.
+    """
+    from scipy.special import stdtr, stdtrit
+
+    freedom = np.maximum(count - 1, 1)
+    critical = factor * np.sqrt(freedom)
+    steadier = stdtrit(_FREEDOM_PER_CURVE * freedom, stdtr(freedom, -critical))
+    return np.nan_to_num((steadier / critical) ** 2, nan=1)
+
+
 def progress_of(values: Floats) -> Floats:
     """The share of its distance up and down that each curve has covered, along the last axis."""
     steps = np.nan_to_num(np.abs(np.diff(values, prepend=values[..., :1])))
@@ -78,4 +91,25 @@ def inverse_margins(
         for side, sign in enumerate((-1, 1)):
             reach = np.abs(np.interp(here + sign * of_size, covered, grid[known]) - at)
             margins[side, channel] = np.sqrt(reach**2 + of_timing**2 - 2 * tie * reach * of_timing)
+    return margins
+
+
+def unseen_margins(grid: Floats, mean: Floats, times: Floats) -> Floats:
+    """How much earlier and later each share of the way would be, if the mean filled the grid.
+
+    With free ends the mean stops where too few curves reach, but the process does not.
+    """
+    margins, shares = np.zeros((2, *times.shape)), np.linspace(0, 1, times.shape[1])
+    for channel, values in enumerate(mean):
+        known = np.flatnonzero(~np.isnan(values))
+        if len(known) < 2:
+            continue
+        at, covered = grid[known], progress_of(values[known])
+        near = max(len(known) // 10, 1)
+        before = (at[0] - grid[0]) * covered[near] / (at[near] - at[0])
+        after = (grid[-1] - at[-1]) * (1 - covered[-1 - near]) / (at[-1] - at[-1 - near])
+        further = np.r_[-before, covered, 1 + after], np.r_[grid[0], at, grid[-1]]
+        moves = np.interp(shares * (1 + before + after) - before, *further)
+        moves -= np.interp(shares, covered, at)
+        margins[:, channel] = np.maximum([-moves, moves], 0)
     return margins

@@ -90,6 +90,7 @@ def noise_left(
     covariance = np.stack([residuals.covariance(0, lag)[0] for lag in (0, 1)], axis=1)
     raw, count = aligned.mean(bands.SIZE)[0] + 0 * mean[0], residuals.count[0]
     channels = zip(raw, count, covariance, strict=True)
+    noise = noise._replace(density=1.0)  # the residuals' correlation already shows it
     variances = [denoise(request.grid, *one, noise, request.period)[1] for one in channels]
     return _FOR_BIAS * np.array([variances])
 
