@@ -53,6 +53,7 @@ def suggest_compression(curves: Curves) -> tuple[Floats, Floats]:
         known = np.flatnonzero(~np.isnan(levels))
         if len(known) < 20:
             continue
+        extremes = np.array([extreme.reduce(levels, axis=1) for extreme in (np.fmin, np.fmax)])
         known = known[:: -(-len(known) // _MOST_SAMPLES) | 1]
         levels, jumps = levels.ravel()[known], np.abs(values[:, 1:-1] - levels).ravel()[known]
         if not jumps.any():
@@ -61,6 +62,9 @@ def suggest_compression(curves: Curves) -> tuple[Floats, Floats]:
         heights = np.abs(levels - ends[:, None])
         # Values near the floor are even merely for being there, so a tenth must be below the knee.
         tried = np.maximum(_KNEES, np.quantile(heights, 0.1, axis=1)[:, None])
+        # Nor is the floor known more closely than the curves agree on it.
+        apart = np.nanmedian(np.abs(extremes - ends[:, None]), axis=1)
+        tried = np.maximum(tried, 2 * apart[:, None])
         sizes = np.hypot(heights[:, None], tried[..., None])
         costs = np.log((jumps / sizes).mean(axis=2)) + np.log(sizes).mean(axis=2)
         end, knee = np.unravel_index(np.argmin(costs), costs.shape)
