@@ -43,3 +43,13 @@ def each_kernel_is_compiled_once():
         if hasattr(one, "py_func") and not one.targetoptions.get("no_cpython_wrapper")
     }
     assert not {name: kinds for name, kinds in kernels.items() if len(kinds) > 1}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, name="table.csv", **options):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return xwarp.read_table(path, **options)
+
+    return read

@@ -1,5 +1,7 @@
+import ast
 import csv
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -14,6 +16,8 @@ import xarray as xr
 import xwarp
 from tests.helpers import assert_close
 from xwarp._cli import main
+from xwarp._cli.arguments import parse
+from xwarp._cli.wording import in_flags
 
 
 @pytest.fixture(autouse=True)
@@ -76,7 +80,7 @@ def test_fit_splits_a_series(capsys):
         ("fit in.nc -o in.nc --overwrite", "is the input"),
         ("fit in.nc -o link.nc --overwrite", "is the input"),
         ("fit in.nc -o junk.nc", "--overwrite"),
-        ("fit in.nc -o out.png --plot out.png", "name of its own"),
+        ("fit in.nc -o out.nc --mean-csv a.csv --events-csv a.csv", "name of its own"),
         ("fit in.nc -o no/out.nc", "does not exist"),
         ("fit in.nc -o out.nc --plot out.doc", "--plot"),
         ("fit in.nc -o out.nc --var speed", "no variable 'speed'"),
@@ -84,6 +88,9 @@ def test_fit_splits_a_series(capsys):
         ("fit in.nc -o junk.nc --overwrite --no-rescale", "--no-rescale matches"),
         ("fit in.nc -o out.nc --chunks curve=x", "DIM=SIZE"),
         ("fit in.nc -o out.nc --value a", "is for tables"),
+        ("fit in.nc -o out.csv", "--mean-csv"),
+        ("fit in.nc in.nc -o out.nc", "must all be tables"),
+        ("fit . -o out.nc", "holds no CSV"),
         ("equate in.nc -o out.nc --score force --by board", "no variable 'board'"),
     ],
 )
@@ -188,3 +195,78 @@ def test_the_mean_and_event_times_are_written_as_tables(peaks):
     times = fit.warp.events(at=["peak", "30D"]).event_time / np.timedelta64(1, "D")
     np.testing.assert_allclose(events["event_time [days]"], times.values.ravel())
     assert events.curve[0] == "'=1+1"
+
+
+def test_the_command_says_what_it_took_as_time_and_as_curves(peaks, capsys):
+    table = peaks.rename("y").to_dataframe().reset_index()
+    table.assign(time=table.time + 10 * table.curve, w=table.curve + 1).to_csv("long.dat")
+    assert run("fit long.dat --curve curve --since-start --weights w -o out.nc") == 0
+    assert capsys.readouterr().out.splitlines()[:3] == [
+        "Time: column 'time', from 0 to 1",
+        "Curves: by column 'curve', of 'y': 0, 1, 2, 3, 4 and 5 more",
+        "Known of each curve: w",
+    ]
+    expected = peaks.warp.structural_mean(weights=peaks.curve + 1)
+    np.testing.assert_allclose(xr.load_dataset("out.nc").structural_mean, expected, atol=2e-3)
+
+
+def test_a_failed_figure_does_not_cost_the_fit(monkeypatch, capsys):
+    monkeypatch.setattr("xwarp._plot.FitPlots.__call__", lambda _: 1 / 0)
+    assert run("fit in.nc -o out.nc --plot out.png") == 1
+    assert "fit is saved" in capsys.readouterr().err
+    assert sorted(os.listdir()) == ["in.nc", "out.nc"]
+
+
+def test_equate_reports_groups_that_look_mistyped(capsys):
+    lines = [f"{board},{k}" for board in ("A b", "A\u00a0b", "East") for k in range(6)]
+    Path("exam.csv").write_text("\n".join(["board,score", *lines, "East.,3", "East,ABS"]), "utf-8")
+    assert run("equate exam.csv --score score --by board --missing ABS -o out.csv") == 0
+    printed, warned = capsys.readouterr()
+    assert "Groups: East. (1), East (6), A b (12)" in printed
+    assert all(words in warned for words in ("merged", "'East' and 'East.'", "only 1 of"))
+
+
+def messages(*folders):
+    """All that the source raises or warns, with X for what is filled in."""
+
+    def text(node):
+        if isinstance(node, ast.Constant):
+            return str(node.value)
+        if isinstance(node, ast.BinOp):
+            return text(node.left) + text(node.right)
+        return "".join(map(text, node.values)) if isinstance(node, ast.JoinedStr) else "X"
+
+    root = Path(xwarp.__file__).parent
+    for path in (path for folder in folders for path in root.glob(folder)):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Call) and re.search("Error|warn$", ast.unparse(node.func)):
+                yield from map(text, node.args[:1])
+
+
+@pytest.mark.parametrize(
+    ("line", "folders"),
+    [
+        (
+            "fit a -o b",
+            [
+                "_cli/[!e]*.py",
+                "_tables/*.py",
+                "_labels/[dlot]*.py",
+                "_pipeline/*.py",
+                "_statistics/*.py",
+                "_methods/**/*.py",
+                "_numerics/*.py",
+                "_analyses/split/*.py",
+                "_analyses/events.py",
+            ],
+        ),
+        ("equate a -o b --score s --by g", ["_cli/equate.py", "_scores/*.py", "_tables/[cnw]*.py"]),
+    ],
+)
+def test_messages_name_only_flags_that_the_command_has(line, folders):
+    flags = parse(line.split()).flags
+    said = [in_flags(message, flags) for message in messages(*folders)]
+    assert len(said) > 20
+    for message in said:
+        assert set(re.findall(r"--[a-z][\w-]+", message)) <= flags, message
+        assert not re.search(r"[a-z]=[\s.,]|\bda\.|\.warp", message.partition(". ")[2]), message

@@ -49,3 +49,64 @@ def test_batch_slices_are_told_apart(rising):
     legend = data.warp.plot.mean().get_legend()
     assert legend.get_title().get_text() == "The first 6 of 8 slices"
     assert legend.get_texts()[1].get_text() == "site = b"
+
+
+def texts(figure):
+    figure.canvas.draw()
+    return [text for text in figure.findobj(plt.Text) if text.get_visible() and text.get_text()]
+
+
+def test_users_text_is_never_typeset(peaks):
+    data = peaks.assign_coords(
+        curve=[f"$\\no{k}$" for k in range(10)], arm=("curve", ["$_$", "_b"] * 5)
+    )
+    data = data.assign_attrs(long_name="cost_$ % of GDP_$").expand_dims(site=["$^$", "b"]).copy()
+    data[:, 3] *= 3
+    data["time"].attrs["long_name"] = "$ a $"
+    fit = data.warp.fit()
+    answers = fit.warp.compare(by="arm"), fit.warp.events(at="peak")
+    figures = [fit.warp.plot(), fit.warp.plot.mean().figure, *(one.warp.plot() for one in answers)]
+    figures.append(data[0, :, 20].warp.plot.ecdf(by="arm"))
+    for figure in figures:
+        own = [text for text in texts(figure) if "$" in text.get_text()]
+        assert own
+        assert not any(text.get_parse_math() for text in own)
+
+
+def test_the_overview_draws_delays_and_marks_odd_curves():
+    data = xwarp.simulate("peaks", warps="smooth", spread=0.2, noise=0.02, amplitude=0.05).observed
+    data[7] *= 2
+    data[3] = np.sin(25 * data.time)
+    with pytest.warns(UserWarning, match="'3'"):
+        fit = data.warp.fit()
+    figure = fit.warp.plot()
+    (delays,) = (ax for ax in figure.axes if ax.get_title() == "Delays")
+    drawn = np.array(delays.collections[0].get_segments())[..., 1]
+    np.testing.assert_allclose(drawn, (fit.time - fit.warps).T, atol=1e-7)
+    labels = {text.get_text() for text in texts(figure)}
+    assert "doubtful: 3" in labels
+    assert any(label.startswith("outlier") and "7" in label for label in labels)
+    assert not any("No warps" in label for label in labels)
+
+
+def test_the_overview_says_if_no_warps_were_applied():
+    figure = xwarp.simulate("peaks", warps=None, noise=0.1).observed.warp.plot()
+    assert any("No warps" in text.get_text() for text in texts(figure))
+
+
+def test_answers_are_drawn_also_from_a_file_and_for_each_slice(peaks, tmp_path):
+    days = np.arange(61).astype("m8[D]")
+    data = xr.concat([peaks, 2 * peaks], "site").assign_coords(time=days, arm=peaks.curve % 2)
+    fit = data.warp.fit()
+    answers = {
+        "event_value": fit.warp.events(at="peak"),
+        "group_mean": fit.warp.compare(by="arm"),
+        "amplitude_slope": fit.warp.trend(along="curve"),
+        "amplitude_modes": fit.warp.modes(2),
+    }
+    for name, answer in answers.items():
+        answer.to_netcdf(tmp_path / f"{name}.nc")
+        axes = xr.load_dataset(tmp_path / f"{name}.nc").warp.plot().axes
+        drawn = np.ravel([line.get_ydata() for line in axes[3].lines if len(line.get_ydata()) > 2])
+        np.testing.assert_allclose(drawn, answer[name].isel(site=1).values.ravel())
+        assert len(answer.isel(site=0).warp.plot().axes) == 2

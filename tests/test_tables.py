@@ -6,21 +6,11 @@ import openpyxl
 import pytest
 
 import xwarp
-from xwarp._tables import cells
+from xwarp._tables import limits
 
 CLEAN = "age,Zoë,Bea\n1,74.5,-3\n1.5,,1250.25\n2,86,0.5\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 VALUES = [[74.5, np.nan, 86], [-3, 1250.25, 0.5]]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return xwarp.read_table(path, **options)
-
-    return read
 
 
 def assert_clean(data):
@@ -149,9 +139,7 @@ def test_clock_times(read):
         ("Title\n\n" + CLEAN.replace("86", "tall"), {}, "'tall' in row 6, column 'Zoë'"),
         (CLEAN.replace("1.5,", ","), {}, "time is missing in row 3"),
         (CLEAN.replace("1.5", "1"), {}, "repeated, in rows 2 and 3"),
-        (CLEAN.replace("Bea", "Zoë"), {}, "'Zoë' is repeated in the header"),
         (CLEAN.replace("74.5", "74,5"), {}, "row 2, column 4 has no name"),
-        (CLEAN.replace("Bea", ""), {}, "header"),
         ('t,a\n1,"1,234"\n2,"2,500"\n', {}, "decimals or thousands.*decimal="),
         ("t;a\n1;1.234\n2;2.500\n", {}, "decimals or thousands"),
         ("t;a\n1;1.5\n2;2,5\n3;3,5\n", {}, "'1.5' in row 2"),
@@ -178,8 +166,9 @@ def test_doubts_are_refused_with_their_cause(read, content, options, message):
 
 def test_size_limits(read, tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(cells.MOST_BYTES + 1)
+        file.truncate(limits.MOST_BYTES + 1)
     with pytest.raises(ValueError, match="too large"):
         xwarp.read_table(tmp_path / "huge.csv")
-    with pytest.raises(ValueError, match=r"8,000 curves by 8,000 different times.*too large"):
-        read("id,t,y\n" + "".join(f"c{k},{k},1\n" for k in range(8000)), curve="id")
+    one_long = "".join(f"c{k},{k},1\nlong,{k},1\n" for k in range(8000))
+    with pytest.raises(ValueError, match=r"8,001 curves by 8,000 times.*too large"):
+        read("id,t,y\n" + one_long, curve="id")

@@ -8,6 +8,7 @@ from contextvars import ContextVar
 
 _MOST_NAMES = 10
 _SILENT = ContextVar("silent", default=False)
+_PREFIX = ContextVar("prefix", default="")
 
 
 @contextmanager
@@ -20,13 +21,22 @@ def silenced() -> Iterator[None]:
         _SILENT.reset(token)
 
 
+@contextmanager
+def prefixed(text: str) -> Iterator[None]:
+    token = _PREFIX.set(text)
+    try:
+        yield
+    finally:
+        _PREFIX.reset(token)
+
+
 def warn(message: str) -> None:
     if _SILENT.get():
         return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "xwarp":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(_PREFIX.get() + message, stacklevel=level)
 
 
 def listed(names: Sequence[object]) -> str:

@@ -31,7 +31,7 @@ class WarpAccessor(ScoreCalls):
     """Estimators for curves that run on different clocks, as ``da.warp``."""
 
     def __init__(self, data: xr.DataArray) -> None:
-        self._data = data
+        self._given = data
 
     @documented
     def structural_mean(self, **options: Unpack[Options]) -> xr.DataArray:

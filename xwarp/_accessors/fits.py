@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import xarray as xr
 
 from xwarp._accessors.curves import WarpAccessor
+from xwarp._labels import fits
 
 if TYPE_CHECKING:
     from xwarp._plot import FitPlots
@@ -15,13 +16,17 @@ if TYPE_CHECKING:
 class FitAccessor:
     """Questions to a fit, as ``fit.warp``; and `apply`, for any Dataset."""
 
-    def __init__(self, fit: xr.Dataset) -> None:
-        self._fit = fit
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset = dataset
+
+    @property
+    def _fit(self) -> xr.Dataset:
+        return fits.current(self._dataset)
 
     def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("_") or not hasattr(WarpAccessor, name):
             raise AttributeError(f"Dataset.warp has no attribute {name!r}.")
-        example = next(iter(self._fit.data_vars), "name")
+        example = next(iter(self._dataset.data_vars), "name")
         raise AttributeError(
             f"{name}() works on one variable. Choose it, as in ds[{example!r}].warp.{name}(). "
             "For one warp from several variables, make them channels: "
@@ -166,7 +171,7 @@ class FitAccessor:
         """
         from xwarp._analyses.apply import apply_to_all
 
-        return apply_to_all(self._fit, warps, time_dim)
+        return apply_to_all(self._dataset, warps, time_dim)
 
     def diagnostics(self) -> xr.Dataset:
         """How much of the variation is timing, how much is size, and which curves stand out.
@@ -194,6 +199,8 @@ class FitAccessor:
     def plot(self) -> "FitPlots":
         """Figures: call it for an overview, or call one of its panels with ``ax=``.
 
+        On what `events`, `compare`, `trend` or `modes` gave, calling it draws that answer.
+
         Examples
         --------
         >>> import xwarp
@@ -202,4 +209,4 @@ class FitAccessor:
         """
         from xwarp._plot import FitPlots
 
-        return FitPlots(self._fit)
+        return FitPlots(self._dataset)

@@ -6,10 +6,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xwarp._accessors.docs import documented
+from xwarp._labels.units import without_pint
 
 
 class ScoreCalls:
-    _data: xr.DataArray
+    _given: xr.DataArray
+
+    @property
+    def _data(self) -> xr.DataArray:
+        return without_pint(self._given)
 
     @documented
     def ecdf(

@@ -7,16 +7,17 @@ import numpy as np
 import xarray as xr
 
 from xwarp._labels import fits
+from xwarp._labels.cf import LINKS_TO_BOUNDS, link_to, with_links
 from xwarp._labels.layout import Layout, same_labels
 from xwarp._labels.options import Options
 from xwarp._labels.results import descriptive_attrs, grid_coordinate, surviving_coords
-from xwarp._labels.time import as_times
+from xwarp._labels.units import without_pint
 from xwarp._statistics.move import move
 
 
 def apply(data: xr.DataArray, warps: xr.DataArray, time_dim: Hashable | None) -> xr.DataArray:
     time_dim = _time_of(warps, time_dim)
-    warps = fits.with_plain_time(warps, time_dim)
+    warps = fits.with_plain_time(without_pint(warps), time_dim)
     clock = _any_layout(
         warps.copy(deep=False, data=np.broadcast_to(0.0, warps.shape)), time_dim, None
     )
@@ -32,9 +33,7 @@ def apply(data: xr.DataArray, warps: xr.DataArray, time_dim: Hashable | None) ->
     dtype = np.float32 if data.dtype == np.float32 else np.float64
 
     def move_block(values: Any, times: Any, structural: Any, observed: Any) -> Any:
-        structural, observed = (
-            clock.axis.scale(as_times(array)) for array in (structural, observed)
-        )
+        structural = clock.axis.scale(structural)
         return move(values, times, structural, observed, grid, period)[..., layout.unorder].astype(
             dtype
         )
@@ -43,7 +42,7 @@ def apply(data: xr.DataArray, warps: xr.DataArray, time_dim: Hashable | None) ->
         move_block,
         layout.data.variable,
         layout.times,
-        *(_rename(some.variable, clock.sample_dim) for some in (warps, warps[clock.time_name])),
+        *(_rename(some, clock.sample_dim) for some in (warps.variable, clock.times)),
         input_core_dims=[[layout.sample_dim]] * 2 + [["_warp_sample"]] * 2,
         output_core_dims=[["_grid"]],
         dask="parallelized",
@@ -54,17 +53,18 @@ def apply(data: xr.DataArray, warps: xr.DataArray, time_dim: Hashable | None) ->
     coords = surviving_coords(layout.data, dims)
     if layout.own_times:
         coords[layout.grid_dim] = grid_coordinate(layout, grid)
-    return xr.DataArray(moved.data, coords, dims, data.name, descriptive_attrs(data))
+    result = xr.DataArray(moved.data, coords, dims, data.name, descriptive_attrs(data))
+    return with_links(result, data)
 
 
 def apply_to_all(data: xr.Dataset, warps: xr.DataArray, time_dim: Hashable | None) -> xr.Dataset:
     """Variables without the time dimension, and the bounds of cells, stay as they are."""
-    time_dim = _time_of(warps, time_dim)
+    data, time_dim = without_pint(data), _time_of(warps, time_dim)
     if time_dim not in (*data.dims, *data.coords):
         raise ValueError(f"The Dataset has no '{time_dim}'. Name its time with time_dim=.")
     time = data[time_dim]
     samples = set(time.dims) - ({_curve_of(time)} if time.ndim > 1 else set())
-    bounds = {time.attrs.get("bounds"), time.encoding.get("bounds")}
+    bounds = {link_to(time, key) for key in LINKS_TO_BOUNDS}
     names = [name for name, one in data.data_vars.items() if samples <= set(one.dims)]
     moved = {}
     for name in (name for name in names if name not in bounds):
@@ -75,13 +75,19 @@ def apply_to_all(data: xr.Dataset, warps: xr.DataArray, time_dim: Hashable | Non
     if not moved:
         raise ValueError(f"No variable of the Dataset runs along '{time_dim}'.")
     rest = data.drop_dims(samples) if time.ndim > 1 else data
-    return rest.assign(moved)
+    result = rest.assign(moved)
+    for name, coordinate in rest.coords.items():  # a Dataset can keep its bounds
+        result[name].attrs, result[name].encoding = coordinate.attrs, coordinate.encoding
+    return result
 
 
 def _time_of(warps: xr.DataArray, time_dim: Hashable | None) -> Hashable:
     if not isinstance(warps, xr.DataArray):
         raise TypeError("warps must be a DataArray, such as da.warp.warps() or fit['warps'].")
-    return time_dim or warps.attrs.get("time_dim", "time")
+    recorded = warps.attrs.get("time_dim", "time")
+    known = {*warps.dims, *(str(name).removeprefix("observed_") for name in warps.coords)}
+    others = [dim for dim in warps.dims if dim != "curve"]
+    return time_dim or (others[0] if recorded not in known and len(others) == 1 else recorded)
 
 
 def _curve_of(time: xr.DataArray) -> Hashable:

@@ -61,4 +61,4 @@ def compare(fit: xr.Dataset, by: Hashable | xr.DataArray) -> xr.Dataset:
     coordinate = xr.Variable(
         "group" if taken else fact.name, np.asarray(labels, fact.dtype), fact.attrs
     )
-    return slices.ask(question, _ANSWERS, {"group": coordinate})
+    return slices.ask("compare", question, _ANSWERS, {"group": coordinate})

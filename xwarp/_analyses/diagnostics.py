@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xwarp._labels import fits
+from xwarp._labels import cf, fits
 from xwarp._labels.layout import Layout
-from xwarp._labels.results import squared, surviving_coords
-from xwarp._labels.time import as_times
+from xwarp._labels.results import surviving_coords
+from xwarp._labels.units import squared, units_of
 from xwarp._numerics.cubic import evaluate, evaluate_cycles
 from xwarp._numerics.curves import Curves, pack_any
 from xwarp._numerics.interpolate import interpolate
@@ -29,14 +29,14 @@ def diagnostics(fit: xr.Dataset) -> xr.Dataset:
     observed, warps, aligned = (
         fits.part(fit, name).variable for name in ("observed", "warps", "aligned")
     )
-    grid = layout.axis.scale(as_times(fit[layout.time_name]))
+    grid = layout.axis.scale(fit[layout.time_name])
     curve, sample = layout.curve_dim, layout.sample_dim
 
     period = fits.period_of(fit.attrs, layout.axis)
     stretch = fits.part(fit, "ends").variable == "fixed" if fits.has(fit, "ends") else True
 
     def measure(values: Floats, structural: Any, moved: Floats, stretch: bool) -> tuple[Any, ...]:
-        order, shares = np.argsort(grid), layout.axis.scale(as_times(structural))
+        order, shares = np.argsort(grid), layout.axis.scale(structural)
         usable = (~np.isnan(moved)).sum(axis=1) > 1
         curves, clocks = (
             pack_any(one, layout.times.values, one.shape[:1]).take(usable)
@@ -67,7 +67,7 @@ def _labelled(layout: Layout, *measures: xr.Variable) -> xr.Dataset:
         delay = delay.isel({channel: 0})
         mistimed = mistimed.any([channel])
         misshapen = misshapen.any([channel])
-    units, (span, time_units) = layout.data.attrs.get("units"), layout.axis.measure
+    units, (span, time_units) = units_of(layout.data), layout.axis.measure
     total = amplitude + phase
     described = {
         "amplitude_variation": (
@@ -100,7 +100,8 @@ def _labelled(layout: Layout, *measures: xr.Variable) -> xr.Dataset:
         name: (values.dims, values.data, {"long_name": text} | ({"units": unit} if unit else {}))
         for name, (values, text, unit) in described.items()
     }
-    return xr.Dataset(variables, surviving_coords(layout.data, distance.dims))
+    result = xr.Dataset(variables, surviving_coords(layout.data, distance.dims))
+    return cf.with_links(result, layout.data)
 
 
 class _Views(NamedTuple):

@@ -10,6 +10,7 @@ from xwarp._labels import fits
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import Options, check_names, make_request
 from xwarp._labels.results import data_array
+from xwarp._labels.units import in_units, units_of
 from xwarp._pipeline import run
 from xwarp._pipeline.blocks import Sample
 from xwarp._statistics.request import AXES, FIT, Request
@@ -35,6 +36,8 @@ def _prepare(
 ) -> tuple[Layout, Sample, Request]:
     check_names(options)
     layout = Layout.of(data, options)
+    if "levels" in extra:
+        extra["levels"] = in_units(extra["levels"], units_of(data), "levels")
     batched = bool(layout.batch_dims)
     request = make_request(wanted, options, layout.axis, layout.grid, batched, **extra)
     if request.period:

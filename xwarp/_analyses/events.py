@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xwarp._analyses.reference import against
@@ -10,7 +11,8 @@ from xwarp._analyses.slices import Answer, Slices
 from xwarp._labels import fits
 from xwarp._labels.options import check_choice, dimensions_in
 from xwarp._labels.results import free_name
-from xwarp._labels.time import TimeAxis, as_times
+from xwarp._labels.time import TimeAxis
+from xwarp._labels.units import in_units
 from xwarp._numerics.curves import pack_any
 from xwarp._numerics.interpolate import ROUNDING
 from xwarp._statistics.events import FEATURES, time_events
@@ -30,7 +32,8 @@ def events(fit: xr.Dataset, at: Any) -> xr.Dataset:
     slices = Slices.of(fit)
     layout, request = slices.layout, slices.request("pointwise")
     at = [at] if isinstance(at, str) else at
-    listed = list(at if isinstance(at, list | tuple) else np.ravel(at))
+    at = in_units(at, layout.axis.units, "at")
+    listed = list(at if isinstance(at, list | tuple | pd.Index) else np.ravel(at))
     if not listed:
         raise ValueError(f"at= is empty. Give structural times, or some of {list(FEATURES)}.")
     wanted = [_event(one, layout.axis, slices.grid) for one in listed]
@@ -44,22 +47,17 @@ def events(fit: xr.Dataset, at: Any) -> xr.Dataset:
         return time_events(registered, errors, wanted, request)
 
     coordinate = xr.Variable(free_name("event", layout), labels)
-    return slices.ask(question, _ANSWERS, {"event": coordinate}, _own_variance(slices))
+    return slices.ask("events", question, _ANSWERS, {"event": coordinate}, _own_variance(slices))
 
 
 def _event(given: Any, axis: TimeAxis, grid: Floats) -> str | float:
     """A feature's name, or a scaled time."""
-    kind = axis.ends.dtype.kind
     if isinstance(given, str):
-        if kind not in "mM" or not any(map(str.isdigit, given)):
+        if axis.numeric or not any(map(str.isdigit, given)):
             check_choice("at", given, FEATURES)
             return given
-        given = (
-            np.datetime64(given)
-            if kind == "M"
-            else axis.restore_duration(np.array(axis.scale_duration(given, "at")))
-        )
-    share = float(axis.scale(as_times([given], "at"))[0])
+        given = axis.read(given, "at")
+    share = float(axis.scale([given], "at")[0])
     if not grid.min() - ROUNDING <= share <= grid.max() + ROUNDING:
         first, last = axis.restore(np.array([grid.min(), grid.max()]))
         raise ValueError(f"at={given} is outside the structural times, {first} to {last}.")

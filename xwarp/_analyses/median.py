@@ -5,8 +5,9 @@ import xarray as xr
 
 from xwarp._analyses import estimate
 from xwarp._analyses.slices import Answer, Slices
+from xwarp._labels.cf import with_links
 from xwarp._labels.options import Options
-from xwarp._labels.results import descriptive_attrs
+from xwarp._labels.results import descriptive_attrs, surviving_coords
 from xwarp._numerics.interpolate import interpolate
 from xwarp._statistics.clock import support
 from xwarp._statistics.registered import Registered
@@ -17,11 +18,14 @@ _ANSWERS = {"structural_median": Answer(("grid",), "value", "structural median")
 
 def structural_median(data: xr.DataArray, options: Options) -> xr.DataArray:
     slices = Slices.of(estimate.fit(data, options))
-    (median,) = slices.ask(_median, _ANSWERS, {}).values()
+    (median,) = slices.ask("structural_median", _median, _ANSWERS, {}).values()
     layout = slices.layout
     order = (layout.grid_dim if dim == layout.sample_dim else dim for dim in data.dims)
     median = median.transpose(*order, missing_dims="ignore")
+    if not layout.own_times:
+        median = median.assign_coords(surviving_coords(data, median.dims))  # with their zone
     median.attrs = descriptive_attrs(data)
+    median = with_links(median, data)
     return median if data.name is None else median.rename(data.name)
 
 

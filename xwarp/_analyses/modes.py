@@ -49,7 +49,7 @@ def modes(fit: xr.Dataset, count: int) -> xr.Dataset:
         return found
 
     coordinate = xr.Variable(free_name("mode", slices.layout), np.arange(1, count + 1))
-    return slices.ask(question, _ANSWERS, {"mode": coordinate})
+    return slices.ask("modes", question, _ANSWERS, {"mode": coordinate})
 
 
 def _linear_delays(fit: Registered) -> Floats:

@@ -10,10 +10,10 @@ import xarray as xr
 from xwarp._analyses import estimate
 from xwarp._labels import fits
 from xwarp._labels.layout import Layout, same_labels
-from xwarp._labels.options import Options, check_fit, check_names, dimensions_in, make_request
+from xwarp._labels.options import Options, check_names, dimensions_in, make_request
 from xwarp._labels.reference import Reference, with_curves, with_fit
 from xwarp._labels.results import data_array
-from xwarp._labels.time import as_times
+from xwarp._labels.units import without_pint
 from xwarp._messages import silenced
 from xwarp._pipeline import run
 from xwarp._statistics.request import FIT
@@ -28,10 +28,10 @@ def against(name: str, data: xr.DataArray, reference: Reference, options: Option
     if options.get("weights") is not None:
         raise ValueError("With reference=, the clock is given and weights= does nothing. Drop it.")
     if isinstance(reference, xr.DataArray):
-        return _run(name, *with_curves(data, reference, options), options)
+        return _run(name, *with_curves(data, without_pint(reference), options), options)
     if not isinstance(reference, xr.Dataset):
         raise TypeError("reference must be a fit or a DataArray with one curve.")
-    check_fit(reference)
+    reference = fits.current(reference)
     recorded: dict[str, Any] = dict(fits.options_of(reference))
     given: dict[str, Any] = dict(options)
     changed = {
@@ -87,7 +87,7 @@ def _relearned(fit: xr.Dataset, options: Any) -> xr.Dataset:
 
     def calibrate(clock: Floats, learned: Any, stored: Any) -> Floats:
         delays = np.full((len(learned), len(clock)), np.nan)
-        pairs = zip(*(old.axis.scale(as_times(one)) for one in (learned, stored)), strict=True)
+        pairs = zip(*(old.axis.scale(one) for one in (learned, stored)), strict=True)
         for delay, (ours, theirs) in zip(delays, pairs, strict=True):
             known = np.flatnonzero(~np.isnan(ours + theirs))
             if known.size:

@@ -8,10 +8,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xwarp._labels import fits
+from xwarp._labels import cf, fits
 from xwarp._labels.layout import Layout
 from xwarp._labels.results import free_name, surviving_coords, time_variable
-from xwarp._labels.time import as_times
+from xwarp._labels.units import units_of
 from xwarp._messages import warn
 from xwarp._numerics.curves import pack_any
 from xwarp._statistics.registered import Registered
@@ -48,7 +48,7 @@ class Slices:
 
     @cached_property
     def grid(self) -> Floats:
-        return self.layout.axis.scale(as_times(self.fit[self.layout.time_name]))
+        return self.layout.axis.scale(self.fit[self.layout.time_name])
 
     def request(self, kind: str) -> Request:
         """For bands at the fit's own confidence."""
@@ -74,6 +74,7 @@ class Slices:
 
     def ask(
         self,
+        call: str,
         question: Callable[..., Mapping[str, Any]],
         answers: Mapping[str, Answer],
         labels: Mapping[str, xr.Variable],
@@ -81,7 +82,8 @@ class Slices:
     ) -> xr.Dataset:
         """`question` gets a `Registered` and slices of `by_sample`; what it leaves out is NaN.
 
-        `labels` holds a coordinate for each of the question's own axes.
+        `labels` holds a coordinate for each of the question's own axes. The attributes name the
+        `call` and the dimensions, for plots.
         """
         layout, order = self.layout, np.argsort(self.grid)
         curve, sample, grid = layout.curve_dim, layout.sample_dim, layout.grid_dim
@@ -99,7 +101,7 @@ class Slices:
         def on_slice(warps: Any, aligned: Floats, mean: Floats, *rest: Floats) -> Any:
             found: Mapping[str, Any] = {}
             if not np.isnan(mean).all():
-                clocks = pack_any(layout.axis.scale(as_times(warps)), times, warps.shape[:1])
+                clocks = pack_any(layout.axis.scale(warps), times, warps.shape[:1])
                 values = aligned[:, order].astype(float)
                 registered = Registered(ascending, clocks, values, mean[order], period, weights)
                 with one_core_blas():
@@ -137,16 +139,19 @@ class Slices:
         left = {dim for variable in variables.values() for dim in variable.dims}
         coords = surviving_coords(fits.part(self.fit, "aligned"), left)
         added = {dims[axis]: labels[axis] for axis in used}
-        return xr.Dataset(
-            variables, coords.to_dataset().drop_vars(added, errors="ignore").coords
-        ).assign_coords(added)
+        kept = coords.to_dataset().drop_vars(added, errors="ignore").coords
+        roles = {"curve": curve, "time": layout.time_name} | {axis: dims[axis] for axis in used}
+        attrs = {"xwarp_answer": call} | {
+            f"{role}_dim": str(dim) for role, dim in sorted(roles.items())
+        }
+        return cf.with_links(xr.Dataset(variables, kept, attrs).assign_coords(added), layout.data)
 
     def _labelled(self, result: xr.Variable, answer: Answer) -> xr.Variable:
         layout = self.layout
         if not answer.by_channel and layout.channel_dim is not None:
             result = result.isel({layout.channel_dim: 0})
         span, time_units = layout.axis.measure
-        units = {"value": layout.data.attrs.get("units"), "delay": time_units}.get(answer.quantity)
+        units = {"value": units_of(layout.data), "delay": time_units}.get(answer.quantity)
         attrs = {"long_name": answer.long_name} | ({"units": units} if units else {})
         if answer.quantity == "time":
             return time_variable(xr.Variable(result.dims, result.data, attrs), layout)

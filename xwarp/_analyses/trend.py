@@ -7,14 +7,13 @@ import xarray as xr
 
 from xwarp._analyses.slices import Answer, Slices
 from xwarp._labels.results import free_name
-from xwarp._labels.time import TimeAxis, as_times
+from xwarp._labels.time import DAY, TimeAxis, as_times
 from xwarp._messages import listed
 from xwarp._statistics import trends
 from xwarp._statistics.registered import Registered
 from xwarp._typing import Floats
 
-_DAY = 86400.0
-_CALENDAR_UNITS = {"M": (365.25 * _DAY, "year"), "O": (365.25 * _DAY, "year"), "m": (_DAY, "day")}
+_CALENDAR_UNITS = {"M": (365.25 * DAY, "year"), "O": (365.25 * DAY, "year"), "m": (DAY, "day")}
 _BAND = ("bound", "grid")
 _ANSWERS = {
     "timing_pvalue": Answer((), "number", "p-value of no trend in timing", False),
@@ -40,7 +39,7 @@ def trend(fit: xr.Dataset, along: Hashable | xr.DataArray) -> xr.Dataset:
             found |= {f"{name}_slope": slope, f"{name}_slope_band": band, f"{name}_pvalue": pvalue}
         return found
 
-    result = slices.ask(question, _ANSWERS, {})
+    result = slices.ask("trend", question, _ANSWERS, {})
     for name in (name for name in _ANSWERS if "slope" in name):
         attrs = result[free_name(name, slices.layout)].attrs
         attrs["long_name"] += f" per {unit or fact.name or 'unit'}"
@@ -62,6 +61,6 @@ def _as_numbers(fact: xr.DataArray, slices: Slices) -> tuple[Floats, str | None]
     values = as_times(fact, "along")
     if (values == values[0]).all():
         raise ValueError(f"along= is {values[0]} for every curve, so there can be no trend.")
-    axis = TimeAxis.of(values, "along", fact.attrs.get("units"))
+    axis = TimeAxis.of(fact, "along")
     length, unit = _CALENDAR_UNITS.get(values.dtype.kind, (1.0, axis.measure[1]))
     return axis.elapsed(values) / length, unit

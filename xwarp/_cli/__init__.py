@@ -6,12 +6,16 @@ import sys
 import threading
 import warnings
 
-from xwarp._cli.arguments import in_flags, parse
+from xwarp._cli.arguments import parse
+from xwarp._cli.wording import in_flags
 
 
 def main(arguments: list[str] | None = None) -> int:
     given = parse(arguments)
     from xwarp._cli import demo, equate, fit
+
+    def say(kind: str, message: object) -> None:
+        print(f"xwarp: {kind}: {in_flags(str(message), given.flags)}", file=sys.stderr)
 
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
@@ -19,17 +23,13 @@ def main(arguments: list[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # labels may be in any script
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        warnings.showwarning = lambda message, *_, **__: say("warning", message)
         try:
             {"fit": fit.run, "equate": equate.run, "demo": demo.run}[given.command](given)
         except (ValueError, TypeError, OSError, MemoryError) as error:
-            _say("error", str(error) or "Out of memory. Stream the data with --chunks.")
+            say("error", str(error) or "Out of memory. Stream the data with --chunks.")
             return 1
         except KeyboardInterrupt:
-            _say("interrupted", "nothing was written.")
+            say("interrupted", "nothing was written.")
             return 130
     return 0
-
-
-def _say(kind: str, message: object) -> None:
-    print(f"xwarp: {kind}: {in_flags(str(message))}", file=sys.stderr)

@@ -9,19 +9,9 @@ from xwarp._methods import METHODS
 from xwarp._statistics.request import END_OPTIONS, KINDS
 from xwarp._version import __version__
 
-TABLE_OPTIONS = ("header", "sheet", "delimiter", "decimal", "encoding")
-_FLAGS = {
-    "rescale=False": "--no-rescale",
-    "rescale=True": "--rescale",
-    "dayfirst=True": "--dayfirst",
-    "dayfirst=False": "--no-dayfirst",
-    "pass keep_incomplete=True": "pass --keep-incomplete",
-    ".warp.split()": "--split",
-}
-_SAME_NAME = (
-    "ends|period|max_shift|"
-    "method|smooth|stiffness|landmarks|curve_dim|time_dim|channel_dim|curves?|time|value|by|dim|start_month|"
-    + "|".join(TABLE_OPTIONS)
+TABLE_FLAGS = (
+    *("header", "sheet", "delimiter", "decimal", "encoding", "dayfirst", "time_format"),
+    *("curves", "curve", "time", "value", "exclude", "missing"),
 )
 
 
@@ -30,19 +20,8 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"xwarp: error: {message}. See '{self.prog} --help'.\n")
 
 
-def in_flags(message: str) -> str:
-    """The library's message on one line, with flags where it names options."""
-    for option, flag in _FLAGS.items():
-        message = message.replace(option, flag)
-    message = re.sub(
-        rf"(?<![\w(])({_SAME_NAME})=(?=(.?))",
-        lambda found: "--" + found[1].replace("_", "-") + ("" if found[2] in " ,." else " "),
-        message,
-    )
-    return " ".join(message.split())
-
-
 def parse(arguments: list[str] | None) -> argparse.Namespace:
+    """The result also has the `flags` of the command that was chosen."""
     parser = _Parser(prog="xwarp", description="The structural mean of curves on different clocks.")
     parser.add_argument("--version", action="version", version=f"xwarp {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -62,11 +41,12 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
         help="default: xwarp-demo",
     )
     demo.add_argument("--overwrite", action="store_true", help="replace files that no demo made")
-    return parser.parse_args(arguments)
+    given = parser.parse_args(arguments)
+    given.flags = set(re.findall(r"--[\w-]+", commands.choices[given.command].format_usage()))
+    return given
 
 
 def _add_files(parser: argparse.ArgumentParser) -> Any:
-    parser.add_argument("input", type=Path, help="a NetCDF, CSV, TSV or xlsx file")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE")
     parser.add_argument("--overwrite", action="store_true", help="replace existing outputs")
     table = parser.add_argument_group("tables")
@@ -75,17 +55,31 @@ def _add_files(parser: argparse.ArgumentParser) -> Any:
     table.add_argument("--delimiter", type=lambda text: text.replace("\\t", "\t"))
     table.add_argument("--decimal", choices=".,", metavar="MARK", help="'.' or ','")
     table.add_argument("--encoding", help="such as cp1250")
+    table.add_argument(
+        "--missing", nargs="+", action="extend", metavar="CODE", help="such as -9999, ABS or '<*'"
+    )
     return table
 
 
 def _add_fit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "input", type=Path, nargs="+", help="a NetCDF file or a table; or tables of a curve each"
+    )
     table = _add_files(parser)
     table.add_argument(
         "--dayfirst", action=argparse.BooleanOptionalAction, help="is 01/02/2024 in February?"
     )
-    table.add_argument("--curves", choices=("columns", "rows"), help="default: columns")
+    table.add_argument("--curves", choices=("columns", "rows"), help="default: by the header")
     table.add_argument("--curve", metavar="COLUMN", help="the curves' names, in a long table")
-    table.add_argument("--time", metavar="COLUMN")
+    table.add_argument(
+        "--time", action="append", metavar="COLUMN", help="repeat it for several; none counts rows"
+    )
+    table.add_argument(
+        "--time-format", metavar="FORMAT", help="such as '%%M:%%S'; or excel, or number"
+    )
+    table.add_argument(
+        "--exclude", nargs="+", action="extend", metavar="NAME", help="columns to leave out"
+    )
     table.add_argument(
         "--value",
         nargs="+",
@@ -117,6 +111,9 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         "--keep-incomplete", action="store_true", help="keep partial first and last periods"
     )
 
+    series.add_argument(
+        "--since-start", action="store_true", help="count each curve's time from its first value"
+    )
     estimator = parser.add_argument_group("estimator")
     estimator.add_argument("--method", choices=METHODS)
     estimator.add_argument(
@@ -139,7 +136,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         "--landmarks", metavar="NAME", help="the variable with each curve's landmark times"
     )
     estimator.add_argument(
-        "--weights", metavar="NAME", help="the variable with each curve's weight"
+        "--weights", metavar="NAME", help="the variable or column with each curve's weight"
     )
     for role in ("curve", "time", "channel"):
         estimator.add_argument(f"--{role}-dim", metavar="DIM")
@@ -161,6 +158,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_equate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, help="a NetCDF file or a table")
     _add_files(parser)
     parser.add_argument(
         "--score", required=True, metavar="COLUMN", help="the column or variable of scores"

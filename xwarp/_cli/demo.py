@@ -16,7 +16,7 @@ def run(given: Namespace) -> None:
     given.output.mkdir(parents=True, exist_ok=True)
     targets = [given.output / "solar_cycles.nc", given.output / "solar_cycles.png"]
     ours = all(_TITLE.encode() in target.read_bytes() for target in targets if target.is_file())
-    with writing(targets, None, given.overwrite or ours) as drafts:
+    with writing(targets, [], given.overwrite or ours) as drafts:
         print("Fitting the solar cycles from 1755 to 1976. A first run compiles for a while.")
         cycles = tutorial.load("solar_cycles")
         fit = cycles.warp.fit().assign_attrs(title=_TITLE)

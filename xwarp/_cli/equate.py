@@ -10,29 +10,41 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xwarp._cli.files import is_table, open_netcdf, writing
+from xwarp._cli import netcdf
+from xwarp._cli.files import is_table, writing
 from xwarp._cli.tables import inert
 from xwarp._scores.groups import Groups
 from xwarp._scores.quantiles import Grouped
-from xwarp._tables import parsing
+from xwarp._tables import doubts, numbers
 from xwarp._tables.cells import read_cells
 from xwarp._tables.table import Table
 from xwarp._typing import Floats
 
 _ADDED = ("structural_score", "rank")
+_MOST_GROUPS = 15
 
 
 def run(given: Namespace) -> None:
+    if given.input.is_dir():
+        raise ValueError(f"{given.input} is a folder. Give a NetCDF file or a table.")
     table, suffix = is_table(given.input), given.output.suffix.lower()
     if suffix in ((".nc", ".nc4", ".xlsx", ".xls") if table else (".csv", ".tsv", ".xlsx", ".xls")):
         kind = "A table is written as text: end the output's name in .csv or .tsv."
         raise ValueError(
             kind if table else "NetCDF is written as NetCDF: end the output's name in .nc."
         )
-    with writing([given.output], given.input, given.overwrite) as (draft,):
+    with writing([given.output], [given.input], given.overwrite) as (draft,):
         scores = (_equate_table if table else _equate_netcdf)(given, draft)
-    groups = Groups.of(scores, given.by, given.dim).labels
-    print(f"Equated {int(scores.count()):,} scores across {len(groups):,} groups")
+    groups = Groups.of(scores, given.by, given.dim)
+    present = scores.notnull().any(set(scores.dims) - set(groups.dims)).transpose(*groups.dims)
+    sizes = [int(present.values.ravel()[own].sum()) for own in groups.members]
+    doubts.of_tiny_groups(groups.labels, sizes)
+    smallest = sorted(zip(sizes, map(str, groups.labels), strict=True))[:_MOST_GROUPS]
+    print(f"Equated {int(scores.count()):,} scores across {len(sizes):,} groups")
+    print(
+        "Smallest groups:" if len(sizes) > _MOST_GROUPS else "Groups:",
+        ", ".join(f"{label} ({size:,})" for size, label in smallest),
+    )
     print(f"Wrote {given.output}")
 
 
@@ -69,14 +81,15 @@ def _added_names(taken: Collection[Hashable]) -> list[str]:
 
 
 def _equate_netcdf(given: Namespace, draft: Path) -> xr.DataArray:
-    with open_netcdf(given.input) as dataset:
+    if given.missing:
+        raise ValueError("--missing is for tables. In NetCDF, set the attribute missing_value.")
+    with netcdf.open_netcdf(given.input) as dataset:
         for name in {given.score, given.by} - {*dataset.variables, *dataset.dims}:
             raise ValueError(
                 f"{given.input} has no variable {name!r}. It has {list(dataset.variables)}."
             )
-        scores = dataset.set_coords([given.by] if given.by in dataset.data_vars else [])[
-            given.score
-        ].load()
+        scores = dataset.set_coords({given.by} & set(dataset.data_vars))[given.score]
+        scores = scores.copy(data=netcdf.masked(scores.variable).data).load()
         names = _added_names(dataset.variables)
     added = {
         name: result.variable for name, result in zip(names, _equate(scores, given), strict=True)
@@ -88,11 +101,12 @@ def _equate_netcdf(given: Namespace, draft: Path) -> xr.DataArray:
 
 def _equate_table(given: Namespace, draft: Path) -> xr.DataArray:
     cells = read_cells(given.input, given.encoding, given.delimiter, given.sheet)
-    table = Table.of(cells, given.header, [given.score, given.by])
+    table = Table.plain(cells, given.header, [given.score, given.by])
     score, group = table.column(given.score), table.column(given.by)
+    table.texts[:, score] = numbers.without(table.texts[:, score], given.missing or [])
     decimal = table.decimal([score], given.decimal)
-    values, labels = table.numbers([score], decimal)[:, 0], table.texts[:, group]
-    unlabelled = parsing.is_missing(labels)
+    values, labels = table.numbers(score, decimal)[0], table.texts[:, group]
+    unlabelled = numbers.is_missing(labels)
     for position in np.flatnonzero(unlabelled & ~np.isnan(values))[:1]:
         raise ValueError(
             f"The label is missing in {table.locate([group])(position)}. "
@@ -105,6 +119,7 @@ def _equate_table(given: Namespace, draft: Path) -> xr.DataArray:
                 f"The groups {other!r} and {label!r} differ only in letter case. "
                 "Spell them alike, or rename one."
             )
+    labels = doubts.one_spelling(labels, "group")
     scores = xr.DataArray(values, {given.by: ("row", np.where(unlabelled, "", labels))}, "row")
     equated, rank = _equate(scores, given)
 

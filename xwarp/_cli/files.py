@@ -1,4 +1,4 @@
-"""Reading NetCDF, and writing files so that nothing is lost."""
+"""Telling inputs apart, and writing files so that nothing is lost."""
 
 import os
 import tempfile
@@ -6,36 +6,29 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-import xarray as xr
-
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xls")
+NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".h5")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 
 
 def is_table(path: Path) -> bool:
+    """Or a folder of them. NetCDF is known by its name or by its first bytes."""
     if not path.exists():
         raise ValueError(f"There is no file {path}. Check the path.")
-    if path.is_dir():
-        raise ValueError(f"{path} is a folder. Give a NetCDF file or a table.")
-    return path.suffix.lower() in _TABLE_SUFFIXES
-
-
-def open_netcdf(path: Path) -> xr.Dataset:
-    try:
-        return xr.open_dataset(path, engine="netcdf4")
-    except PermissionError:
-        raise
-    except OSError:
-        raise ValueError(
-            f"{path} is not a NetCDF file. If it is a table, end its name in .csv, .tsv or .xlsx."
-        ) from None
+    if not path.is_file():
+        return True
+    with path.open("rb") as file:
+        marked = file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+    return not marked and path.suffix.lower() not in NETCDF_SUFFIXES
 
 
 @contextmanager
-def writing(targets: Sequence[Path], source: Path | None, overwrite: bool) -> Iterator[list[Path]]:
+def writing(
+    targets: Sequence[Path], sources: Sequence[Path], overwrite: bool
+) -> Iterator[list[Path]]:
     """Gives drafts to write to, which replace the targets only if all went well."""
     if len({target.resolve() for target in targets}) < len(targets):
         raise ValueError("Each output needs a name of its own.")
-    _check(targets, source, overwrite)
+    _check(targets, sources, overwrite)
     with ExitStack() as stack:
         # A link is written through. A draft beside its target can be renamed atomically.
         finals = [target.resolve() for target in targets]
@@ -47,12 +40,13 @@ def writing(targets: Sequence[Path], source: Path | None, overwrite: bool) -> It
             Path(folder, target.name) for folder, target in zip(folders, targets, strict=True)
         ]
         yield drafts
-        _check(targets, source, overwrite)  # one may have appeared meanwhile
+        _check(targets, sources, overwrite)  # one may have appeared meanwhile
         for draft, final in zip(drafts, finals, strict=True):
-            os.replace(draft, final)
+            if draft.exists():
+                os.replace(draft, final)
 
 
-def _check(targets: Sequence[Path], source: Path | None, overwrite: bool) -> None:
+def _check(targets: Sequence[Path], sources: Sequence[Path], overwrite: bool) -> None:
     for target in targets:
         if not target.resolve().parent.is_dir():
             raise ValueError(f"The folder {target.parent} does not exist. Create it first.")
@@ -60,7 +54,7 @@ def _check(targets: Sequence[Path], source: Path | None, overwrite: bool) -> Non
             raise ValueError(f"The folder {target.parent} is not writable. Choose another.")
         if not target.exists():
             continue
-        if source is not None and target.samefile(source):
+        if any(map(target.samefile, sources)):
             raise ValueError(
                 f"{target} is the input, which is never overwritten. Choose another name."
             )

@@ -7,20 +7,15 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from xwarp._cli import tables
-from xwarp._cli.arguments import TABLE_OPTIONS
-from xwarp._cli.files import is_table, open_netcdf, writing
-from xwarp._cli.report import headline
+from xwarp._cli import inputs, netcdf, report, tables
+from xwarp._cli.files import TABLE_SUFFIXES, is_table, writing
 from xwarp._config import set_options
-from xwarp._labels import fits
-from xwarp._labels.options import DIMENSION_OPTIONS
+from xwarp._labels.options import DIMENSION_OPTIONS, dimensions_in
 from xwarp._progress import QUIET_SECONDS, someone_is_watching
-from xwarp._tables import read_table
+from xwarp._tables.files import expanded
 
-_READING = (*TABLE_OPTIONS, "dayfirst", "curves", "curve", "time", "value")
 _FITTING = (
     *DIMENSION_OPTIONS,
     "method",
@@ -36,7 +31,36 @@ _FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
 def run(given: Namespace) -> None:
-    table = is_table(given.input)
+    _check(given)
+    sources = expanded(given.input)
+    targets = list(filter(None, (given.output, given.mean_csv, given.events_csv)))
+    figures = [given.plot] if given.plot else []
+    with writing(targets + figures, sources, given.overwrite) as files, ExitStack() as stack:
+        drafts = dict(zip(targets + figures, files, strict=True))
+        stack.enter_context(set_options(threads=given.threads))
+        _fit(given, stack).to_netcdf(drafts[given.output], engine="netcdf4")
+        # Read back, a lazy fit is not computed a second time.
+        with netcdf.open_netcdf(drafts[given.output], decode_times=True) as fit:
+            summary = report.headline(fit)
+            if given.mean_csv:
+                tables.write_mean(fit, drafts[given.mean_csv])
+            if given.events_csv:
+                at = [_length(word) for word in given.at or ["peak"]]
+                tables.write_events(fit, at, drafts[given.events_csv])
+            failure = given.plot and _save_overview(fit, drafts[given.plot])
+    print(summary, *(f"Wrote {one}" for one in targets + figures * (not failure)), sep="\n")
+    if failure:
+        raise ValueError(f"The fit is saved, but its figure could not be drawn: {failure}")
+
+
+def _check(given: Namespace) -> None:
+    if False in list(map(is_table, given.input)) and len(given.input) > 1:
+        raise ValueError("Several inputs must all be tables. Join NetCDF files first.")
+    if given.output.suffix.lower() in (*TABLE_SUFFIXES, *_FIGURES):
+        raise ValueError(
+            f"The fit is NetCDF, so {given.output} would mislead. End the name in .nc. For tables "
+            "and a figure, add --mean-csv, --events-csv or --plot."
+        )
     if given.plot and given.plot.suffix.lower() not in _FIGURES:
         raise ValueError(f"The name of --plot must end in one of {', '.join(_FIGURES)}.")
     if not given.split and (given.start_month != 1 or given.keep_incomplete):
@@ -46,84 +70,35 @@ def run(given: Namespace) -> None:
     for path in filter(None, (given.mean_csv, given.events_csv)):
         if path.suffix.lower() != ".csv":
             raise ValueError(f"{path} is written as CSV. End its name in .csv.")
-    targets = list(filter(None, (given.output, given.plot, given.mean_csv, given.events_csv)))
-    with writing(targets, given.input, given.overwrite) as files, ExitStack() as stack:
-        drafts = dict(zip(targets, files, strict=True))
-        stack.enter_context(set_options(threads=given.threads))
-        options = _given(given, _FITTING) | (
-            {"smooth": _smooth(given.smooth)} if given.smooth else {}
+
+
+def _fit(given: Namespace, stack: ExitStack) -> xr.Dataset:
+    options = _given(given, _FITTING) | ({"smooth": _smooth(given.smooth)} if given.smooth else {})
+    options |= {name: _length(one) for name, one in _given(given, _LENGTHS).items()}
+    dataset, sources = xr.Dataset(), None
+    if is_table(given.input[0]):
+        data, *sources = inputs.from_tables(given, options)
+    else:
+        dataset = stack.enter_context(netcdf.open_netcdf(given.input[0]))
+        data = inputs.from_netcdf(given, dataset, options)
+    if given.chunks or given.scheduler:
+        data = _on_dask(data, given, stack)
+    data = data.copy(data=netcdf.masked(data.variable).data) if sources is None else data
+    if given.split:
+        data = data.warp.split(
+            by=given.split,
+            start_month=given.start_month,
+            keep_incomplete=given.keep_incomplete,
+            time_dim=options.pop("time_dim", None),
         )
-        options |= {name: _length(one) for name, one in _given(given, _LENGTHS).items()}
-        data = _from_table(given, options) if table else _from_netcdf(given, options, stack)
-        if given.chunks or given.scheduler:
-            data = _on_dask(data, given, stack)
-        if given.split:
-            data = data.warp.split(
-                by=given.split,
-                start_month=given.start_month,
-                keep_incomplete=given.keep_incomplete,
-                time_dim=options.pop("time_dim", None),
-            )
-        _savable(data.warp.fit(**options)).to_netcdf(drafts[given.output], engine="netcdf4")
-        # Read back, a lazy fit is not computed a second time.
-        with xr.open_dataset(drafts[given.output], engine="netcdf4") as fit:
-            summary = headline(fit)
-            if given.plot:
-                _save_overview(fit, drafts[given.plot])
-            if given.mean_csv:
-                tables.write_mean(fit, drafts[given.mean_csv])
-            if given.events_csv:
-                at = [_length(word) for word in given.at or ["peak"]]
-                tables.write_events(fit, at, drafts[given.events_csv])
-    print(summary, *(f"Wrote {target}" for target in targets), sep="\n")
+    if given.since_start:
+        data = inputs.since_start(data, dimensions_in(options))
+    print(report.roles(data, dimensions_in(options), sources, given.split), flush=True)
+    return netcdf.with_bounds(data.warp.fit(**options), dataset)
 
 
 def _given(given: Namespace, names: Iterable[str]) -> dict[str, Any]:
     return {name: getattr(given, name) for name in names if getattr(given, name) is not None}
-
-
-def _from_table(given: Namespace, options: dict[str, Any]) -> xr.DataArray:
-    if given.var or given.landmarks or given.weights:
-        raise ValueError(
-            "--var, --landmarks and --weights are for NetCDF files. "
-            "Pick a table's columns with --value."
-        )
-    data = read_table(given.input, **_given(given, _READING))
-    if "channel" in data.dims:
-        options.setdefault("channel_dim", "channel")
-    return data
-
-
-def _from_netcdf(given: Namespace, options: dict[str, Any], stack: ExitStack) -> xr.DataArray:
-    for name in _given(given, _READING):
-        raise ValueError(
-            f"--{name} is for tables. For NetCDF, use --var, --curve-dim and --time-dim."
-        )
-    dataset = stack.enter_context(open_netcdf(given.input))
-    for name in {given.var, given.landmarks, given.weights} - {None, *dataset.variables}:
-        raise ValueError(
-            f"{given.input} has no variable {name!r}. It has {list(dataset.data_vars)}."
-        )
-    options |= {name: dataset[one] for name, one in _given(given, ("landmarks", "weights")).items()}
-    if given.var:
-        return dataset[given.var]
-    helpers = {
-        given.landmarks,
-        given.weights,
-        *(variable.attrs.get("bounds") for variable in dataset.variables.values()),
-    }
-    names = [
-        name
-        for name, variable in dataset.data_vars.items()
-        if variable.ndim and name not in helpers
-    ]
-    if len(names) > 1 and not given.split:
-        names = [name for name in names if dataset[name].ndim > 1] or names
-    if len(names) != 1:
-        raise ValueError(
-            f"Choose a variable of {given.input} with --var. It has {list(dataset.data_vars)}."
-        )
-    return dataset[names[0]]
 
 
 def _length(word: str) -> Any:
@@ -175,23 +150,16 @@ def _on_dask(data: xr.DataArray, given: Namespace, stack: ExitStack) -> xr.DataA
     return data.chunk(chunks)
 
 
-def _savable(fit: xr.Dataset) -> xr.Dataset:
-    """xarray cannot write cftime dates with gaps, as masked cells and short curves leave."""
-    layout = fits.layout_of(fit)
-    if layout.axis.ends.dtype.kind == "O" and np.any(layout.data.isnull()):
-        warps = fits.part(fit, "warps")
-        if warps.isnull().any():
-            raise ValueError(
-                "Some warps are missing, and cftime dates with gaps cannot be saved. "
-                "Use --split, or store time as elapsed days."
-            )
-    return fit
+def _save_overview(fit: xr.Dataset, path: Path) -> Exception | None:
+    """Gives what went wrong, since no figure is worth losing the fit for."""
+    try:
+        import matplotlib.pyplot as plt
 
-
-def _save_overview(fit: xr.Dataset, path: Path) -> None:
-    import matplotlib.pyplot as plt
-
-    plt.switch_backend("agg")
-    figure = fit.warp.plot()
-    figure.savefig(path, dpi=120)
-    plt.close(figure)
+        plt.switch_backend("agg")
+        figure = fit.warp.plot()
+        figure.savefig(path, dpi=120)
+        plt.close(figure)
+    except Exception as error:
+        path.unlink(missing_ok=True)
+        return error
+    return None

@@ -3,13 +3,46 @@
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xwarp._labels import fits
 from xwarp._labels.layout import Layout
+from xwarp._labels.options import Options
 
 _MOST_VALUES = 5_000_000
 _MOST_NAMES = 5
+
+
+def roles(data: xr.DataArray, dims: Options, sources: list[str] | None, split: str | None) -> str:
+    """What is taken as time and as curves. A table's reader knows their `sources`."""
+    layout = Layout.of(data, dims, single=True)
+    time, curves = sources or (f"'{layout.time_name}'", f"'{data.name}' along '{layout.curve_dim}'")
+    if split:
+        time, curves = f"{time}, since the start of each {split}", f"a {split} each"
+    first, last = (_time_text(one) for one in layout.axis.restore(np.array([0.0, 1.0])))
+    unit = f" {layout.axis.units}" if layout.axis.units else ""
+    lines = [f"Time: {time}, from {first} to {last}{unit}"]
+    lines.append(f"Curves: {curves}: {_some([_time_text(name) for name in layout.names])}")
+    if layout.channel_dim:
+        lines.append(f"Channels: {_some([str(one) for one in data[layout.channel_dim].values])}")
+    along = (layout.curve_dim,)
+    if facts := [str(n) for n, one in data.coords.items() if one.dims == along != (n,)]:
+        lines.append(f"Known of each curve: {_some(facts)}")
+    return "\n".join(lines)
+
+
+def _time_text(time: object) -> str:
+    if isinstance(time, np.timedelta64):
+        return str(pd.Timedelta(time)).removeprefix("0 days ").removesuffix(" 00:00:00")
+    if isinstance(time, np.datetime64):
+        return str(np.datetime_as_string(time, "auto"))
+    return f"{time:.10g}" if isinstance(time, float) else str(time).removesuffix(" 00:00:00")
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES:,} more" if names[_MOST_NAMES:] else ""
+    return (", ".join(names[:_MOST_NAMES]) or "none") + more
 
 
 def headline(fit: xr.Dataset) -> str:
@@ -43,8 +76,7 @@ def headline(fit: xr.Dataset) -> str:
     if whole and not layout.batch_dims:
         for flag, reason in (("phase_outlier", "timing"), ("amplitude_outlier", "size or shape")):
             names = [str(name) for name in layout.names[report[flag].values]]
-            more = f" and {len(names) - _MOST_NAMES:,} more" if names[_MOST_NAMES:] else ""
-            lines.append(f"Outliers in {reason}: {', '.join(names[:_MOST_NAMES]) or 'none'}{more}")
+            lines.append(f"Outliers in {reason}: {_some(names)}")
     return "\n".join(lines)
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xwarp._labels import fits
 from xwarp._labels.results import free_name
-from xwarp._tables import parsing
+from xwarp._tables import words
 
 
 def write_mean(fit: xr.Dataset, path: Path) -> None:
@@ -25,7 +25,7 @@ def inert(text: str) -> str:
     runs = (
         bare.startswith(("=", "+", "-", "@"))
         and bare.strip("+-")
-        and not parsing.is_number(bare.removesuffix("%"))
+        and not words.is_number(bare.removesuffix("%"))
     )
     return f"'{text}" if runs else text
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from xwarp._labels import models
+from xwarp._labels import cf, models
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import (
     FORMAT,
@@ -15,12 +15,14 @@ from xwarp._labels.options import (
     from_attributes,
     to_attributes,
 )
-from xwarp._labels.results import descriptive_attrs, free_name, new_coords, variable
-from xwarp._labels.time import TimeAxis, as_times
+from xwarp._labels.results import descriptive_attrs, free_name, new_coords, time_variable, variable
+from xwarp._labels.time import TimeAxis
+from xwarp._labels.units import without_pint
 from xwarp._statistics.request import FIT, Request
 from xwarp._version import __version__
 
 _PROVENANCE = ("source", "references", "license", "comment")
+_DATES = ("warps", "warps_band", "inverse_mean", "inverse_mean_band", "landmarks", "model_span")
 
 
 def assemble(
@@ -39,7 +41,7 @@ def assemble(
     if data.name is not None:
         for name in ("observed", "aligned", "structural_mean", "structural_mean_band"):
             variables[name].attrs.setdefault("long_name", str(data.name))
-    coords = data.coords.to_dataset().copy(deep=True)
+    coords = cf.savable_coords(data.coords.to_dataset().copy(deep=True))
     if layout.own_times:  # the structural grid takes the name of the observed times
         coords = coords.rename({layout.time_name: _observed_time(layout.time_name)})
     assert request.shelf
@@ -52,7 +54,9 @@ def assemble(
         "time_dim": layout.time_name,
         "channel_dim": layout.channel_dim,
     }
+    fit = cf.with_links(_with_savable_gaps(fit, layout), data)
     fit.attrs = {
+        "Conventions": cf.CONVENTIONS,
         "xwarp_format": FORMAT,
         "xwarp_version": __version__,
         "curves": data.sizes[layout.curve_dim],
@@ -66,12 +70,58 @@ def assemble(
     return fit
 
 
+def _with_savable_gaps(fit: xr.Dataset, layout: Layout) -> xr.Dataset:
+    """A lazy fit is not computed to look for gaps. It is taken to have masked slices, if any."""
+    axis = layout.axis
+    if axis.ends.dtype.kind not in "MO" or axis.fits_nanoseconds:
+        return fit
+    names = [free_name(name, layout) for name in _DATES] + [_observed_time(layout.time_name)]
+    dates = {name: fit.variables[name] for name in names if name in fit.variables}
+    if not any(
+        one.isnull().any() if one.chunks is None else layout.batch_dims for one in dates.values()
+    ):
+        return fit
+    return fit.assign({name: cf.as_durations(one, axis) for name, one in dates.items()})
+
+
+def current(fit: xr.Dataset) -> xr.Dataset:
+    """With attributes that name the dimensions as they are now, whatever was renamed."""
+    check_fit(fit)
+    fit = without_pint(fit)
+
+    def only_in(name: str, *others: str) -> set[Hashable]:
+        if not all(has(fit, one) for one in (name, *others)):
+            return set()
+        return set(_named(fit, name).dims).difference(*(_named(fit, one).dims for one in others))
+
+    grid = only_in("structural_mean", "inverse_mean")
+    found = {
+        "curve_dim": only_in("aligned", "structural_mean"),
+        "channel_dim": only_in("structural_mean", "method") - grid,
+        "time_dim": grid,
+    }
+    stale = [key for key in found if key in fit.attrs and len(found[key]) == 1]
+    stale = [key for key in stale if fit.attrs[key] not in found[key]]
+    if (time := fit.attrs["time_dim"]) in fit.coords and set(fit[time].dims) == grid:
+        stale = [key for key in stale if key != "time_dim"]
+    if not stale:
+        return fit
+    fit = fit.assign_attrs({key: found[key].pop() for key in stale})
+    if "time_dim" in stale and _observed_time(time) in fit.coords:
+        fit = fit.rename({_observed_time(time): _observed_time(fit.attrs["time_dim"])})
+    return fit
+
+
 def part(fit: xr.Dataset, name: str) -> xr.DataArray:
     """A variable as the accessor would give it, whatever it had to be called in the fit."""
-    if f"warp_{name}" in fit.variables:
-        name = f"warp_{name}"
+    found = _named(fit, name)
+    return with_plain_time(found, fit.attrs["time_dim"])
+
+
+def _named(fit: xr.Dataset, name: str) -> xr.DataArray:
+    name = f"warp_{name}" if f"warp_{name}" in fit.variables else name
     check_fit(fit, name)
-    return with_plain_time(fit[name], fit.attrs["time_dim"])
+    return fit[name]
 
 
 def has(fit: xr.Dataset, name: str) -> bool:
@@ -87,8 +137,13 @@ def may_be_elastic(fit: xr.Dataset) -> bool:
 
 
 def with_plain_time(data: xr.DataArray, time_name: Hashable) -> xr.DataArray:
-    observed_time = _observed_time(time_name)
-    return data.rename({observed_time: time_name}) if observed_time in data.coords else data
+    """Undo what a fit does to times: their other name, and durations in place of dates."""
+    if (observed_time := _observed_time(time_name)) in data.coords:
+        times = cf.as_dates(data[observed_time].variable)
+        data = data.drop_vars(observed_time).assign_coords({time_name: times})
+    if "since" in data.attrs:
+        data = xr.DataArray(cf.as_dates(data.variable), data.coords, name=data.name)
+    return data
 
 
 def layout_of(fit: xr.Dataset) -> Layout:
@@ -106,7 +161,7 @@ def axis_of(fit: xr.Dataset) -> TimeAxis:
     """That of the structural times."""
     check_fit(fit)
     time = part(fit, "structural_mean")[fit.attrs["time_dim"]]
-    return TimeAxis.of(as_times(time, time.name), time.name, time.attrs.get("units"))
+    return TimeAxis.of(time, time.name)
 
 
 def options_of(fit: xr.Dataset) -> Options:
@@ -132,4 +187,4 @@ def _observed_time(time_name: Hashable) -> str:
 def _landmarks(landmarks: xr.DataArray, layout: Layout) -> xr.Variable:
     dims = [*layout.batch_dims, layout.curve_dim, free_name("landmark", layout)]
     shares = layout.sample(landmarks, layout.batch_dims).landmarks
-    return xr.Variable(dims, layout.axis.restore(shares), encoding=layout.axis.encoding)
+    return time_variable(xr.Variable(dims, shares.copy(), {"long_name": "landmark"}), layout)

@@ -3,18 +3,19 @@
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from xwarp._labels.cf import as_dates
 from xwarp._labels.dimensions import Roles, find_roles, listing
 from xwarp._labels.options import Options
-from xwarp._labels.time import TimeAxis, as_times
+from xwarp._labels.time import TimeAxis
+from xwarp._labels.units import Labelled, in_units, without_pint
 from xwarp._pipeline.blocks import Sample
 from xwarp._typing import Floats, Ints
-
-Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 # Curves with so few times of their own get a finer grid, as far as all their times together allow.
 _SPARSE, _FINE = 25, 101
@@ -43,14 +44,12 @@ class Layout:
         like, batch_dims = (reference.roles, reference.batch_dims) if reference else (None, ())
         roles = find_roles(data, options, like, batch_dims)
         _check_sizes(data, roles, single, batch_dims if reference else None)
-        time = data[roles.time_name]
-        axis = TimeAxis.of(as_times(time, time.name), time.name, time.attrs.get("units"))
-        if reference and axis.units and reference.axis.units not in (None, axis.units):
-            raise ValueError(
-                f"Time is in '{axis.units}' here and '{reference.axis.units}' there. Convert one."
-            )
+        time = data[roles.time_name].variable
+        axis = TimeAxis.of(
+            time.transpose(..., roles.sample_dim) if time.ndim > 1 else time, roles.time_name
+        )
         wide = options.get("ends") == "free" or options.get("period") is not None
-        layout = cls(data, *roles, reference.axis if reference else axis, wide)
+        layout = cls(data, *roles, reference.axis.for_times_like(axis) if reference else axis, wide)
         layout._check_times()
         return layout
 
@@ -82,8 +81,8 @@ class Layout:
     @cached_property
     def times(self) -> xr.Variable:
         """Scaled, in the input's order, with the samples last."""
-        time = self.time.transpose(..., self.sample_dim)
-        return xr.Variable(time.dims, self.axis.scale(as_times(time)))
+        time = self.time.transpose(..., self.sample_dim) if self.own_times else self.time
+        return xr.Variable(time.dims, self.axis.scale(time))
 
     @cached_property
     def order(self) -> Ints | slice:
@@ -148,7 +147,7 @@ class Layout:
             given = self.data[given]
         if given.dims != (curve,):
             raise ValueError(f"{option}= must run along '{curve}' alone, not {given.dims}.")
-        return same_labels(given, self.data, [curve], f"{option}= array").compute()
+        return same_labels(without_pint(given), self.data, [curve], f"{option}= array").compute()
 
     def weights(self, given: Hashable | xr.DataArray | None) -> Floats | None:
         """Scaled so that they add up to Kish's effective number of curves."""
@@ -184,9 +183,11 @@ class Layout:
                 f"landmarks must be a DataArray of times along '{self.curve_dim}', "
                 "with one more dimension if each curve has several."
             )
-        marks = same_labels(landmarks, self.data, dims, "landmarks").variable
+        marks = as_dates(same_labels(landmarks, self.data, dims, "landmarks").variable)
+        if hasattr(marks.data, "magnitude"):
+            marks = marks.copy(data=in_units(marks.data, self.axis.units, "landmarks"))
         sizes = {dim: self.data.sizes[dim] for dim in dims} | dict(marks.sizes)
-        return self.axis.scale(as_times(marks.set_dims(sizes).transpose(*dims, ...), "landmarks"))
+        return self.axis.scale(marks.set_dims(sizes).transpose(*dims, ...), "landmarks")
 
     def _check_times(self) -> None:
         times = np.atleast_2d(self.times.values)
@@ -240,8 +241,8 @@ def same_labels(
 ) -> Labelled:
     """`other`, picked and ordered by the labels that `data` has along those of `dims` it shares."""
     for dim in set(dims) & set(other.dims):
-        if dim in other.indexes and dim in data.indexes:
-            theirs, ours = other.indexes[dim], data.indexes[dim]
+        theirs, ours = _labels(other, dim), _labels(data, dim)
+        if theirs is not None and ours is not None:
             if theirs.equals(ours):
                 continue
             if not theirs.is_unique or not ours.isin(theirs).all():
@@ -261,3 +262,13 @@ def same_labels(
                 "the data. Give both the same length, or labels."
             )
     return other
+
+
+def _labels(data: xr.DataArray | xr.Dataset, dim: Hashable) -> Any:
+    """As a pandas index, whatever kind of index they have. Zoned ones are their local times."""
+    if dim not in data.xindexes:
+        return None
+    index = data.xindexes[dim]
+    is_pandas = isinstance(index, xr.indexes.PandasIndex)
+    labels = index.to_pandas_index() if is_pandas else pd.Index(data[dim].values)
+    return labels.tz_localize(None) if getattr(labels, "tz", None) else labels

@@ -1,14 +1,15 @@
 """The variables in which a fit carries its model, with their labels."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
+from xwarp._labels import cf
 from xwarp._labels.layout import Layout, same_labels
 from xwarp._labels.results import free_name, time_variable
-from xwarp._labels.time import as_times
 from xwarp._statistics.request import Shelf
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def variables_of(fit: xr.Dataset, repeated: set[Hashable]) -> xr.Dataset:
     model = fit[[name for name in fit.data_vars if _is_model(name)]]
     if not (dims := [dim for dim in model.dims if dim in repeated]):
         return model
-    highest, lowest = model.max(dims), model.min(dims)
+    highest, lowest = model.max(dims, keep_attrs=True), model.min(dims)
     if not highest.equals(lowest):
         raise ValueError(
             f"This Dataset joins fits with different clocks along '{dims[0]}'. "
@@ -74,9 +75,11 @@ def stored(model: xr.Dataset, new: Layout) -> "Stored":
         (last,) = (dim for dim in variable.dims if _is_model(dim))
         channel = [new.channel_dim] if new.channel_dim in variable.dims else []
         sizes = batch | {dim: variable.sizes[dim] for dim in (*channel, last)}
-        array, name = variable.set_dims(sizes).data, _plain(name)
-        if name == "model_span":
-            array = _scaled(array, new)
+        if (name := _plain(name)) == "model_span":
+            zone, dates = variable.attrs.get("time_zone"), cf.as_dates(variable)
+            axis = replace(new.axis, zone=zone)
+            variable = xr.Variable(dates.dims, cf.converted(dates, axis.scale))
+        array = variable.set_dims(sizes).data
         axes[name] = (_plain(last).removeprefix("model_"),)
         if axes[name][0] in _CHANNEL_AXES:
             array, axes[name] = array if channel else array[..., None, :], ("channel", *axes[name])
@@ -93,13 +96,6 @@ def parameter(fit: xr.Dataset, name: str) -> xr.DataArray:
     (numbers,) = (fit[one] for one in fit.data_vars if _plain(one) == "model_parameters")
     (dim,) = (dim for dim in numbers.dims if _is_model(dim))
     return numbers.sel({dim: name}, drop=True)
-
-
-def _scaled(times: Any, layout: Layout) -> Any:
-    def scale(block: Any) -> Any:
-        return layout.axis.scale(as_times(block))
-
-    return times.map_blocks(scale, meta=np.empty(0)) if hasattr(times, "dask") else scale(times)
 
 
 def _plain(name: Hashable) -> str:

@@ -192,7 +192,8 @@ def _bandwidths(smooth: Any, axis: TimeAxis) -> tuple[float, ...] | None:
     if isinstance(smooth, xr.DataArray | np.ndarray):
         smooth = np.asarray(smooth).ravel()
     candidates = tuple(
-        axis.scale_duration(one, "smooth") for one in (smooth if np.ndim(smooth) else [smooth])
+        axis.scale_duration(one, "smooth")
+        for one in (smooth if np.ndim(getattr(smooth, "magnitude", smooth)) else [smooth])
     )
     if not candidates or not all(0 <= candidate < np.inf for candidate in candidates):
         raise ValueError(

@@ -9,6 +9,7 @@ import xarray as xr
 from xwarp._labels import fits, models
 from xwarp._labels.layout import Layout, same_labels
 from xwarp._labels.options import Options, dimensions_in
+from xwarp._labels.units import units_of
 from xwarp._messages import warn
 from xwarp._pipeline.blocks import Sample
 from xwarp._typing import Floats
@@ -81,7 +82,7 @@ def _check_pair(known: Layout, new: Layout) -> None:
         )
     if known.channel_dim != new.channel_dim:
         raise ValueError(f"The reference has no channels along '{new.channel_dim}'.")
-    theirs, ours = known.data.attrs.get("units"), new.data.attrs.get("units")
+    theirs, ours = units_of(known.data), units_of(new.data)
     if theirs and ours and theirs != ours:
         raise ValueError(
             f"The reference is in '{theirs}' and the new curves in '{ours}'. Convert one."

@@ -1,13 +1,15 @@
 """Labels on: dimensions, coordinates, units and encodings for plain results."""
 
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Collection, Hashable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xwarp._labels.cf import converted, with_links
 from xwarp._labels.layout import Layout
+from xwarp._labels.units import squared, units_of
 from xwarp._methods import METHODS
 from xwarp._statistics.request import AXES, ENDS, Request
 
@@ -36,7 +38,7 @@ def data_array(name: str, arrays: dict[str, Any], layout: Layout, request: Reque
     same_quantity = name in ("structural_mean", "aligned") and layout.data.name is not None
     result = xr.DataArray(found, coords, name=layout.data.name if same_quantity else name)
     result.encoding = found.encoding
-    return result
+    return with_links(result, layout.data)
 
 
 def variable(name: str, array: Any, layout: Layout, request: Request) -> xr.Variable:
@@ -53,7 +55,7 @@ def new_coords(
     if "bound" in axes:
         coords[free_name("bound", layout)] = ["lower", "upper"]
     if "level" in axes:
-        level, attrs = free_name("level", layout), descriptive_attrs(layout.data)
+        level, attrs = free_name("level", layout), _without_standard_name(layout.data)
         if request.levels is not None:
             coords[level] = (level, request.levels, attrs)
         else:
@@ -83,23 +85,21 @@ def descriptive_attrs(data: xr.DataArray) -> dict[str, Any]:
     return {key: data.attrs[key] for key in _DESCRIPTIVE if key in data.attrs}
 
 
+def _without_standard_name(data: xr.DataArray) -> dict[str, Any]:
+    """For what has the data's units, but is another quantity."""
+    return {key: value for key, value in descriptive_attrs(data).items() if key != "standard_name"}
+
+
 def free_name(name: str, layout: Layout) -> str:
     """The input may have a `level` of its own, as pressure levels are."""
     return f"warp_{name}" if name in layout.taken_names else name
 
 
-def squared(units: str | None) -> dict[str, str]:
-    if not units:
-        return {}
-    return {
-        "units": units if units == "1" else f"{units}^2" if units.isidentifier() else f"({units})^2"
-    }
-
-
 def _time_units(layout: Layout) -> dict[str, Any]:
     """Times that were not decoded would be misread from a file without their calendar."""
     attrs = layout.time.attrs if layout.axis.numeric else {}
-    return {key: attrs[key] for key in ("units", "calendar") if key in attrs}
+    kept = {key: attrs[key] for key in ("units", "calendar") if key in attrs}
+    return kept | layout.axis.zone_attrs
 
 
 def _with_dims(name: str, array: Any, layout: Layout, request: Request) -> xr.Variable:
@@ -131,18 +131,10 @@ def _with_dims(name: str, array: Any, layout: Layout, request: Request) -> xr.Va
 
 def time_variable(scaled: xr.Variable, layout: Layout) -> xr.Variable:
     """Back from scaled time, with what a file needs to know of the type. `scaled` is used up."""
-    restored = _converted(scaled, partial(layout.axis.restore, overwrite=scaled.chunks is None))
+    restored = converted(scaled, partial(layout.axis.restore, overwrite=scaled.chunks is None))
     return xr.Variable(
         scaled.dims, restored, scaled.attrs | _time_units(layout), layout.axis.encoding
     )
-
-
-def _converted(variable: xr.Variable, function: Callable[[Any], Any]) -> Any:
-    data = variable.data
-    if variable.chunks is None:
-        return function(np.asarray(data))
-    meta = function(np.zeros((0,) * data.ndim))
-    return data.map_blocks(lambda block: function(np.asarray(block)), meta=meta)
 
 
 def _describe(name: str, scaled: xr.Variable, layout: Layout, request: Request) -> xr.Variable:
@@ -150,9 +142,10 @@ def _describe(name: str, scaled: xr.Variable, layout: Layout, request: Request) 
     axis, (span, time_units) = layout.axis, layout.axis.measure
     target = name.removesuffix("_variance").removesuffix("_band")
     of_values = target in ("structural_mean", "aligned")
-    attrs = descriptive_attrs(layout.data) if of_values else {"long_name": _LONG_NAMES[target]}
+    describe = descriptive_attrs if name == target else _without_standard_name
+    attrs = describe(layout.data) if of_values else {"long_name": _LONG_NAMES[target]}
     if name.endswith("_variance"):
-        units = attrs.get("units") if of_values else time_units
+        units = units_of(layout.data) if of_values else time_units
         attrs = {"long_name": f"variance of the {_LONG_NAMES[target]}", **squared(units)}
         variance = scaled.data
         variance *= 1 if of_values else span**2
@@ -163,10 +156,10 @@ def _describe(name: str, scaled: xr.Variable, layout: Layout, request: Request) 
         def spell(codes: Any) -> Any:
             return np.asarray(names[np.nan_to_num(codes, nan=-1).astype(int)], names.dtype)
 
-        return xr.Variable(scaled.dims, _converted(scaled, spell), attrs)
+        return xr.Variable(scaled.dims, converted(scaled, spell), attrs)
     if name == "bandwidth":
         attrs |= {"units": time_units} if axis.numeric and time_units else {}
-        durations = _converted(scaled, axis.restore_duration)
+        durations = converted(scaled, axis.restore_duration)
         return xr.Variable(scaled.dims, durations, attrs, axis.duration_encoding)
     if name == "warps":  # so that `apply` needs no options
         attrs["time_dim"] = str(layout.time_name)

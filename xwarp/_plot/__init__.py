@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import matplotlib.pyplot as plt
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,18 +12,20 @@ from matplotlib.figure import Figure
 from xwarp._analyses import estimate
 from xwarp._labels import fits
 from xwarp._labels.layout import Layout
-from xwarp._labels.options import check_fit, check_names
+from xwarp._labels.options import check_names
 from xwarp._plot import panels
-from xwarp._plot.panels import MOST_SLICES, View
+from xwarp._plot.answers import ANSWERS, draw_answer
+from xwarp._plot.axes import keep_text_literal, legend
 from xwarp._plot.scores import distributions
+from xwarp._plot.views import View, views_of
 
 Panel = Callable[[Axes, View], None]
 _OVERVIEW: dict[str, Panel] = {
     "c": panels.curves,
     "a": panels.aligned,
+    "d": panels.delays,
     "m": panels.mean,
-    "w": panels.warps,
-    "i": panels.inverse,
+    "s": panels.distances,
 }
 
 
@@ -36,11 +37,11 @@ class _Plots:
     """
 
     def __call__(self, **options: Any) -> Figure:
-        """Draw all five panels."""
+        """Draw the overview, in which outliers and doubtful curves are marked."""
         views, title = self._views(options, needs_fit=True)
         if len(views) == 1:
             figure, named = plt.subplot_mosaic(
-                "ccaaww;mmmmii", figsize=(12, 7), layout="constrained"
+                "ccaadd;mmmmss", figsize=(12, 7), layout="constrained"
             )
             rows = [[named[key] for key in _OVERVIEW]]
         else:
@@ -48,8 +49,10 @@ class _Plots:
                 len(views), 5, figsize=(17, 3 * len(views)), layout="constrained"
             )
         for view, row in zip(views, rows, strict=True):
+            marked = replace(view, name="", colour="C0", marked=True)
             for panel, ax in zip(_OVERVIEW.values(), row, strict=True):
-                panel(ax, replace(view, name=""))
+                panel(ax, marked)
+                keep_text_literal(ax)
             row[1].sharey(row[0])
             if len(views) > 1:
                 row[0].set_ylabel(f"{view.name}\n{row[0].get_ylabel()}")
@@ -85,7 +88,8 @@ class _Plots:
             panel(ax, view)
         if len(views) > 1:
             handles = [plt.Line2D([], [], color=view.colour, label=view.name) for view in views]
-            ax.legend(handles=handles, title=title, frameon=False, fontsize="small")
+            legend(ax, handles=handles, title=title)
+        keep_text_literal(ax)
         return ax
 
     def _views(self, options: dict[str, Any], needs_fit: bool) -> tuple[list[View], str]:
@@ -98,11 +102,17 @@ class FitPlots(_Plots):
     def __init__(self, fit: xr.Dataset) -> None:
         self._fit = fit
 
+    def __call__(self, **options: Any) -> Figure:
+        """Draw a fit's overview, or what `events`, `compare`, `trend` or `modes` gave."""
+        if self._fit.attrs.get("xwarp_answer") in ANSWERS and not options:
+            return draw_answer(self._fit)
+        return super().__call__(**options)
+
     def _views(self, options: dict[str, Any], needs_fit: bool) -> tuple[list[View], str]:
-        check_fit(self._fit)
+        fit = fits.current(self._fit)
         if options:
             raise TypeError(f"A fit is drawn as it is. Pass {', '.join(options)} to da.warp.fit().")
-        return _slices(fits.layout_of(self._fit), self._fit)
+        return views_of(fits.layout_of(fit), fit)
 
 
 class CurvePlots(_Plots):
@@ -122,41 +132,6 @@ class CurvePlots(_Plots):
         estimator: Any = options
         check_names(estimator)
         if not needs_fit:
-            return _slices(Layout.of(self._data, estimator, single=True), None)
+            return views_of(Layout.of(self._data, estimator, single=True), None)
         fit = estimate.fit(self._data, estimator, **band)
-        return _slices(fits.layout_of(fit), fit)
-
-
-def _slices(layout: Layout, fit: xr.Dataset | None) -> tuple[list[View], str]:
-    """A view for each of the first slices that hold data, and a note if there are more."""
-    dims = [dim for dim in layout.data.dims if dim not in (layout.curve_dim, layout.sample_dim)]
-    counts = layout.data.count(set(layout.data.dims) - set(dims)).transpose(*dims).values
-    filled = np.argwhere(counts > 0)
-    if not len(filled):
-        raise ValueError("There is nothing to draw: all values are missing.")
-    views = []
-    for k, position in enumerate(filled[:MOST_SLICES]):
-        where = dict(zip(dims, position, strict=True))
-        name = ", ".join(
-            f"{dim} = {_short(layout.data[dim].values[index])}" for dim, index in where.items()
-        )
-        one = replace(layout, data=layout.data.isel(where), channel_dim=None)
-        views.append(
-            View(one, None if fit is None else _load_small(fit.isel(where), one), f"C{k}", name)
-        )
-    more = len(filled) > MOST_SLICES
-    return views, f"The first {MOST_SLICES} of {len(filled):,} slices" if more else ""
-
-
-def _short(label: Any) -> str:
-    return f"{label:.5g}" if isinstance(label, np.floating) else str(label)
-
-
-def _load_small(fit: xr.Dataset, layout: Layout) -> xr.Dataset:
-    """Compute what is drawn of a lazy fit in one go, since its variables share their work."""
-    if not any(variable.chunks for variable in fit.variables.values()):
-        return fit
-    if fit.sizes.get(layout.curve_dim, 0) <= panels.MOST_CURVES:
-        return fit.compute()
-    small = fit.drop_dims([layout.curve_dim]).compute()
-    return fit.assign(small.data_vars).assign_coords(small.coords)
+        return views_of(fits.layout_of(fit), fit)

@@ -3,54 +3,80 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib import dates
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-from xwarp._labels.layout import Layout
-from xwarp._labels.time import as_times
+from xwarp._labels.time import TimeAxis
+from xwarp._labels.units import units_of
 from xwarp._typing import Floats
+
+DIGITS = 8  # of a delay as a share of the span; the rest is rounding, which would fill the axis
 
 
 def axis_label(data: xr.DataArray, units: str | None = None, name: object = None) -> str:
     name = name or data.attrs.get("long_name") or data.name
-    units = units or data.attrs.get("units")
+    units = units or units_of(data)
     name = "value" if name in (None, "observed") else name
     return f"{name} [{units}]" if units else str(name)
+
+
+def keep_text_literal(ax: Axes) -> None:
+    """Matplotlib would typeset what stands between two dollar signs in a user's label."""
+    texts = [ax.title, ax.xaxis.label, ax.yaxis.label, *ax.texts]
+    if legend := ax.get_legend():
+        texts += [legend.get_title(), *legend.get_texts()]
+    for text in texts:
+        text.set(parse_math=False, usetex=False)
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    ax.legend(frameon=False, fontsize="small", **options)
+
+
+def short(label: Any) -> str:
+    if isinstance(label, np.datetime64):
+        return str(np.datetime_as_string(label, "auto"))
+    return f"{label:.5g}" if isinstance(label, np.floating) else str(label)
 
 
 class TimeScale:
     """Dates stay dates. Durations and cftime dates, which Matplotlib lacks, become numbers."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._axis, self._coordinate = layout.axis, layout.data[layout.time_name]
-        span, self._units = layout.axis.measure
-        if self._units == "s" and not layout.axis.numeric and span > 7200:
+    def __init__(self, axis: TimeAxis, coordinate: xr.DataArray) -> None:
+        self._axis, self._coordinate = axis, coordinate
+        span, self._units = axis.measure
+        if self._units == "s" and not axis.numeric and span > 7200:
             span, self._units = span / 3600, "hours"
-        self._per_second = span / layout.axis.span
+        self._per_second = span / axis.span
+
+    def delays(self, later: Any, earlier: Any) -> Floats:
+        shares = (self._axis.scale(later) - self._axis.scale(earlier)).round(DIGITS)
+        return shares * self._axis.span * self._per_second
+
+    def label_delay(self, axis: Axis, name: str) -> None:
+        axis.set_label_text(f"{name} [{self._units}]" if self._units else name)
 
     def __call__(self, times: Any) -> Floats:
-        times = (
-            as_times(times)
-            if np.asarray(times).dtype.kind != "O" or self._axis.ends.dtype.kind != "O"
-            else np.asarray(times)
-        )
+        """Zoned times are drawn as instants, and labelled by their local clock."""
+        times = self._axis.instants(times)
         if times.dtype.kind == "M":
             return np.asarray(dates.date2num(times))
         if times.dtype.kind == "m":
             return times / np.timedelta64(1, "s") * self._per_second
-        return (
-            times.astype(float)
-            if self._axis.numeric
-            else self._axis.elapsed(times) * self._per_second
-        )
+        if self._axis.numeric:
+            return times.astype(float)
+        return self._axis.elapsed(times) * self._per_second
 
     def label(self, axis: Axis, name: str | None = None) -> None:
         kind, units = self._axis.ends.dtype.kind, self._units
         if kind == "M":
-            locator, units = dates.AutoDateLocator(maxticks=7, minticks=3), None
+            zone = pd.Timestamp(0, tz=self._axis.zone).tz
+            locator, units = dates.AutoDateLocator(zone, maxticks=7, minticks=3), None
             axis.set_major_locator(locator)
-            axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            axis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
         elif kind == "O":
             units = f"{units} since {self._axis.ends[0]}".removesuffix(" 00:00:00")
         axis.set_label_text(

@@ -1,6 +1,7 @@
 """The single panels. Each draws one channel of one batch slice."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -10,43 +11,18 @@ from matplotlib.collections import LineCollection
 
 from xwarp._labels import fits
 from xwarp._labels.layout import Layout
-from xwarp._labels.results import free_name
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import pack_any
-from xwarp._plot.axes import TimeScale, axis_label
+from xwarp._plot.axes import DIGITS, axis_label, legend, short
+from xwarp._plot.views import View
 from xwarp._statistics.moments import Moments
 from xwarp._typing import Floats
 
-MOST_CURVES = 200
-MOST_SLICES = 6
-
-
-@dataclass(frozen=True)
-class View:
-    """What one panel shows. `name` tells it apart if several share the panel."""
-
-    layout: Layout
-    fit: xr.Dataset | None
-    colour: str = "C0"
-    name: str = ""
-
-    def __getitem__(self, variable: str) -> xr.DataArray:
-        assert self.fit is not None
-        return fits.part(self.fit, variable)
-
-    @property
-    def scale(self) -> TimeScale:
-        return TimeScale(self.layout)
-
-    @property
-    def bound(self) -> str:
-        return free_name("bound", self.layout)
-
-    @property
-    def band_name(self) -> str | None:
-        assert self.fit is not None
-        attrs = self.fit.attrs
-        return None if self.name else f"{100 * attrs['confidence']:g}% {attrs['kind']} band"
+_MARKS: dict[str, dict[str, Any]] = {
+    "outlier": {"color": "#e69f00", "linestyle": "-"},
+    "doubtful": {"color": "#c2185b", "linestyle": "--"},
+}
+_MOST_NAMED = 4
 
 
 def curves(ax: Axes, view: View) -> None:
@@ -62,8 +38,8 @@ def aligned(ax: Axes, view: View) -> None:
 
 
 def warps(ax: Axes, view: View) -> None:
-    _bundle(ax, view, view["warps"], "Warps", of_times=True)
-    ends = view.scale(view.layout.axis.ends)
+    _bundle(ax, view, view["warps"], "Warps", lambda warps, _: view.scale(warps))
+    ends = view.scale(view.layout.axis.restore(np.array([0.0, 1.0])))
     ax.plot(ends, ends, color="0.2", linestyle=":", linewidth=1)
     view.scale.label(ax.xaxis)
     view.scale.label(ax.yaxis, "structural time")
@@ -95,7 +71,7 @@ def mean(ax: Axes, view: View) -> None:
     )
     view.scale.label(ax.xaxis)
     ax.set(ylabel=axis_label(layout.data), title="Structural mean")
-    _legend(ax)
+    legend(ax)
 
 
 def inverse(ax: Axes, view: View) -> None:
@@ -115,7 +91,7 @@ def inverse(ax: Axes, view: View) -> None:
     ax.plot(along, times, color=view.colour, linewidth=2, label=view.name or "inverse mean")
     ax.set(xlabel=label, title="Inverse mean")
     view.scale.label(ax.yaxis, "mean time of arrival")
-    _legend(ax)
+    legend(ax)
 
 
 def _band_at_levels(view: View, at_progress: Floats) -> Floats:
@@ -133,31 +109,74 @@ def _band_at_levels(view: View, at_progress: Floats) -> Floats:
     return np.sort([np.interp(sign * level, edge, grid[known]) for edge in rising], axis=0)
 
 
-def _legend(ax: Axes) -> None:
-    ax.legend(frameon=False, fontsize="small")
+def delays(ax: Axes, view: View) -> None:
+    _bundle(ax, view, view["warps"], "Delays", lambda warps, times: view.scale.delays(times, warps))
+    ax.axhline(0, color="0.2", linestyle=":", linewidth=1)
+    view.scale.label(ax.xaxis)
+    view.scale.label_delay(ax.yaxis, "later than the clock by")
+    assert view.fit is not None
+    if fits.has(view.fit, "warped") and view["warped"] == 0:
+        note = "No warps were applied: the curves\nshow no clear differences in timing"
+        ax.text(0.5, 0.85, note, ha="center", va="center", transform=ax.transAxes)
 
 
-def _bundle(ax: Axes, view: View, data: xr.DataArray, title: str, of_times: bool = False) -> None:
-    """Many curves as one collection. Of a large sample, an even selection is drawn."""
-    layout = view.layout
-    count = data.sizes.get(layout.curve_dim, 1)
-    if count > MOST_CURVES:
-        data = data.isel({layout.curve_dim: np.linspace(0, count - 1, MOST_CURVES).astype(int)})
-        title += f" ({MOST_CURVES} of {count:,})"
+def distances(ax: Axes, view: View) -> None:
+    """How far each curve is from the others, in timing and in size."""
+    ax.set(
+        title="Timing and size",
+        ylabel=axis_label(view.layout.data, name="RMS distance from the mean"),
+    )
+    view.scale.label_delay(ax.xaxis, "RMS delay")
+    if (report := view.report) is None:
+        return
+    if np.isfinite(share := report["phase_share"].item()):
+        ax.set_title(f"Timing is {max(share, 0):.0%} of the variation")
+    axis = view.layout.axis
+    ends = axis.restore(np.array([0.0, 1.0]))
+    span = view.scale.delays(ends[1:], ends[:1])
+    shares = (report["phase_distance"].values / axis.measure[0]).round(DIGITS)
+    points = np.array([span * shares, report["amplitude_distance"]])
+    ax.scatter(points[0], points[1], s=14, color=view.colour, alpha=0.7, linewidths=0)
+    for kind, flags in view.marks.items():
+        if flags.any():
+            names = [short(name) for name in view.layout.names[flags]]
+            more = f" and {len(names) - _MOST_NAMED:,} more" if names[_MOST_NAMED:] else ""
+            label = fill(f"{kind}: {', '.join(names[:_MOST_NAMED])}{more}", 40)
+            delay, distance = points[:, flags[report["place"]]]
+            colour, marker = _MARKS[kind]["color"], "o" if kind == "outlier" else "x"
+            ax.scatter(delay, distance, s=30, color=colour, marker=marker, label=label)
+    ax.update_datalim([(0, 0)])
+    ax.autoscale_view()
+    if any(flags.any() for flags in view.marks.values()):
+        legend(ax)
 
-    def rows(array: xr.DataArray) -> Any:
-        last = layout.sample_dim if layout.sample_dim in array.dims else layout.grid_dim
-        return np.atleast_2d(array.transpose(..., last).values)
 
-    values = view.scale(rows(data)) if of_times else rows(data).astype(float)
+def _bundle(
+    ax: Axes,
+    view: View,
+    data: xr.DataArray,
+    title: str,
+    heights: Callable[[Any, Any], Floats] = lambda values, _: values.astype(float),
+) -> None:
+    """Many curves as one collection. `heights` takes their values and times."""
+    layout, drawn = view.layout, view.drawn
+    if len(drawn) < len(layout.names):
+        data = data.isel({layout.curve_dim: drawn})
+        title += f" ({len(drawn)} of {len(layout.names):,})"
+    last = layout.sample_dim if layout.sample_dim in data.dims else layout.grid_dim
+    values, times = (
+        one.transpose(..., last) if one.ndim > 1 else one for one in (data, data[layout.time_name])
+    )
+    rows = np.broadcast_arrays(np.atleast_2d(view.scale(times)), heights(values.values, times))
     lines = []
-    for time, value in zip(
-        np.broadcast_to(view.scale(rows(data[layout.time_name])), values.shape), values, strict=True
-    ):
+    for time, value in zip(*rows, strict=True):
         known = np.flatnonzero(~np.isnan(time + value))
         lines.append(np.column_stack([time, value])[known[np.argsort(time[known])]])
     alpha = float(np.clip(2.5 / np.sqrt(len(lines)), 0.15, 0.9))
     ax.add_collection(LineCollection(lines, colors=view.colour, linewidths=0.8, alpha=alpha))
+    for kind, flags in view.marks.items():
+        for k in np.flatnonzero(flags[drawn]):
+            ax.plot(*lines[k].T, linewidth=1.2, **_MARKS[kind])
     ax.autoscale_view()
     ax.set_title(title)
 

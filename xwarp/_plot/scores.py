@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from xwarp._plot.axes import axis_label
-from xwarp._plot.panels import MOST_SLICES
+from xwarp._plot.axes import axis_label, keep_text_literal, legend
+from xwarp._plot.views import MOST_SLICES
 from xwarp._scores import ecdf
 from xwarp._scores.groups import Groups
 from xwarp._scores.quantiles import Grouped, Quantiles
@@ -43,13 +43,20 @@ def distributions(scores: xr.DataArray, by: Hashable, dim: Hashable | None) -> F
                 curve,
                 where="post",
                 color=plt.get_cmap("tab20")(k % 20),
-                label=str(curve[by].values),
             )
             right.step(curve["score"], curve, where="post", color="0.85", linewidth=0.8)
         right.step(levels[position], _SHARES, where="pre", color="C3", linewidth=2)
         if len(own) <= _MOST_NAMED:
-            left.legend(title=str(by), ncols=2, frameon=False, fontsize="small")
+            legend(
+                left,
+                handles=left.lines,
+                labels=list(map(str, own[by].values)),
+                title=str(by),
+                ncols=2,
+            )
         where = "".join(f", {name} = {own[name].values}" for name in curves.dims[:-2])
         left.set(title=f"Each {by}{where}", xlabel=axis_label(scores), ylabel=axis_label(curves))
         right.set(title="Structural distribution", xlabel=axis_label(scores))
+    for ax in figure.axes:
+        keep_text_literal(ax)
     return figure

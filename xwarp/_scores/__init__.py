@@ -8,6 +8,7 @@ import xarray as xr
 
 from xwarp._labels.options import check_choice
 from xwarp._labels.results import descriptive_attrs
+from xwarp._labels.units import without_pint
 from xwarp._scores import chisquare, quantiles
 from xwarp._scores.groups import Groups
 from xwarp._scores.quantiles import Grouped
@@ -32,6 +33,7 @@ def equate(
     check_choice("ties", ties, quantiles.TIES)
     if not isinstance(reference, xr.DataArray | None):
         raise TypeError("reference must be a DataArray of scores.")
+    reference = None if reference is None else without_pint(reference)
     groups = Groups.of(scores, by, dim, single=reference is not None)
     others = [] if reference is None else [groups.as_reference(reference, dim)]
 

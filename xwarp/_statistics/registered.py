@@ -43,12 +43,17 @@ class Registered(NamedTuple):
 
     def delays(self) -> Floats:
         """By how much each curve is later than the clock, wherever there is a mean."""
-        delays = self.reached(self.grid) - self.grid + 0 * self.mean
+        delays = self.reached(self.grid) - self.grid + self._blanks
         return np.where(np.abs(delays) < 1e-9, 0, delays)
 
     def sizes(self) -> Floats:
         """The aligned curves, wherever there is a mean."""
-        return self.aligned + 0 * self.mean
+        return self.aligned + self._blanks
+
+    @property
+    def _blanks(self) -> Floats:
+        """NaN where there is no mean, and for curves of weight 0."""
+        return np.where(self.weights[:, None] > 0, 0 * self.mean, np.nan)
 
     def read(self, values: Floats, at: Floats) -> Floats:
         """Rows of values on the grid, at other structural times."""

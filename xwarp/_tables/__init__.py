@@ -3,22 +3,31 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from xwarp._labels.options import check_choice
-from xwarp._tables import layouts, parsing
+from xwarp._messages import warn
+from xwarp._tables import files
 from xwarp._tables.cells import read_cells
+from xwarp._tables.layouts import Reading, Wishes, read_layout
+from xwarp._tables.roles import has_a_row_for_each_curve
 from xwarp._tables.table import Table
+
+Source = str | os.PathLike[str]
 
 
 def read_table(
-    path: str | os.PathLike[str],
+    path: Source | Sequence[Source],
     *,
-    curves: str = "columns",
+    curves: str | None = None,
     curve: str | None = None,
-    time: str | None = None,
+    time: str | Sequence[str] | None = None,
     value: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
+    time_format: str | None = None,
     header: int | None = None,
     sheet: str | None = None,
     delimiter: str | None = None,
@@ -26,27 +35,34 @@ def read_table(
     dayfirst: bool | None = None,
     encoding: str | None = None,
 ) -> xr.DataArray:
-    """Read curves from a CSV, TSV or xlsx file of up to 256 MiB and 50 million cells.
+    """Read curves from CSV, TSV or xlsx files of up to 256 MiB and 50 million cells.
 
-    By default the first column is time and each other column is a curve. The encoding, the
-    delimiter, the decimal mark and the header row are found from the file; where it leaves a
-    doubt, the error names the option that settles it.
+    By default the first column is time and each other column is a curve. The dialect, the header
+    and the role of each column are found from the file. Where it leaves a doubt, a warning or an
+    error names the option that settles it.
 
     Parameters
     ----------
-    path : str or path
-        The file.
-    curves : {"columns", "rows"}
-        With ``"rows"``, the header holds the times and the first column the curves' names.
+    path : str, path or list of them
+        A file, which may be compressed; or several, or a folder of them, with one curve each.
+    curves : {"columns", "rows"}, optional
+        With ``"rows"``, the header holds the times and the first column the curves' names. By
+        default they are columns, unless the first column can only be names.
     curve : str, optional
         For a long table, with one row per sample: the column that names each row's curve.
-    time : str, optional
-        The column of times. By default it is the first that has no other role.
+    time : str or list of str, optional
+        The column of times, or the columns that they are spread over. ``"none"`` counts the rows.
     value : str or list of str, optional
-        The columns of values; by default all the others. In a long table, several become the
-        dimension ``channel``.
+        The columns of values; by default all that have no other role. In a long table, several
+        become the dimension ``channel``.
+    exclude : str or list of str, optional
+        Columns to leave out, or rows by their first cell, or files by their name.
+    missing : str, number or list of them, optional
+        More codes for a missing value, such as ``-9999`` or ``"<*"``.
+    time_format : str, optional
+        A ``strptime`` pattern such as ``"%M:%S"``, ``"excel"`` for serial dates, or ``"number"``.
     header : int, optional
-        The header's row number, from 1, or 0 if there is no header.
+        The row number of the names, from 1, or 0 if there are none.
     sheet : str, optional
         For a workbook with several tables.
     delimiter, decimal, encoding : str, optional
@@ -57,7 +73,8 @@ def read_table(
     Returns
     -------
     xarray.DataArray
-        Along ``curve`` and ``time``, with NaN for missing values.
+        Along ``curve`` and ``time``, with NaN for missing values and facts about the curves as
+        coordinates. Times that curves do not share are a ``(curve, sample)`` coordinate.
 
     Examples
     --------
@@ -68,18 +85,54 @@ def read_table(
     ...     xwarp.read_table(path).sel(curve="Ann").values
     array([74.5, 86. ])
     """
-    check_choice("curves", curves, ("columns", "rows"))
-    check_choice("decimal", decimal or ".", (".", ","))
-    values = [value] if isinstance(value, str) else list(value or [])
-    named = [name for name in (curve, time, *values) if name is not None]
-    if curves == "rows" and named:
-        raise ValueError("curve=, time= and value= name columns, and do not go with curves='rows'.")
-    table = Table.of(read_cells(Path(path).expanduser(), encoding, delimiter, sheet), header, named)
-    if curves == "rows":
-        return layouts.from_rows(table, decimal, dayfirst)
-    if header is None and parsing.looks_like_time(table.names[0]) and not named:
-        raise ValueError(
-            f"Row {table.header_row + 1} starts with {table.names[0]!r}, which looks like data, "
-            "not a header. Set header= to the header's row number, or to 0 if there is none."
+    lists = _as_list(time), _as_list(value), _as_list(exclude), _as_list(missing)
+    wishes = Wishes(curve, *lists, decimal, dayfirst, time_format)
+    return read(_as_list(path), wishes, curves, header, sheet, delimiter, encoding).data
+
+
+def _as_list(given: Any) -> list[Any]:
+    single = isinstance(given, str | bytes | os.PathLike) or not hasattr(given, "__iter__")
+    return [] if given is None else [given] if single else list(given)
+
+
+def read(
+    sources: Sequence[Source],
+    wishes: Wishes,
+    curves: str | None,
+    header: int | None,
+    sheet: str | None,
+    delimiter: str | None,
+    encoding: str | None,
+) -> Reading:
+    """As `read_table`, and says where the times and the curves came from."""
+    check_choice("curves", curves or "columns", ("columns", "rows"))
+    check_choice("decimal", wishes.decimal or ".", (".", ","))
+    if curves == "rows" and wishes.curve:
+        raise ValueError("curve= is for long tables, and does not go with curves='rows'.")
+
+    def read_one(path: Path) -> Reading:
+        cells = read_cells(path, encoding, delimiter, sheet)
+        if curves == "rows":
+            return read_layout(Table.by_rows(cells, header), wishes)
+        named = [name for name in (wishes.curve, *wishes.time, *wishes.values) if name]
+        table = Table.by_columns(
+            cells, header, wishes.curve, [one for one in named if one != "none"]
         )
-    return layouts.from_columns(table, curve, time, values, decimal, dayfirst)
+        if not (curves or named) and has_a_row_for_each_curve(table):
+            warn(
+                "The header holds times, so each row is read as a curve. Set curves='rows' to "
+                "confirm that, or else curves='columns'."
+            )
+            table = Table.by_rows(cells, header)
+        return read_layout(table, wishes)
+
+    given = [Path(source).expanduser() for source in sources]
+    paths = files.expanded(given)
+    if len(given) == 1 and paths == given:
+        return read_one(paths[0])
+    unwanted = {name for path in paths for name in (path.name, files.stem(path))} & {
+        *wishes.exclude
+    }
+    paths = [path for path in paths if not unwanted & {path.name, files.stem(path)}]
+    wishes = wishes._replace(exclude=[name for name in wishes.exclude if name not in unwanted])
+    return files.read_each(files.expanded(paths), read_one)

@@ -2,19 +2,20 @@
 
 import codecs
 import csv
-import datetime
 import io
 import re
-import warnings
 import zipfile
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-MOST_BYTES = 256 * 2**20
-MOST_CELLS = 50_000_000
+from xwarp._messages import warn
+from xwarp._tables.limits import MOST_BYTES, MOST_CELLS, check_size
+from xwarp._tables.workbook import read_workbook
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,6 +25,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DELIMITERS = "\t;|,"  # a tie goes to the earlier, since commas may be decimal marks
+_PIECE = 2**20
+_ZIP = b"PK\x03\x04"
+_PACKERS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ": "lzma"}
+_PACKERS |= {b"BZh%d1AY" % level: "bz2" for level in range(1, 10)}
 _NOT_TEXT = "Save it as CSV, TSV or xlsx."
 
 
@@ -35,12 +40,13 @@ class Cells:
 
 
 def read_cells(path: Path, encoding: str | None, delimiter: str | None, sheet: str | None) -> Cells:
-    _check_size(path.stat().st_size, MOST_BYTES, f"{path.name} has", "bytes")
+    check_size(path.stat().st_size, MOST_BYTES, f"{path.name} has", "bytes")
     with path.open("rb") as file:
-        content = file.read(MOST_BYTES + 1)  # a pipe has no size
-    _check_size(len(content), MOST_BYTES, f"{path.name} has", "bytes")
-    if content.startswith(b"PK\x03\x04"):
-        return Cells(_read_workbook(content, path.name, sheet), None)
+        content = _up_to_the_limit(file)  # a pipe has no size
+    check_size(len(content), MOST_BYTES, f"{path.name} has", "bytes")
+    content = _unpacked(content, path.name)
+    if content.startswith(_ZIP):
+        return Cells(read_workbook(content, path.name, sheet), None)
     if sheet is not None:
         raise ValueError(f"sheet= is for workbooks, and {path.name} is text.")
     encoding = encoding or _find_encoding(content, path.name)
@@ -57,7 +63,7 @@ def read_cells(path: Path, encoding: str | None, delimiter: str | None, sheet: s
     delimiter = delimiter or _find_delimiter(text)
     if len(delimiter) != 1:
         raise ValueError(f"delimiter must be one character, not {delimiter!r}.")
-    _check_size(text.count(delimiter) + text.count("\n"), MOST_CELLS, f"{path.name} has", "cells")
+    check_size(text.count(delimiter) + text.count("\n"), MOST_CELLS, f"{path.name} has", "cells")
     reader = _reader(text, delimiter)
     try:
         rows = list(reader)
@@ -73,16 +79,36 @@ def read_cells(path: Path, encoding: str | None, delimiter: str | None, sheet: s
     return Cells(rows, delimiter, encoding == "utf-8")
 
 
-def check_cell_count(count: int, what: str) -> None:
-    _check_size(count, MOST_CELLS, what, "cells")
+def _up_to_the_limit(stream: IO[bytes]) -> bytes:
+    """And a little more, if there is."""
+    return b"".join(islice(iter(partial(stream.read, _PIECE), b""), MOST_BYTES // _PIECE + 1))
 
 
-def _check_size(size: int, limit: int, what: str, unit: str) -> None:
-    if size > limit:
+def _unpacked(content: bytes, name: str) -> bytes:
+    """From gzip, bzip2, xz, or a zip file that holds one table."""
+    try:
+        if content.startswith(_ZIP):
+            archive = zipfile.ZipFile(io.BytesIO(content))
+            members = [one for one in archive.namelist() if not re.search(r"(^|/)[._]|/$", one)]
+            if "[Content_Types].xml" in members or any(one.startswith("xl/") for one in members):
+                return content
+            if len(members) != 1:
+                raise ValueError(f"{name} holds {len(members)} files. Unpack it into a folder.")
+            stream: Any = archive.open(members[0])
+        elif found := [module for mark, module in _PACKERS.items() if content.startswith(mark)]:
+            stream = import_module(found[0]).open(io.BytesIO(content))
+        else:
+            return content
+        content = _up_to_the_limit(stream)
+    except (ValueError, MemoryError):
+        raise
+    except Exception as error:  # each format has errors of its own
         raise ValueError(
-            f"{what} {size:,} {unit}, which is too large: the limit for tables is {limit:,}. "
-            "Use NetCDF for data of this size."
-        )
+            f"{name} is damaged, or not an xlsx workbook or a compressed table ({error}). "
+            "Save or download it again."
+        ) from None
+    check_size(len(content), MOST_BYTES, f"{name} unpacks to at least", "bytes")
+    return content
 
 
 def _find_encoding(content: bytes, name: str) -> str:
@@ -90,9 +116,7 @@ def _find_encoding(content: bytes, name: str) -> str:
         if content.startswith(mark):
             return encoding
     head = content[:4096]
-    if head.startswith(
-        (b"\xd0\xcf\x11\xe0", b"\x89HDF", b"CDF\x01", b"CDF\x02", b"\x1f\x8b", b"%PDF")
-    ):
+    if head.startswith((b"\xd0\xcf\x11\xe0", b"\x89HDF", b"CDF\x01", b"CDF\x02", b"%PDF")):
         raise ValueError(f"{name} is not a text table or an xlsx workbook. {_NOT_TEXT}")
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -126,10 +150,9 @@ def _guess_code_page(content: bytes, name: str) -> str:
     best = None if western else from_bytes(sample).best()
     encoding = best.encoding if best else "cp1252"
     example = words[0].decode(encoding, "replace").strip() if words else ""
-    warnings.warn(
+    warn(
         f"{name} is not Unicode, and was read as {encoding}. "
-        f"If {example!r} looks wrong, set encoding=.",
-        stacklevel=2,
+        f"If {example!r} looks wrong, set encoding=."
     )
     return encoding
 
@@ -141,10 +164,12 @@ def _reader(text: str, delimiter: str, skip_blanks: bool = False) -> Any:
 
 def _find_delimiter(text: str) -> str:
     """The one that cuts most rows into the same number of cells, or else a blank."""
+    # Of a run of comments, only the last may be the header.
+    head = re.sub(r"(?m)^(#.*\n)+(?=#)", "", text[: 2**22])
 
     def agreeing_rows(delimiter: str) -> int:
         try:
-            rows = list(islice(_reader(text[: 2**22], delimiter, skip_blanks=True), 200))
+            rows = list(islice(_reader(head, delimiter, skip_blanks=True), 200))
         except csv.Error:
             return 0
         return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
@@ -155,45 +180,3 @@ def _find_delimiter(text: str) -> str:
         if agreeing_rows(best) > min(1, agreeing_rows(" ") - 1) or not agreeing_rows(" ")
         else " "
     )
-
-
-def _read_workbook(content: bytes, name: str, sheet: str | None) -> list[list[str]]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        _check_size(unpacked, 2 * MOST_BYTES, f"{name} unpacks to", "bytes")
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except (zipfile.BadZipFile, KeyError, OSError):
-        raise ValueError(f"{name} is not an xlsx workbook. {_NOT_TEXT}") from None
-    tables = {}
-    for page in book.worksheets:
-        if page.title.casefold() == str(sheet).casefold() or (
-            sheet is None and page.sheet_state == "visible"
-        ):
-            page.reset_dimensions()  # some programs record them wrongly
-            rows, count = [], 0
-            for row in page.iter_rows():
-                count += len(row) + 1
-                check_cell_count(count, f"{name} has at least")
-                rows.append([_as_text(cell) for cell in row])
-            if sum(sum(map(bool, row)) > 1 for row in rows) > 1:
-                tables[page.title] = rows
-    if len(tables) != 1:
-        found = (
-            "tables on several sheets"
-            if tables
-            else f"no table{f' on a sheet {sheet!r}' if sheet else ''}"
-        )
-        raise ValueError(f"{name} has {found}. Choose from {book.sheetnames} with sheet=.")
-    return tables.popitem()[1]
-
-
-def _as_text(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        return value.date().isoformat()
-    if isinstance(value, int) and re.fullmatch("00+", cell.number_format):  # an ID with its zeros
-        return str(value).zfill(len(cell.number_format))
-    return "" if value is None else str(value)

@@ -1,129 +1,218 @@
-"""Curves from a table's columns, from its rows, or from one row for each sample."""
+"""Curves from a table's columns, from pairs of columns, or from one row for each sample."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xwarp._tables import parsing
-from xwarp._tables.cells import check_cell_count
+from xwarp._messages import listed, warn
+from xwarp._tables import doubts, numbers, series
+from xwarp._tables.header import numbered
+from xwarp._tables.roles import MAYBE_LONG, Columns, Roles, find_roles, xy_groups
 from xwarp._tables.table import Table
-
-_MAYBE_LONG = "For a long table, set curve=, time= and value=."
-
-
-def from_columns(
-    table: Table,
-    curve: str | None,
-    time: str | None,
-    values: list[str],
-    decimal: str | None,
-    dayfirst: bool | None,
-) -> xr.DataArray:
-    """A column for each curve or, if a column names the `curve`, for each channel."""
-    curve_column = None if curve is None else table.column(curve)
-    time_column, columns = _choose_columns(table, curve_column, time, values)
-    names, stamps = [table.names[k] for k in columns], table.texts[:, time_column]
-    _check_unique(names, "column")
-    repeats = len(set(stamps[:50])) < len(stamps[:50])
-    if curve is None and repeats and not parsing.looks_like_time(stamps[0]):
-        raise ValueError(
-            f"The column {table.names[time_column]!r} holds names, not times. {_MAYBE_LONG}"
-        )
-
-    decimal = table.decimal([time_column, *columns], decimal)
-    times = parsing.times(stamps, decimal, dayfirst, table.locate([time_column]))
-    numbers = table.numbers(columns, decimal)
-    if curve_column is None:
-        _check_one_row_each(table, pd.factorize(times)[0], [time_column], _MAYBE_LONG)
-        result = _curves(numbers.T, names, times)
-    else:
-        result = _pivot(table, curve_column, time_column, times, numbers, names)
-    if table.names[time_column] and table.header_row >= 0:
-        result["time"].attrs["long_name"] = table.names[time_column]
-    return result.rename(names[0]) if len(names) == 1 else result
+from xwarp._tables.times import Column, Spelling, Times, read_times
+from xwarp._typing import Floats, Ints
 
 
-def from_rows(table: Table, decimal: str | None, dayfirst: bool | None) -> xr.DataArray:
-    columns, stamps = range(1, len(table.names)), np.array(table.names[1:], dtype=object)
+class Wishes(NamedTuple):
+    """The options of `read_table` that bear on the cells of a table."""
 
-    def locate(position: int) -> str:
-        """Among the times, followed by the values."""
-        if position < len(stamps):
-            return f"row {table.header_row + 1}, column {position + 2}"
-        return table.locate(columns)(position - len(stamps))
-
-    texts = np.concatenate([stamps, table.texts[:, 1:].ravel()])
-    decimal = decimal or parsing.find_decimal(texts, table.delimiter, locate)
-    times = parsing.times(stamps, decimal, dayfirst, locate)
-    _check_unique(list(times), "time")
-    _check_labels(table, 0)
-    names = table.texts[:, 0]
-    _check_one_row_each(table, pd.factorize(names)[0], [0], "Give each curve a name of its own.")
-    return _curves(table.numbers(columns, decimal), names, times)
+    curve: str | None
+    time: list[str]
+    values: list[str]
+    exclude: list[str]
+    missing: list[object]
+    decimal: str | None
+    dayfirst: bool | None
+    time_format: str | None
 
 
-def _choose_columns(
-    table: Table, curve_column: int | None, time: str | None, values: list[str]
-) -> tuple[int, list[int]]:
-    """The columns of the times and of the values. A long table's unnamed first one is an index."""
-    columns = [table.column(name) for name in values]
-    usable = [k for k, name in enumerate(table.names) if name or curve_column is None]
-    free = [k for k in usable if k not in (curve_column, *columns)]
-    times = free[:1] if time is None else [table.column(time)]
-    columns = columns or [k for k in free if k not in times and table.names[k]]
-    roles = [curve_column, *times, *columns]
-    if not (times and columns) or len(set(roles)) < len(roles):
-        raise ValueError(
-            f"Times, curves and values need a column each. The columns are {table.names}."
-        )
-    return times[0], columns
+class Reading(NamedTuple):
+    data: xr.DataArray
+    time: str  # where the times came from, in words
+    curves: str
 
 
-def _curves(values: Any, names: Any, times: Any) -> xr.DataArray:
-    return xr.DataArray(values, {"curve": np.array(names, str), "time": times}, ("curve", "time"))
+class _Samples(NamedTuple):
+    table: Table  # without rows that hold nothing
+    times: Times
+    values: Floats  # (row, column)
+    units: list[str | None]
+    decimal: str
 
 
-def _pivot(
-    table: Table, curve_column: int, time_column: int, times: Any, numbers: Any, names: list[str]
-) -> xr.DataArray:
-    _check_labels(table, curve_column)
-    rows, labels = pd.factorize(table.texts[:, curve_column])
-    columns, grid = pd.factorize(times, sort=True)
-    check_cell_count(
-        len(labels) * len(grid) * len(names),
-        f"{len(labels):,} curves by {len(grid):,} different times make",
+def read_layout(table: Table, wishes: Wishes) -> Reading:
+    table.warn_of_remarks()
+    table = _without_excluded(table, wishes.exclude)
+    curve = None if wishes.curve is None else table.column(wishes.curve)
+    counted = [name.casefold() for name in wishes.time] == ["none"] and not table.find("none")
+    times = [] if counted else [table.column(name) for name in wishes.time] or None
+    if curve is not None:
+        return _long(table, curve, times, wishes)
+    if times is None and (groups := xy_groups(Columns(table))):
+        return _pairs(table, groups, wishes)
+    return _wide(table, times, wishes)
+
+
+def _wide(table: Table, times: list[int] | None, wishes: Wishes) -> Reading:
+    values = [k for name in wishes.values for k in table.find(name) or [table.column(name)]]
+    roles = find_roles(Columns(table), None, times, values)
+    found = _samples(table, roles, None, wishes)
+    table, noun = found.table, table.nouns[1]
+    remedy = f"{MAYBE_LONG} Without a {noun} of times, set time='none'."
+    _check_once_each(table, pd.factorize(found.times.values)[0], roles.times, remedy)
+    if roles.times:
+        doubts.of_time_column(table, roles.times[0], found.times.values, times is not None)
+    names, facts = _names(table, roles.values)
+    if not wishes.values:
+        doubts.of_unlike_curves(found.values.T, names, noun)
+    if len(units := list(dict.fromkeys(filter(None, found.units)))) > 1:
+        warn(f"The curves are in different units: {listed(units)}.")
+    coords = {"curve": np.array(names, str), "time": found.times.values}
+    data = xr.DataArray(found.values.T, coords, ("curve", "time"))
+    data = series.described(data, [] if table.flipped else names, found.units)
+    data = series.with_facts(data, facts, found.decimal)
+    return _reading(data, found, roles.times, f"a {noun} each")
+
+
+def _pairs(table: Table, groups: list[Any], wishes: Wishes) -> Reading:
+    labels, facts = _names(table, [group[1] for group in groups], quietly=True)
+    if chosen := {table.column(name) for name in wishes.values}:
+        kept = [k for k, group in enumerate(groups) if chosen.intersection(group)]
+        groups, labels = [groups[k] for k in kept], [labels[k] for k in kept]
+        facts = {name: [cells[k] for k in kept] for name, cells in facts.items()}
+    wishes = wishes._replace(
+        decimal=table.decimal([k for one in groups for k in one], wishes.decimal)
     )
-    remedy = "Remove or average the repeats, or set curve= to a column that tells them apart."
-    _check_one_row_each(table, rows * len(grid) + columns, [curve_column, time_column], remedy)
-    values = np.full((len(names), len(labels), len(grid)), np.nan)
-    values[:, rows, columns] = numbers.T
-    channels = [_curves(channel, labels, grid) for channel in values]
-    if len(channels) == 1:
-        return channels[0]
-    return xr.concat(channels, xr.Variable("channel", names)).transpose(..., "channel")
+    found = [
+        _samples(table, Roles([group[0]], list(group[1:]), []), None, wishes) for group in groups
+    ]
+    for group, one in zip(groups, found, strict=True):
+        _check_once_each(one.table, pd.factorize(one.times.values)[0], [group[0]], "Remove one.")
+    if len({one.times.values.dtype.kind for one in found}) > 1:
+        raise ValueError("The columns of times hold times of different kinds. Write them alike.")
+    curves = np.repeat(np.arange(len(found)), [len(one.values) for one in found])
+    times = np.concatenate([one.times.values for one in found])
+    data = series.assemble(labels, curves, times, np.vstack([one.values for one in found]))
+    channels = numbered([table.titles[k] for k in groups[0][1:]]) if "channel" in data.dims else []
+    data = series.with_facts(
+        series.described(data, channels, found[0].units), facts, found[0].decimal
+    )
+    reading = _reading(data, found[0], [groups[0][0]], f"{len(groups[0])} {table.nouns[1]}s each")
+    return reading._replace(time=f"{reading.time} and one for each other curve")
 
 
-def _check_labels(table: Table, column: int) -> None:
-    for position in np.flatnonzero(table.texts[:, column] == "")[:1]:
+def _long(table: Table, curve: int, times: list[int] | None, wishes: Wishes) -> Reading:
+    for position in np.flatnonzero(table.texts[:, curve] == "")[:1]:
         raise ValueError(
-            f"The curve's name is missing in {table.locate([column])(position)}. Fill it in."
+            f"The curve's name is missing in {table.locate([curve])(position)}. Fill it in."
         )
+    table.texts[:, curve] = doubts.one_spelling(table.texts[:, curve], "curve")
+    values = [table.column(name) for name in wishes.values]
+    roles = find_roles(Columns(table, pd.factorize(table.texts[:, curve])[0]), curve, times, values)
+    found = _samples(table, roles, curve, wishes)
+    table = found.table
+    curves, labels = pd.factorize(table.texts[:, curve])
+    places = pd.factorize(found.times.values)[0]
+    remedy = "Remove or average the repeats, or set curve= to a column that tells them apart."
+    _check_once_each(table, curves * (places.max() + 1) + places, [curve, *roles.times], remedy)
+    data = series.assemble(labels, curves, found.times.values, found.values)
+    data = series.described(data, numbered([table.names[k] for k in roles.values]), found.units)
+    facts: dict[str, Any] = {
+        table.names[k]: pd.Series(table.texts[:, k], dtype=object).groupby(curves).max().tolist()
+        for k in roles.facts
+    }
+    data = series.with_facts(data, facts, found.decimal)
+    of_values = listed([table.names[k] for k in roles.values])
+    return _reading(data, found, roles.times, f"by column {table.names[curve]!r}, of {of_values}")
 
 
-def _check_unique(names: list[Any], what: str) -> None:
-    for name in pd.Index(names)[pd.Index(names).duplicated()][:1]:
-        raise ValueError(f"The {what} {name!r} is repeated in the header. Rename or remove one.")
+def _samples(table: Table, roles: Roles, curve: int | None, wishes: Wishes) -> _Samples:
+    texts = table.texts.copy() if wishes.missing else table.texts
+    if wishes.missing:
+        texts[:, roles.values] = numbers.without(texts[:, roles.values], wishes.missing)
+    table = replace(table, texts=texts)
+    if roles.times:  # a row without values may stay as a gap, but not if its time is wrong
+        keys = pd.DataFrame(texts[:, [*roles.times, *([] if curve is None else [curve])]])
+        wrong = keys.duplicated(keep=False).to_numpy() | numbers.is_missing(
+            texts[:, roles.times[0]]
+        )
+        empty = np.zeros(len(texts), bool)
+        empty[wrong] = numbers.is_missing(texts[wrong][:, roles.values]).all(axis=1)
+        last = len(texts) - np.argmax((texts[::-1][:, roles.values] != "").any(axis=1))
+        empty[last:] |= len(set(texts[last:, roles.times[0]])) < len(texts[last:]) and curve is None
+        table = table.where(~empty)
+    if not len(table.texts):
+        raise ValueError(
+            f"There are no values in {listed([table.names[k] for k in roles.values])}."
+        )
+    decimal = table.decimal([*roles.times, *roles.values], wishes.decimal)
+    curves = (
+        np.zeros(len(table.texts), int) if curve is None else pd.factorize(table.texts[:, curve])[0]
+    )
+    if roles.times:
+        columns = [
+            Column(table.names[k], table.texts[:, k], table.locate([k])) for k in roles.times
+        ]
+        times = read_times(columns, Spelling(decimal, wishes.dayfirst, wishes.time_format), curves)
+    else:
+        times = Times(pd.Series(curves).groupby(curves).cumcount().to_numpy(float))
+    parsed, units = zip(*(table.numbers(k, decimal) for k in roles.values), strict=True)
+    values = np.column_stack(parsed)
+    for some in [values] if curve is None else values.T:
+        doubts.of_codes(some)
+    return _Samples(table, times, values, list(units), decimal)
 
 
-def _check_one_row_each(table: Table, keys: Any, columns: list[int], remedy: str) -> None:
+def _names(
+    table: Table, columns: list[int], quietly: bool = False
+) -> tuple[list[str], dict[str, Any]]:
+    """Of the curves, and what else the header says of them. Replicates are numbered."""
+    names = [table.names[k] or "curve" for k in columns]
+    facts = {name: [cells[k] for k in columns] for name, cells in table.facts.items()}
+    if len(set(names)) < len(names):
+        facts |= {"group": names} if len(set(names)) > 1 and not facts else {}
+        if not quietly:
+            repeated = list(pd.unique(pd.Series(names)[pd.Series(names).duplicated()]))
+            warn(f"Several {table.nouns[1]}s are named {listed(repeated)}, and were numbered.")
+    return numbered(names), {name: cells for name, cells in facts.items() if len(set(cells)) > 1}
+
+
+def _reading(data: xr.DataArray, found: _Samples, times: list[int], curves: str) -> Reading:
+    table, attrs = found.table, data["time"].attrs
+    if not times:
+        return Reading(data, f"the {table.nouns[0]}s, counted from 0", curves)
+    name, is_header = " ".join(table.names[k] for k in times), table.flipped and times == [0]
+    if name and table.header_row >= 0 and not is_header:
+        attrs["long_name"] = name
+    if (
+        units := found.times.units or table.units[times[0]]
+    ) and found.times.values.dtype.kind == "f":
+        attrs["units"] = units
+    source = f"{table.nouns[1]}{'s' * (len(times) > 1)} {listed([table.names[k] for k in times])}"
+    return Reading(data, "the header" if is_header else source, curves)
+
+
+def _without_excluded(table: Table, names: list[str]) -> Table:
+    """A name is that of a column, or else the first cell of a row."""
+    columns, rows = set(), np.ones(len(table.texts), bool)
+    for name in names:
+        named = table.texts[:, 0] == name
+        columns |= set(table.find(name) or ([] if named.any() else [table.column(name)]))
+        rows &= ~named | bool(table.find(name))
+    kept = [k for k in range(len(table.names)) if k not in columns]
+    return table.only(kept).where(rows) if names else table
+
+
+def _check_once_each(table: Table, keys: Ints, columns: list[int], remedy: str) -> None:
     for second in np.flatnonzero(pd.Index(keys).duplicated())[:1]:
         first = np.flatnonzero(keys == keys[second])[0]
         what = " with ".join(
             f"{table.names[k] or 'time'} {table.texts[second, k]!r}" for k in columns
         )
         raise ValueError(
-            f"{what} is repeated, in rows {table.rows[first] + 1} and {table.rows[second] + 1}. "
-            f"{remedy}"
+            f"{what} is repeated, in {table.nouns[0]}s {table.rows[first] + 1} and "
+            f"{table.rows[second] + 1}. {remedy}"
         )

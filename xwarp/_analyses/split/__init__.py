@@ -5,16 +5,18 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xwarp._analyses.split.periods import at_times, by_calendar, date_index
+from xwarp._analyses.split.periods import at_times, by_calendar
+from xwarp._labels import calendars, zones
+from xwarp._labels.cf import with_links
 from xwarp._labels.layout import Layout
 from xwarp._labels.results import surviving_coords
-from xwarp._labels.time import TimeAxis, as_times
+from xwarp._labels.time import DAY, TimeAxis
 from xwarp._typing import Floats, Ints
 
-_DAY = 86400.0
 _ON_GRID = 0.01  # of a step
 _OUTDATED = {"curve_dim", "time_dim", "valid_range", "valid_min", "valid_max", "actual_range"}
 
@@ -38,27 +40,33 @@ def split(
     layout = Layout.of(series, {} if time_dim is None else {"time_dim": time_dim}, single=True)
     if layout.own_times:
         raise ValueError(f"split needs one time axis, but '{layout.time_name}' has two dimensions.")
-    axis, order = layout.axis, np.arange(len(layout.grid))[layout.order]
-    times = as_times(series[layout.time_name])[order]
+    time, order = layout.time, np.arange(len(layout.grid))[layout.order]
+    time = time if by is None else calendars.decoded(time)
+    axis = TimeAxis.of(time, layout.time_name)
+    times = axis.instants(time)[order]
 
     if by is None:
         labels, kept, period, offsets = at_times(times, axis, at, keep_incomplete)
     else:
         labels, kept, period, offsets = by_calendar(times, axis, by, start_month, keep_incomplete)
     periods, rows = np.unique(period[kept], return_inverse=True)
-    offsets, units = _tidy_offsets(offsets[kept], rows, times[kept], by, start_month, axis)
-    columns, time = _columns(rows, offsets)
+    clock = zones.to_clock(times, axis.zone) if axis.zone else times
+    offsets, units = _tidy_offsets(offsets[kept], rows, clock[kept], by, start_month, axis)
+    columns, since = _columns(rows, offsets)
     if not (units or axis.numeric):
-        time = axis.restore_duration(time / axis.span)
-
-    places = np.full((len(periods), time.shape[-1]), -1)
+        since = axis.restore_duration(since / axis.span)
+    places = np.full((len(periods), since.shape[-1]), -1)
     places[rows, columns] = order[kept]
-    dims = ("curve", "time" if time.ndim == 1 else "sample")
+    dims = ("curve", "time" if since.ndim == 1 else "sample")
     attrs = {"long_name": f"time since the start of the {by or 'cycle'}"}
-    return _gather(series, layout.sample_dim, places, dims).assign_coords(
-        curve=("curve", labels[periods], {"long_name": by or "start"}),
-        time=(dims[-time.ndim :], time, attrs | ({"units": units} if units else {})),
+    names: Any = labels[periods]
+    if axis.zone and by != "year":
+        names = pd.DatetimeIndex(names, tz="UTC").tz_convert(axis.zone)
+    curves = _gather(series, layout.sample_dim, places, dims).assign_coords(
+        curve=("curve", names, {"long_name": by or "start"}),
+        time=(dims[-since.ndim :], since, attrs | ({"units": units} if units else {})),
     )
+    return with_links(curves, series)
 
 
 def _tidy_offsets(
@@ -71,20 +79,20 @@ def _tidy_offsets(
 ) -> tuple[Floats, str | None]:
     """Count monthly data in months, and skip 29 February if the series always does."""
     if axis.numeric:
-        return offsets, axis.measure[1]
+        return offsets, axis.measure[1] or ("years" if by else None)
     if times.dtype.kind == "m" or len(times) < 2 or by in ("month", "day"):
         return offsets, None
-    dates = date_index(times)
+    dates: Any = xr.CFTimeIndex(times) if times.dtype.kind == "O" else pd.DatetimeIndex(times)
     years, months, days = (np.asarray(field) for field in (dates.year, dates.month, dates.day))
     count = 12.0 * years + months
     if np.diff(count).min() >= 1 and np.median(np.diff(count)) == 1:
         first = count[np.searchsorted(rows, rows)]
         return (count - start_month) % 12 if by else count - first, "months"
-    daily = np.median(np.diff(axis.elapsed(times))) <= _DAY
+    daily = np.median(np.diff(axis.elapsed(times))) <= DAY
     if by and daily and times.dtype.kind == "M" and not ((months == 2) & (days == 29)).any():
         leap = np.vectorize(calendar.isleap)(years - (months < start_month) + (start_month > 2))
         past_february = (months - start_month) % 12 > (2 - start_month) % 12
-        return offsets - _DAY * (leap & past_february), None
+        return offsets - DAY * (leap & past_february), None
     return offsets, None
 
 

@@ -1,16 +1,19 @@
 """The period to which each sample of a series belongs."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
+from xwarp._labels import calendars, zones
 from xwarp._labels.options import check_choice
-from xwarp._labels.time import TimeAxis, as_times
+from xwarp._labels.time import TimeAxis
+from xwarp._messages import warn
 from xwarp._typing import Flags, Floats, Ints
+
+_YEARS = (1000, 3000)  # within which numbers without units are taken for years
+# The periods' labels, and the time elapsed at each sample and at each period's start.
+_Calendar = tuple[NDArray[Any], Floats, Floats]
 
 
 class Periods(NamedTuple):
@@ -23,19 +26,27 @@ class Periods(NamedTuple):
 def by_calendar(
     times: NDArray[Any], axis: TimeAxis, by: str, start_month: int, keep_incomplete: bool
 ) -> Periods:
-    starts = _calendar_starts(times, by, start_month)
-    elapsed, edges = axis.elapsed(times), axis.elapsed(starts)
+    check_choice("by", by, ("year", "month", "day"))
+    if axis.numeric:
+        labels, elapsed, edges = _decimal_years(times, axis, by, start_month)
+    elif times.dtype.kind == "M":
+        labels, elapsed, edges = _numpy_periods(times, axis, by, start_month)
+    elif times.dtype.kind == "O":
+        labels, elapsed, edges = _cftime_periods(times, axis, by, start_month)
+    else:
+        raise _no_dates(by)
     period, offsets = _assign(elapsed, edges)
-    labels = np.asarray(date_index(starts).year) if by == "year" else starts
-
-    step = np.quantile(np.diff(elapsed), 0.9)  # the length of a long month, for monthly data
-    begins_late = offsets[0] >= step * (1 - 1e-9)
-    ends_early = edges[period[-1] + 1] - elapsed[-1] > step * (1 + 1e-9)
+    step = float(np.quantile(np.diff(elapsed), 0.9))  # a long month, for monthly data
+    firsts = np.flatnonzero(np.diff(period, prepend=-1))
+    before, after = offsets[firsts], (edges[period + 1] - elapsed)[np.r_[firsts[1:] - 1, -1]]
+    begins_late = _lacks_more(before, step * (1 - 1e-9))
+    ends_early = _lacks_more(after[::-1], step * (1 + 1e-9))
     dropped = np.unique(
         period[[0, -1]][np.array([begins_late, ends_early]) & (not keep_incomplete)]
     )
     kept = ~np.isin(period, dropped)
-    _report(kept, " and ".join(str(label)[:10] for label in labels[dropped]))
+    shown = zones.to_clock(labels, axis.zone) if axis.zone and by != "year" else labels
+    _report(kept, " and ".join(str(label)[:10] for label in shown[dropped]))
     return Periods(labels, kept, period, offsets)
 
 
@@ -52,8 +63,11 @@ def at_times(times: NDArray[Any], axis: TimeAxis, at: Any, keep_incomplete: bool
     return Periods(starts, kept, period, offsets)
 
 
-def date_index(times: NDArray[Any]) -> Any:
-    return xr.CFTimeIndex(times) if times.dtype.kind == "O" else pd.DatetimeIndex(times)
+def _lacks_more(gaps: Floats, step: float) -> bool:
+    """Whether the first gap is a step or more. A record of one season lacks as much each year."""
+    if len(gaps) > 1 and gaps[1:].min() >= step:
+        return bool(gaps[0] > np.median(gaps[1:]) + 2 * step)
+    return bool(gaps[0] >= step)
 
 
 def _assign(elapsed: Floats, edges: Floats) -> tuple[Ints, Floats]:
@@ -69,41 +83,60 @@ def _report(kept: Flags, dropped: str) -> None:
     if not kept.any():
         raise ValueError(f"The series holds no complete period, only parts. {remedy}")
     if dropped:
-        warnings.warn(f"Dropped as incomplete: {dropped}. {remedy}", stacklevel=5)
+        warn(f"Dropped as incomplete: {dropped}. {remedy}")
 
 
-def _calendar_starts(times: NDArray[Any], by: str, start_month: int) -> NDArray[Any]:
-    """From the start of the first period to at least the end of the last."""
-    check_choice("by", by, ("year", "month", "day"))
-    if times.dtype.kind not in "MO":
-        raise TypeError(f"by={by!r} needs dates as times. For other times, give at=[...].")
-    first, last = date_index(times[[0, -1]])
-    start = first.replace(hour=0, minute=0, second=0, microsecond=0)
+def _no_dates(by: str) -> TypeError:
+    return TypeError(f"by={by!r} needs dates as times. For other times, give at=[...].")
+
+
+def _decimal_years(times: NDArray[Any], axis: TimeAxis, by: str, start_month: int) -> _Calendar:
+    named = (axis.units or "").lower().rstrip("s") in ("year", "yr", "a")
+    likely = not axis.units and _YEARS[0] <= times[0] and times[-1] <= _YEARS[1]
+    if by != "year" or not (named or likely) or np.median(np.diff(times)) >= 1:
+        raise _no_dates(by)
+    start = (start_month - 1) / 12
+    years = np.arange(np.floor(times[0] - start), np.floor(times[-1] - start) + 3).astype(int)
+    return years, axis.elapsed(times), axis.elapsed(years + start)
+
+
+def _numpy_periods(times: NDArray[Any], axis: TimeAxis, by: str, start_month: int) -> _Calendar:
+    """In a zone, time is counted by the local clock, so that noon is at 12 hours all year."""
+    clock = zones.steady_clock(times, axis.zone) if axis.zone else times
+    first, last = clock[[0, -1]].astype("M8[us]").astype("M8[D]" if by == "day" else "M8[M]")
+    step = 12 if by == "year" else 1
+    first -= (first.astype(int) - start_month + 1) % step
+    starts = np.arange(first, last + 2 * step + 1, step)
+    labels = starts.astype("M8[Y]").astype(int) + 1970
+    starts = starts.astype("M8[us]")
+    if by != "year":
+        labels = zones.first_instants(starts, axis.zone) if axis.zone else starts
+    return labels, axis.elapsed(clock), axis.elapsed(starts)
+
+
+def _cftime_periods(times: NDArray[Any], axis: TimeAxis, by: str, start_month: int) -> _Calendar:
+    first, last = times[[0, -1]]
     if by == "day":
-        frequency, count = "D", (last - start).days + 2
-    elif by == "month":
-        start = start.replace(day=1)
-        frequency, count = "MS", 12 * (last.year - start.year + 1) + 1
+        midnight = first.replace(hour=0, minute=0, second=0, microsecond=0)
+        starts = calendars.after(midnight, np.arange((last - midnight).days + 3).astype("m8[D]"))
+        return starts, axis.elapsed(times), axis.elapsed(starts)
+    step, month = 12 if by == "year" else 1, 12 * first.year + first.month - 1
+    month -= (month - start_month + 1) % step
+    years, months = np.divmod(np.arange(month, 12 * last.year + last.month + 2 * step, step), 12)
+    pairs = zip(years.tolist(), (months + 1).tolist(), strict=True)
+    if by == "year":  # the first may start in the year 0
+        starts = np.array([calendars.date(first.calendar, *pair, 1) for pair in pairs])
     else:
-        start = start.replace(
-            year=first.year - (first.month < start_month), month=start_month, day=1
-        )
-        frequency, count = "12MS", last.year - start.year + 2
-    return _dates(start, count, frequency, like=first)
-
-
-def _dates(start: Any, count: int, frequency: str, like: Any) -> NDArray[Any]:
-    calendar, is_cftime = getattr(like, "calendar", "standard"), hasattr(like, "calendar")
-    return np.asarray(
-        xr.date_range(start, periods=count, freq=frequency, calendar=calendar, use_cftime=is_cftime)
-    )
+        midnight = first.replace(day=1, hour=0, minute=0, second=0, microsecond=0)
+        starts = np.array([midnight.replace(year=year, month=month) for year, month in pairs])
+    return years if by == "year" else starts, axis.elapsed(times), axis.elapsed(starts)
 
 
 def _given_starts(at: Any, times: NDArray[Any], axis: TimeAxis) -> NDArray[Any]:
-    starts = np.atleast_1d(np.asarray(at))
-    if starts.dtype.kind == "U" and times.dtype.kind in "MO":
-        starts = np.concatenate([_dates(str(text), 1, "D", like=times[0]) for text in starts])
-    starts = as_times(starts, "at")
+    listed = [at] if isinstance(at, str) else at
+    if isinstance(listed, list | tuple | np.ndarray) and not axis.numeric:
+        listed = [axis.read(one, "at") if isinstance(one, str) else one for one in listed]
+    starts = np.atleast_1d(axis.instants(listed, "at"))
     edges = axis.elapsed(starts)
     if edges.ndim > 1 or not edges.size or np.isnan(edges).any() or not (np.diff(edges) > 0).all():
         raise ValueError("at= must be a list of increasing times. Sort it, and drop repeated ones.")

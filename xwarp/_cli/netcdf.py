@@ -1,0 +1,105 @@
+"""Reading NetCDF as the conventions mean it, where xarray leaves that to its user."""
+
+import warnings
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xwarp._labels import calendars
+from xwarp._labels.cf import LINKS_TO_BOUNDS, link_to, mapping_names
+
+
+def open_netcdf(path: Path, decode_times: bool = False) -> xr.Dataset:
+    """Without `decode_times`, dates stay numbers until `prepared` decodes those that are used."""
+    coder: Any = decode_times and xr.coders.CFDatetimeCoder(time_unit="us")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            durations = xr.coders.CFTimedeltaCoder(decode_via_units=False)
+            return xr.open_dataset(
+                path, engine="netcdf4", decode_times=coder, decode_timedelta=durations
+            )
+    except PermissionError:
+        raise
+    except OSError:
+        raise ValueError(
+            f"{path} is not a NetCDF file, or is damaged. If it is a table, end its name in .csv."
+        ) from None
+
+
+def prepared(dataset: xr.Dataset, name: Hashable) -> xr.DataArray:
+    """A variable with its dates decoded and its grid mapping beside it. It is not read yet."""
+    data = dataset[name].copy(deep=False)
+    mappings = [one for one in mapping_names(data) if one in dataset.variables]
+    if mappings:
+        data = data.assign_coords({one: dataset.variables[one] for one in mappings})
+        data.encoding["grid_mapping"] = data.attrs.pop("grid_mapping")
+    times = {
+        key: _dates(key, masked(one) if one.ndim > 1 else one)
+        for key, one in data.coords.variables.items()
+        if " since " in str(one.attrs.get("units"))
+    }
+    return data.assign_coords(times)
+
+
+def facts(dataset: xr.Dataset, name: Hashable) -> xr.DataArray:
+    """A small variable, such as landmarks or weights, ready for use."""
+    data = prepared(dataset, name)
+    return xr.DataArray(_dates(name, masked(data.variable)), data.coords)
+
+
+def masked(variable: xr.Variable) -> xr.Variable:
+    """With NaN in cells that were never written, and outside the valid range."""
+    from netCDF4 import default_fillvals
+
+    attrs, encoding = variable.attrs, variable.encoding
+    stored = np.dtype(encoding.get("dtype", variable.dtype))
+    if variable.dtype.kind not in "iuf" or stored.kind not in "iuf":
+        return variable
+    scale, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
+    slack = abs(scale) / 2 if stored.kind in "iu" else 0
+
+    def unpacked(raw: Any) -> Any:
+        raw = np.asarray(raw)
+        if raw.dtype.kind == "f" and stored.kind in "iu":  # some give limits in the data's units
+            return raw
+        if str(encoding.get("_Unsigned")).lower() == "true":
+            raw = raw.astype(stored).astype(f"u{stored.itemsize}")
+        return raw.astype(stored if stored.kind == "f" else float) * scale + offset
+
+    low, high = np.resize(attrs.get("valid_range", [-np.inf, np.inf]), 2)
+    limits = attrs.get("valid_min", low), attrs.get("valid_max", high)
+    low, high = sorted(one * np.sign(scale) if np.isinf(one) else unpacked(one) for one in limits)
+    valid = None
+    if np.isfinite([low, high]).any():
+        valid = (variable >= low - slack) & (variable <= high + slack)
+    if encoding.get("_FillValue") is None and stored.itemsize > 1:
+        unwritten = unpacked(np.array(default_fillvals[stored.str[1:]], stored))
+        written = abs(variable - unwritten) > (slack or 1e-6 * abs(unwritten))
+        valid = written if valid is None else valid & written
+    return variable if valid is None else variable.copy(data=variable.where(valid).data)
+
+
+def with_bounds(fit: xr.Dataset, dataset: xr.Dataset) -> xr.Dataset:
+    """Give back the cell bounds of the batch coordinates, by which other tools weigh cells."""
+    for name, coordinate in list(fit.coords.items()):
+        is_same = name in dataset.variables and coordinate.variable.equals(dataset.variables[name])
+        for key in LINKS_TO_BOUNDS if is_same else ():
+            bounds = dataset.variables.get(link := link_to(dataset[name], key))
+            if bounds is not None and link not in fit.variables:
+                fit[name].attrs[key] = link
+                plain = {"_FillValue": None, "coordinates": None}
+                fit[link] = xr.Variable(bounds.dims, bounds.values, bounds.attrs, plain)
+    return fit
+
+
+def _dates(name: Hashable, variable: xr.Variable) -> xr.Variable:
+    try:
+        return calendars.decoded(variable)
+    except (ValueError, OverflowError):
+        raise ValueError(
+            f"Cannot read '{name}' as dates in {variable.attrs['units']!r}. Mend its units and "
+            "calendar, for instance with ncatted."
+        ) from None

@@ -1,0 +1,106 @@
+"""What it takes for results to make good CF files, with any of xarray's engines."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xwarp._labels import calendars, zones
+from xwarp._labels.time import TimeAxis, as_times
+from xwarp._labels.units import Labelled
+
+CONVENTIONS = "CF-1.8"
+LINKS_TO_BOUNDS = ("bounds", "climatology")
+
+
+def converted(variable: xr.Variable, function: Callable[[Any], Any]) -> Any:
+    """The variable's data after a function of each value; lazy if they are."""
+    data = variable.data
+    if variable.chunks is None:
+        return function(np.asarray(data))
+    meta = function(np.zeros((0,) * data.ndim, data.dtype))
+    return data.map_blocks(lambda block: function(np.asarray(block)), meta=meta)
+
+
+def link_to(data: xr.DataArray | xr.Variable, key: str) -> str | None:
+    """xarray keeps links to other variables as attributes or as encoding, by how it was opened."""
+    link = data.attrs.get(key, data.encoding.get(key))
+    return link if isinstance(link, str) else None
+
+
+def mapping_names(data: xr.DataArray) -> list[str]:
+    """Of grid mappings, from "crs" or from the long form "crs: x y other: lat lon"."""
+    words = (link_to(data, "grid_mapping") or "").split()
+    return [word.removesuffix(":") for word in words if word.endswith(":") or len(words) == 1]
+
+
+def with_links(result: Labelled, source: xr.DataArray) -> Labelled:
+    """Point the result's variables to the source's grid mapping, and tidy its coordinates.
+
+    The result is changed in place, and must not share its variables with the source.
+    """
+    for name, coordinate in result.coords.variables.items():
+        if coordinate.dims == (name,) and "missing_value" not in coordinate.encoding:
+            coordinate.encoding["_FillValue"] = None  # CF allows no gaps there
+        for key in LINKS_TO_BOUNDS:
+            if link_to(coordinate, key) not in result.coords:
+                coordinate.attrs.pop(key, None)
+                coordinate.encoding.pop(key, None)
+    if (names := mapping_names(source)) and all(name in result.coords for name in names):
+        for one in result.values() if isinstance(result, xr.Dataset) else [result]:
+            place = one.attrs if "grid_mapping" in source.attrs else one.encoding
+            place["grid_mapping"] = link_to(source, "grid_mapping")
+    return result
+
+
+def savable_coords(coords: xr.Dataset) -> xr.Dataset:
+    """Files know no zones, so zoned times become local ones. NetCDF 3 has no 64-bit integers."""
+    local = {}
+    for name, one in coords.variables.items():
+        if one.dtype.kind in "MO" and "time_zone" not in one.attrs and (zone := zones.zone_of(one)):
+            instants = as_times(one)
+            attrs = one.attrs | {
+                "time_zone": zones.zone_name(zone, instants[~np.isnat(instants)][0])
+            }
+            local[name] = xr.Variable(one.dims, zones.to_clock(instants, zone), attrs)
+    coords = coords.assign_coords(local) if local else coords
+    for one in coords.variables.values():
+        if one.dtype.kind in "mM" or _holds_cftime(one):
+            one.encoding["dtype"] = "float64"
+            one.encoding["_FillValue"] = np.nan
+            one.encoding.pop("missing_value", None)
+    return coords
+
+
+def as_durations(dates: xr.Variable, axis: TimeAxis) -> xr.Variable:
+    """For dates with gaps, which xarray can neither save nor open if they are cftime ones."""
+    origin = axis.restore(np.zeros(1))[0]
+    is_cftime = axis.ends.dtype.kind == "O"
+    attrs = {"since": origin.isoformat() if is_cftime else str(origin)}
+    attrs |= {"since_calendar": origin.calendar} if is_cftime else {}
+    durations = converted(dates, lambda some: axis.restore_duration(axis.scale(some)))
+    kept = {key: value for key, value in dates.attrs.items() if key != "standard_name"}
+    return xr.Variable(dates.dims, durations, kept | attrs, axis.duration_encoding)
+
+
+def as_dates(times: xr.Variable) -> xr.Variable:
+    """The inverse of `as_durations`; anything else stays as it is."""
+    if "since" not in times.attrs or times.dtype.kind != "m":
+        return times
+    attrs = dict(times.attrs)
+    origin, calendar = attrs.pop("since"), attrs.pop("since_calendar", None)
+    if calendar:
+        import cftime
+
+        origin = cftime.num2date(0, f"days since {origin}", calendar)
+    else:
+        origin = np.datetime64(origin, "us")
+    dates = converted(times, lambda some: calendars.after(origin, some.astype("m8[us]")))
+    return xr.Variable(times.dims, dates, attrs)
+
+
+def _holds_cftime(variable: xr.Variable) -> bool:
+    values = variable.values.flat if variable.dtype.kind == "O" else ()
+    return hasattr(next((one for one in values if not pd.isnull(one)), None), "calendar")

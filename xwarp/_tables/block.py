@@ -1,0 +1,112 @@
+"""Where in a grid of cells a table starts and ends."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from xwarp._tables import words
+from xwarp._tables.numbers import Texts, each
+from xwarp._tables.words import Kind
+from xwarp._typing import Flags, Ints
+
+_LOOKED_AT = 200  # rows, from which the kinds of the columns are judged
+
+
+def is_comment(row: Texts) -> bool:
+    return bool(re.match(r"#|%|//|~", next(filter(None, row), "")))
+
+
+def row_with(texts: Texts, names: Sequence[str]) -> int | None:
+    wanted = {words.key(name) for name in names}
+    for k, row in enumerate(texts[: 5 * _LOOKED_AT] if wanted else ()):
+        if wanted <= {words.key(form) for cell in row for form in (cell, cell.lstrip("#% "))}:
+            return k
+    return None
+
+
+def first_wide_row(texts: Texts) -> int:
+    """Titles and notes are narrower than the table, or set off from it by an empty row."""
+    filled = texts != ""
+    counts = filled.sum(axis=1)
+    width = np.median(counts[counts > 1])
+    last = np.median([np.flatnonzero(row)[-1] for row in filled[counts > 1][:1000]])
+    wide = np.flatnonzero((counts > max(1, width / 2)) & filled[:, int(last) :].any(axis=1))
+    for k, following in pairwise(wide.tolist()):
+        words_follow = not any(map(words.is_plain_datum, texts[following]))
+        if not (words_follow and (following > k + 1 or texts[k, 0].startswith("#"))):
+            return int(k)
+    return int(wide[0]) if wide.size else int(counts.argmax())
+
+
+def key_column(below: Texts, passed_over: Sequence[int]) -> int | None:
+    """The first that holds numbers or times. A row is data if this column says so."""
+    rows = below[: 5 * _LOOKED_AT]
+    rows = rows[(rows != "").sum(axis=1) > 1][:_LOOKED_AT]
+    for column in range(below.shape[1] if len(rows) else 0):
+        data = each(words.kind, rows[:, column], int) >= Kind.TIME
+        if column not in passed_over and data.mean() >= 0.5:
+            return column
+    return None
+
+
+def data_rows(texts: Texts, key: int) -> Flags:
+    is_datum = each(words.kind, texts[:, key], int) >= Kind.TIME
+    shapes = each(words.shape, texts[:, key], object)
+    for usual, _ in Counter(shapes[is_datum]).most_common(1):
+        for row in np.flatnonzero(is_datum & (shapes != usual)):
+            is_datum[row] = has_numbers(texts[row], key)
+    return np.asarray(is_datum)
+
+
+def has_numbers(row: Texts, key: int) -> bool:
+    return any(words.is_number(cell) for k, cell in enumerate(row) if k != key)
+
+
+def body(
+    texts: Texts, start: int, key: int, is_data: Flags, times_repeat: bool
+) -> tuple[Ints, Ints]:
+    """The table's rows from `start` on, and those left out that hold more than a remark.
+
+    Notes and repeated headers are passed over as long as the same table goes on below them. A row
+    of numbers with a wrong time stays, so that it is reported.
+    """
+    filled = texts != ""
+    rows = start + np.flatnonzero(filled[start:].any(axis=1))
+    kept, broken = np.ones(len(rows), bool), False
+    for place in np.flatnonzero(~is_data[rows]):
+        row = rows[place]
+        later = rows[place:][is_data[rows[place:]]][:1]
+        title = next(filter(None, texts[row]))
+        is_total = words.names_summary(title) and words.kind(title) == Kind.WORD
+        is_note = is_comment(texts[row]) or not has_numbers(texts[row], key)
+        broken = broken and rows[place - 1] != row and not is_data[rows[place - 1]]
+        set_off = not filled[row - 1].any() and not later.size
+        if not (is_total or is_note or broken or set_off):
+            continue
+        kept[place], broken = False, True
+        goes_on = later.size and filled[later[0]].sum() > filled[start].sum() / 2
+        if goes_on and not times_repeat:
+            goes_on = texts[later[0], key] not in texts[rows[:place], key]
+        if not goes_on or not (is_note or is_total):
+            kept[place:] = False
+            break
+    lost = rows[~kept]
+    telling = [not is_comment(texts[row]) and has_numbers(texts[row], key) for row in lost[:1000]]
+    return rows[kept], lost[:1000][np.array(telling, bool)]
+
+
+def above_footer(texts: Texts, top: int) -> Ints:
+    """For a table with a row for each curve: its rows, up to narrow ones that are set off."""
+    counts = (texts != "").sum(axis=1)
+    rows = top + np.flatnonzero(counts[top:])
+    narrow = counts[rows] <= max(counts[top] // 2, 1)
+    for place in np.flatnonzero(narrow & (counts[rows - 1] == 0)):
+        if place and not has_numbers(texts[rows[place]], 0):
+            rows = rows[:place]
+            break
+    return rows[
+        [k == 0 or counts[row] > 1 or not is_comment(texts[row]) for k, row in enumerate(rows)]
+    ]

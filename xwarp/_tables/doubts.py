@@ -1,0 +1,119 @@
+"""Warnings of what may have been misread. Nothing is changed here but the spelling of labels."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from xwarp._messages import listed, warn
+from xwarp._tables import words
+from xwarp._tables.numbers import Texts, each
+from xwarp._tables.table import Table
+from xwarp._typing import Floats
+
+_CODE = re.compile(
+    r"-9+(\.9+)?|-?99(9+|9*\.9+)|-?(32767|32768|65535|8888+|7777+)|-?[\d.]+e\+[23]\d"
+)
+_APART = 3.0  # times the range of the others
+_TINY = 0.2  # of the median size of a group
+
+
+def of_codes(values: Floats) -> None:
+    """A code for missing values is all nines or the like, and lies well outside the others."""
+    distinct = np.unique(values[np.isfinite(values)])
+    for rest, end in ((distinct[1:], distinct[:1]), (distinct[:-1], distinct[-1:])):
+        if len(rest) < 3 or not _CODE.fullmatch(text := f"{end[0]:.7g}"):
+            continue
+        low, high = np.quantile(rest, [0.02, 0.98], method="nearest")
+        changes_sign = end[0] < -8 and rest[0] >= 0
+        if changes_sign or np.abs(rest - end[0]).min() > (high - low) / 2:
+            count = np.count_nonzero(values == end[0])
+            warn(
+                f"{text} occurs {'once' if count == 1 else f'{count:,} times'}, far from all other "
+                f"values. If it stands for a missing one, set missing={text}."
+            )
+
+
+def of_unlike_curves(values: Floats, names: Sequence[str], noun: str) -> None:
+    """`values` are (curve, time)."""
+    known = np.flatnonzero(np.isfinite(values).sum(axis=1) > 2)
+    if len(known) < 4:
+        return
+    low, middle, high = np.nanquantile(values[known], [0.1, 0.5, 0.9], axis=1)
+    reach = _APART * (
+        np.quantile(high, 0.75, method="lower") - np.quantile(low, 0.25, method="higher")
+    )
+    apart = np.abs(middle - np.median(middle)) > reach
+    steps = np.diff(values[known], axis=1)
+    straight = np.ptp(steps, axis=1) <= 1e-3 * np.abs(steps[:, 0])
+    odd = apart & (reach > 0) | straight & (straight.mean() < 0.3)
+    if odd.any():
+        warn(
+            f"Unlike the other curves: {noun} {listed([names[k] for k in known[odd]])}. "
+            "What is no curve can be left out with exclude=."
+        )
+
+
+def of_time_column(table: Table, column: int, times: NDArray[Any], chosen: bool) -> None:
+    """For a wide table. `chosen` says that the user named the column."""
+    name, (row, noun), others = table.names[column], table.nouns, table.names[column + 1 :]
+    forward = times[1:] > times[:-1]
+    remedy = f"Choose another {noun} with time=, or count the {row}s with time='none'."
+    if forward.any() and not forward.all():
+        turn = int(np.argmax(forward != (forward.mean() >= 0.5))) + 1
+        warn(
+            f"The times in {noun} {name!r} are out of order, as at {table.texts[turn, column]!r} "
+            f"in {row} {table.rows[turn] + 1}, and are sorted. {remedy}"
+        )
+    elif chosen or table.flipped or table.header_row < 0:
+        return
+    elif len(others) > len(times) and all(map(words.is_time, others)) and not _are_years(others):
+        warn(
+            f"The column {name!r} was taken as time, but the header holds times too. If each row "
+            "is a curve, set curves='rows'."
+        )
+    elif (
+        not words.names_time(name)
+        and re.search(r"\d$", name)
+        and words.stem(name) in map(words.stem, others)
+    ):
+        warn(f"The column {name!r} was taken as time, but is named like the curves. {remedy}")
+
+
+def one_spelling(labels: Texts, noun: str) -> Texts:
+    """Labels that look the same are merged, and those that nearly do are reported."""
+    first: dict[str, str] = {}
+    spelling = {label: first.setdefault(words.visible(label), label) for label in pd.unique(labels)}
+    if merged := [usual for label, usual in spelling.items() if label != usual]:
+        warn(
+            f"The {noun} {listed(merged)} is spelled in ways that look the same. They were merged."
+        )
+    alike: dict[str, str] = {}
+    for label in first.values():
+        bare = re.sub(
+            r"[\s_.,;:'\"]+(?!\d)|(?<!\d)[\s_.,;:'\"]+", "", words.visible(label).casefold()
+        )
+        if bare and (other := alike.setdefault(bare, label)) != label:
+            warn(
+                f"The {noun}s {other!r} and {label!r} differ only in letter case or punctuation, "
+                "and are kept apart. If they are one, spell them alike."
+            )
+    return np.asarray(each(spelling.__getitem__, labels, object)) if merged else labels
+
+
+def of_tiny_groups(labels: Sequence[object], sizes: Sequence[int]) -> None:
+    limit = max(_TINY * np.median(sizes), 1)
+    tiny = [(str(label), size) for label, size in zip(labels, sizes, strict=True) if size <= limit]
+    if tiny and np.median(sizes) > 1:
+        warn(
+            f"The group {listed([label for label, _ in tiny])} has only "
+            f"{max(size for _, size in tiny):,} of the usual {np.median(sizes):,.0f} scores. "
+            "So few cannot be equated fairly: check for a misspelt label."
+        )
+
+
+def _are_years(names: Sequence[str]) -> bool:
+    return all(re.fullmatch(r"(1[6-9]|2[01])\d\d", name) for name in names)

@@ -1,0 +1,98 @@
+"""The rows above the data: one of names, perhaps one of units, and facts about each column."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from xwarp._tables import words
+from xwarp._tables.numbers import Texts
+from xwarp._typing import Flags
+
+
+class Header(NamedTuple):
+    row: int  # of the names, among the header's rows
+    titles: list[str]  # as that row has them
+    names: list[str]  # made to differ by other rows, as far as those can
+    units: list[str | None]
+    facts: dict[int, list[str]]  # by row; the key column holds the fact's name
+
+    @classmethod
+    def of(cls, rows: Texts, key: int, first: int, given: int | None, used: Flags) -> "Header":
+        """The names are in the `given` row, or else in one from `first` on.
+
+        `used` tells which columns hold data.
+        """
+        unit_rows = [k for k in range(first + 1, len(rows)) if _holds_units(rows[k], key)]
+        candidates = [k for k in range(first, len(rows)) if k not in unit_rows]
+        row = (
+            max(candidates, key=lambda k: _as_names(rows[k], key, used)) if given is None else given
+        )
+        titles = [rows[row, 0].removeprefix("# ").removeprefix("% "), *rows[row, 1:]]
+        others = [k for k in range(len(rows)) if k != row and k not in unit_rows]
+        for k in reversed(others):  # pandas writes the name of its index in a row of its own
+            if not titles[key] and not any(rows[k, key + 1 :]):
+                titles[key] = rows[k, key]
+
+        names, facts = _carried(titles, key), {}
+        values = key + 1 + np.flatnonzero(used[key + 1 :])
+        in_pairs = bool(titles[key]) and titles[key] in titles[key + 1 :]  # a time for each curve
+        beyond = ~used & (rows[row] == "")
+
+        def count(cells: list[str]) -> int:
+            return len({cells[k] for k in values})
+
+        for k in sorted(others, key=lambda k: abs(k - row)):
+            if any(rows[k, beyond]):  # a title
+                continue
+            cells = _carried(list(rows[k]), key - in_pairs)
+            cells[key] = "" if in_pairs else cells[key]
+            pairs = zip(*((cells, names) if k < row else (names, cells)), strict=True)
+            joined = [" ".join(filter(None, pair)) for pair in pairs]
+            if helps := count(joined) > count(names):
+                names = names[: key + 1] + joined[key + 1 :]
+            if (helps or all(rows[k, values])) and count(cells) > 1:
+                facts[k] = cells
+        cells = rows[unit_rows[0]] if unit_rows else [""] * len(names)
+        return cls(row, titles, names, [words.unit_in(one) or one or None for one in cells], facts)
+
+
+def numbered(names: list[str]) -> list[str]:
+    """With 1, 2, ... after those that repeat."""
+    counts, taken, result = Counter(names), set(names), []
+    last = dict.fromkeys(names, 0)
+    for name in names:
+        new = name
+        while counts[name] > 1 and new in taken:
+            last[name] += 1
+            new = f"{name} {last[name]}"
+        taken.add(new)
+        result.append(new)
+    return result
+
+
+def _as_names(row: Texts, key: int, used: Flags) -> tuple[bool, ...]:
+    """How well a row would serve, for sorting."""
+    cells = row[key + 1 :][used[key + 1 :]]
+    differ = all(cells) and len(set(cells)) == len(cells)
+    wordy = np.mean([bool(cell) and not words.is_number(cell) for cell in cells] or [False]) > 0.5
+    return (
+        differ and bool(wordy),
+        words.names_time(row[key], True) and any(cells),
+        differ,
+        all(cells),
+    )
+
+
+def _holds_units(row: Texts, key: int) -> bool:
+    cells = [cell for k, cell in enumerate(row) if cell and k != key]
+    if row[key]:
+        return words.is_time_unit(row[key]) or row[key][0] in "[("
+    return bool(cells) and all(words.unit_in(cell) and cell != "1" for cell in cells)
+
+
+def _carried(cells: list[str], key: int) -> list[str]:
+    """A merged cell is written once, and stands for the empty ones after it."""
+    for k in range(key + 2, len(cells := list(cells))):
+        cells[k] = cells[k] or cells[k - 1]
+    return cells
