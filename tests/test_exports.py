@@ -51,7 +51,10 @@ DRESSED = {
     "time last": ("a,b,c,d,Time (s)\n" + rows("{v},{t}"), ""),
     "second time": ("t,Time [ms],a,b,c,d\n" + rows("{t},{t}000,{v}"), "other times"),
     "temperature": ("t,Temp,a,b,c,d\n" + rows("{t},30.{k},{v}"), "temperature.*'Temp'"),
-    "summaries": ("t,a,b,c,d,Average,SEM\n" + rows("{t},{v},1.{k},0.1"), "'Average', 'SEM'"),
+    "summaries": (
+        "t,a,b,c,d,Average,SEM\n" + rows("{t},{v},{m},0.1", m=VALUES.mean(axis=0)),
+        "'Average', 'SEM'",
+    ),
     "notes": ("t,a,b,c,d,remark\n" + rows("{t},{v},fine"), "no numbers.*'remark'"),
     "settings": ("Rate:,5,5,5,5\nGain:,1,1,1,1\n" + PLAIN, ""),
     "wide title": ("Run,7,of,May,the,third,floor\n" + PLAIN, ""),
@@ -362,3 +365,21 @@ def test_bad_workbooks(read, monkeypatch):
     monkeypatch.setattr("xwarp._tables.workbook.MOST_BYTES", 10**5)
     with pytest.raises(limits.TooLarge, match="unpacks to"):
         read(with_sheet(good, lambda xml: xml + b" " * 10**5))
+
+
+@pytest.mark.parametrize("names", ["a,b,c,37°C", "a,b,c,Age group", "Max,Sue,SE,n", "mm,min,hr,x"])
+def test_a_name_alone_drops_no_curve(read, names):
+    assert_curves(read(f"year,{names}\n" + rows()), names.split(","))
+
+
+def test_a_summary_that_the_values_do_not_bear_out_is_only_reported(read):
+    with pytest.warns(UserWarning, match="named like summaries: 'std1'"):
+        assert len(read("t,a,b,c,std1\n" + rows())) == 4
+
+
+def test_a_long_tables_total_is_left_out_and_its_first_row_is_not(read):
+    table = "id,t,y\na,0,1\na,1,2\nb,0,3\nb,1,4\n"
+    with pytest.warns(UserWarning, match="'Total'"):
+        assert read(table + "Total,2,10\n", curve="id").shape == (2, 2)
+    with pytest.raises(ValueError, match="time is missing in row 2"):
+        read(table.replace("a,0", "a,NA"), curve="id")

@@ -144,7 +144,7 @@ def test_clock_times(read):
         ("t;a\n1;1.234\n2;2.500\n", {}, "decimals or thousands"),
         ("t;a\n1;1.5\n2;2,5\n3;3,5\n", {}, "'1.5' in row 2"),
         ("0,1,2\n1,3,4\n2,5,6\n", {}, "header="),
-        ("id,t,y\na,1,2\na,2,3\n", {}, "long table"),
+        ("id,t,y\na,1,2\nb,1,3\n", {}, "long table"),
         (
             "id,t,y\na,1,2\na,1.0,3\n",
             {"curve": "id"},

@@ -103,7 +103,7 @@ def _equate_table(given: Namespace, draft: Path) -> xr.DataArray:
     cells = read_cells(given.input, given.encoding, given.delimiter, given.sheet)
     table = Table.plain(cells, given.header, [given.score, given.by])
     score, group = table.column(given.score), table.column(given.by)
-    table.texts[:, score] = numbers.without(table.texts[:, score], given.missing or [])
+    table = table.without_codes([score], given.missing or [])
     decimal = table.decimal([score], given.decimal)
     values, labels = table.numbers(score, decimal)[0], table.texts[:, group]
     unlabelled = numbers.is_missing(labels)

@@ -12,6 +12,7 @@ from xwarp._tables.numbers import Texts, each
 from xwarp._tables.words import Kind
 from xwarp._typing import Flags, Ints
 
+_ALL_ONES = str.maketrans("023456789", "1" * 9)
 _LOOKED_AT = 200  # rows, from which the kinds of the columns are judged
 
 
@@ -53,12 +54,29 @@ def key_column(below: Texts, passed_over: Sequence[int]) -> int | None:
 
 
 def data_rows(texts: Texts, key: int) -> Flags:
-    is_datum = each(words.kind, texts[:, key], int) >= Kind.TIME
-    shapes = each(words.shape, texts[:, key], object)
+    # Which digits they are does not matter, and so few cells differ.
+    cells = np.array([text.translate(_ALL_ONES) for text in texts[:, key]], object)
+    is_datum, shapes = each(words.kind, cells, int) >= Kind.TIME, each(words.shape, cells, object)
     for usual, _ in Counter(shapes[is_datum]).most_common(1):
         for row in np.flatnonzero(is_datum & (shapes != usual)):
             is_datum[row] = has_numbers(texts[row], key)
     return np.asarray(is_datum)
+
+
+def first_data_row(texts: Texts, top: int, key: int, is_data: Flags, is_long: bool) -> int:
+    """Rows of numbers whose time is lacking are data too, so that they are reported."""
+    start = top + 1 + int(np.argmax(is_data[top + 1 :]))
+    while start > top + 1 and has_numbers(row := texts[start - 1], key):
+        if not (
+            is_long or words.kind(row[key]) == Kind.MISSING or re.match("[#=].*[!?)0-9]$", row[key])
+        ):
+            break
+        start -= 1
+    return start
+
+
+def is_total(labels: Texts, row: int) -> bool:
+    return words.names_summary(labels[row], surely=True) and labels[row] not in labels[:row]
 
 
 def has_numbers(row: Texts, key: int) -> bool:
@@ -80,17 +98,17 @@ def body(
         row = rows[place]
         later = rows[place:][is_data[rows[place:]]][:1]
         title = next(filter(None, texts[row]))
-        is_total = words.names_summary(title) and words.kind(title) == Kind.WORD
+        sums_up = words.names_summary(title) and words.kind(title) == Kind.WORD
         is_note = is_comment(texts[row]) or not has_numbers(texts[row], key)
         broken = broken and rows[place - 1] != row and not is_data[rows[place - 1]]
         set_off = not filled[row - 1].any() and not later.size
-        if not (is_total or is_note or broken or set_off):
+        if not (sums_up or is_note or broken or set_off):
             continue
         kept[place], broken = False, True
         goes_on = later.size and filled[later[0]].sum() > filled[start].sum() / 2
         if goes_on and not times_repeat:
             goes_on = texts[later[0], key] not in texts[rows[:place], key]
-        if not goes_on or not (is_note or is_total):
+        if not goes_on or not (is_note or sums_up):
             kept[place:] = False
             break
     lost = rows[~kept]

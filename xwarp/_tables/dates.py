@@ -76,6 +76,8 @@ def without_year(texts: "pd.Series[Any]") -> "pd.DataFrame | None":
 
 def written(texts: "pd.Series[Any]", dayfirst: bool | None, locate: Locate) -> "pd.Series[Any]":
     """Dates with their year. Those with an offset become UTC."""
+    if (parsed := pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)).notna().all():
+        return parsed.dt.tz_localize(None)
     for pattern, replacement in _REWRITTEN.items():
         texts = texts.str.replace(pattern, replacement, regex=True)
     weeks = texts.str.replace(r"^(\d{4})\W?W(\d\d?)$", r"\1-W\2-1", regex=True)

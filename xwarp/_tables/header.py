@@ -54,7 +54,13 @@ class Header(NamedTuple):
             if (helps or all(rows[k, values])) and count(cells) > 1:
                 facts[k] = cells
         cells = rows[unit_rows[0]] if unit_rows else [""] * len(names)
-        return cls(row, titles, names, [words.unit_in(one) or one or None for one in cells], facts)
+        return cls(
+            row,
+            titles,
+            names,
+            [words.unit_in(one) or one.strip("-") or None for one in cells],
+            facts,
+        )
 
 
 def numbered(names: list[str]) -> list[str]:
@@ -85,10 +91,10 @@ def _as_names(row: Texts, key: int, used: Flags) -> tuple[bool, ...]:
 
 
 def _holds_units(row: Texts, key: int) -> bool:
-    cells = [cell for k, cell in enumerate(row) if cell and k != key]
+    cells = [cell for k, cell in enumerate(row) if cell.strip("-") and k != key]
     if row[key]:
         return words.is_time_unit(row[key]) or row[key][0] in "[("
-    return bool(cells) and all(words.unit_in(cell) and cell != "1" for cell in cells)
+    return all(words.unit_in(cell) and cell != "1" for cell in cells) and any(row)
 
 
 def _carried(cells: list[str], key: int) -> list[str]:

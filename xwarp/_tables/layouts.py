@@ -1,6 +1,5 @@
 """Curves from a table's columns, from pairs of columns, or from one row for each sample."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,12 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from xwarp._messages import listed, warn
-from xwarp._tables import doubts, numbers, series
+from xwarp._tables import doubts, numbers, series, words
+from xwarp._tables.columns import Columns
 from xwarp._tables.header import numbered
-from xwarp._tables.roles import MAYBE_LONG, Columns, Roles, find_roles, xy_groups
+from xwarp._tables.roles import MAYBE_LONG, Roles, find_roles, xy_groups
 from xwarp._tables.table import Table
 from xwarp._tables.times import Column, Spelling, Times, read_times
-from xwarp._typing import Floats, Ints
+from xwarp._typing import Flags, Floats, Ints
 
 
 class Wishes(NamedTuple):
@@ -118,6 +118,15 @@ def _long(table: Table, curve: int, times: list[int] | None, wishes: Wishes) -> 
     places = pd.factorize(found.times.values)[0]
     remedy = "Remove or average the repeats, or set curve= to a column that tells them apart."
     _check_once_each(table, curves * (places.max() + 1) + places, [curve, *roles.times], remedy)
+    if (
+        not values
+        and (others := [k for k in roles.values if words.names_time(table.names[k])])
+        and len(roles.values) > 1
+    ):
+        warn(
+            f"The column {table.names[others[0]]!r} is taken for values, but is named like a time. "
+            "Choose with time=, value= or exclude=."
+        )
     data = series.assemble(labels, curves, found.times.values, found.values)
     data = series.described(data, numbered([table.names[k] for k in roles.values]), found.units)
     facts: dict[str, Any] = {
@@ -130,20 +139,8 @@ def _long(table: Table, curve: int, times: list[int] | None, wishes: Wishes) -> 
 
 
 def _samples(table: Table, roles: Roles, curve: int | None, wishes: Wishes) -> _Samples:
-    texts = table.texts.copy() if wishes.missing else table.texts
-    if wishes.missing:
-        texts[:, roles.values] = numbers.without(texts[:, roles.values], wishes.missing)
-    table = replace(table, texts=texts)
-    if roles.times:  # a row without values may stay as a gap, but not if its time is wrong
-        keys = pd.DataFrame(texts[:, [*roles.times, *([] if curve is None else [curve])]])
-        wrong = keys.duplicated(keep=False).to_numpy() | numbers.is_missing(
-            texts[:, roles.times[0]]
-        )
-        empty = np.zeros(len(texts), bool)
-        empty[wrong] = numbers.is_missing(texts[wrong][:, roles.values]).all(axis=1)
-        last = len(texts) - np.argmax((texts[::-1][:, roles.values] != "").any(axis=1))
-        empty[last:] |= len(set(texts[last:, roles.times[0]])) < len(texts[last:]) and curve is None
-        table = table.where(~empty)
+    table = table.without_codes(roles.values, wishes.missing)
+    table = table.where(~_idle_rows(table, roles, curve)) if roles.times else table
     if not len(table.texts):
         raise ValueError(
             f"There are no values in {listed([table.names[k] for k in roles.values])}."
@@ -164,6 +161,15 @@ def _samples(table: Table, roles: Roles, curve: int | None, wishes: Wishes) -> _
     for some in [values] if curve is None else values.T:
         doubts.of_codes(some)
     return _Samples(table, times, values, list(units), decimal)
+
+
+def _idle_rows(table: Table, roles: Roles, curve: int | None) -> Flags:
+    """A row without values stays as a gap, unless its time is missing or repeated."""
+    texts, time = table.texts, table.texts[:, roles.times[0]]
+    keys = pd.DataFrame(texts[:, [*roles.times, *([] if curve is None else [curve])]])
+    idle = keys.duplicated(keep=False).to_numpy() | numbers.is_missing(time)
+    idle[idle] = numbers.is_missing(texts[idle][:, roles.values]).all(axis=1)
+    return np.asarray(idle)
 
 
 def _names(

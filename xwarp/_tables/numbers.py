@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from xwarp._messages import warn
+from xwarp._messages import listed, warn
 from xwarp._tables.words import MISSING, NUMBER, is_number
 from xwarp._typing import Flags, Floats
 
@@ -55,14 +55,27 @@ def without(texts: Texts, codes: Sequence[object]) -> Texts:
     return np.where(each(is_code, texts), "", texts)
 
 
+def without_failures(texts: Texts, locate: Locate) -> Texts:
+    """What a spreadsheet or an instrument writes when it has no number is missing."""
+    found = {text for text in texts.flat if text[:1] in "#Oo" and _FAILURES.fullmatch(text)}
+    if not found:
+        return texts
+    failed = each(found.__contains__, texts)
+    warn(
+        f"{listed(sorted(found))}, first in {locate(int(failed.argmax()))}, "
+        "is taken for a missing value."
+    )
+    return np.where(failed, "", texts)
+
+
 def find_decimal(texts: Texts, delimiter: str | None, locate: Locate) -> str:
     """The mark under which all numbers make sense. If both do, the delimiter may settle it.
 
     `texts` are (row, column), and `locate` counts them row by row.
     """
-    bare = {text: _bare(text) for text in pd.unique(texts.ravel()) if "," in text or "." in text}
-    if not any("," in text or delimiter == ";" for text in bare):
+    if not any("," in text or ("." in text and delimiter == ";") for text in texts.flat):
         return "."
+    bare = {text: _bare(text) for text in pd.unique(texts.ravel()) if "," in text or "." in text}
     dots, commas = ({text for text in bare if NUMBER[mark].fullmatch(bare[text])} for mark in ".,")
     if dots != commas or not dots:
         return "." if len(dots) >= len(commas) else ","
@@ -90,9 +103,6 @@ def numbers(
             values[code] = _as_float(text, decimal)
             if values[code]:  # a 0 needs no unit
                 units.setdefault("", code)
-        elif _FAILURES.fullmatch(text):
-            where = locate(int(np.argmax(codes == code)))
-            warn(f"{text!r}, as in {where}, is taken for a missing value.")
         elif (parts := _WITH_UNIT.fullmatch(text)) and matches(parts[2]):
             values[code] = _as_float(parts[2], decimal)
             units.setdefault(parts[1] + parts[3], code)

@@ -1,81 +1,24 @@
 """What each column is: a time, a curve, a row counter, or a fact about a curve."""
 
-import re
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from xwarp._messages import listed, warn
 from xwarp._tables import words
+from xwarp._tables.asides import value_columns
+from xwarp._tables.columns import Columns
 from xwarp._tables.numbers import each
 from xwarp._tables.table import Table
-from xwarp._tables.words import Kind
-from xwarp._typing import Floats, Ints
 
 MAYBE_LONG = "For a long table, set curve=, time= and value=."
-_LOOKED_AT = 2000  # rows
 
 
 class Roles(NamedTuple):
     times: list[int]  # none if the rows are only counted
     values: list[int]
     facts: list[int]
-
-
-class Columns:
-    """A first look at a table's columns, before anything is parsed in earnest."""
-
-    def __init__(self, table: Table, curves: Ints | None = None) -> None:
-        self.table, self._curves = table, curves
-        self._texts = table.texts[:_LOOKED_AT]
-
-    def rough(self, column: int) -> Floats:
-        """Its values as far as they are plain numbers."""
-        texts = pd.Series(self._texts[:, column], dtype=object).str.replace(",", ".")
-        values = pd.to_numeric(texts, errors="coerce").to_numpy(float)
-        return np.asarray(values[~np.isnan(values)])
-
-    def holds_data(self, column: int) -> bool:
-        """Unless it is all words, or names such as s1."""
-        texts = pd.unique(self.table.texts[:, column])
-        filled = (text for text in texts if words.kind(text) != Kind.MISSING)
-        first = next(filled, None)
-        return first is None or _is_datum(first) or any(map(_is_datum, filled))
-
-    def holds_times(self, column: int) -> bool:
-        texts = pd.unique(self._texts[:, column])
-        return len(texts) > 1 and bool(each(words.is_time, texts).mean() >= 0.5)
-
-    def is_ordered(self, column: int) -> bool:
-        """Times that are not plain numbers get the benefit of the doubt."""
-        steps = np.diff(self.rough(column))
-        return self.holds_times(column) and bool((steps > 0).all() or (steps < 0).all())
-
-    def is_counter(self, column: int) -> bool:
-        steps = np.diff(self.rough(column))
-        counts = len(steps) > 0 and ((steps == 1).all() or not steps.any())
-        return bool(counts) and words.names_counter(self.table.titles[column])
-
-    def is_fact(self, column: int) -> bool:
-        """In a long table, whether it has one value at most for each curve."""
-        if self._curves is None or not self._repeats:
-            return False
-        texts = self.table.texts[:, column]
-        filled = texts != ""
-        pairs = pd.DataFrame({"curve": self._curves[filled], "text": texts[filled]})
-        return bool(filled.any() and not pairs.drop_duplicates()["curve"].duplicated().any())
-
-    @cached_property
-    def _repeats(self) -> bool:
-        return self._curves is not None and len(self._curves) > self._curves.max() + 1
-
-
-def _is_datum(text: str) -> bool:
-    """Or something that stands in for one, such as "<0.1" or a formula."""
-    return bool(re.match(r"[=#]|[<>$€£]?\s?[+\-−]?[.,]?\d", text)) or words.is_number(text)
 
 
 def find_roles(
@@ -90,8 +33,8 @@ def find_roles(
     free = [k for k in free if k not in facts]
     if times is None:
         times = _time_columns(columns, free, is_long=curve is not None)
-    values = values or _value_columns(
-        columns, [k for k in free if k not in times], curve is not None
+    values = values or value_columns(
+        columns, [k for k in free if k not in times], times, curve is not None
     )
     taken = [curve, *times, *values]
     if not values or len(set(taken)) < len(taken):
@@ -104,7 +47,7 @@ def _time_columns(columns: Columns, free: list[int], is_long: bool) -> list[int]
     table = columns.table
     if not free:
         raise ValueError(f"Times, curves and values need a {table.nouns[1]} each. {table.listing}")
-    parts = {words.date_part(table.names[k]): k for k in reversed(free)}
+    parts = {words.date_part(table.names[k]): k for k in reversed(free) if columns.is_date_part(k)}
     for needed in (("year", "month"), ("year", "doy"), ("month", "day")):
         if set(needed) <= parts.keys():
             chain = ["year", *(["month", "day"] if "month" in needed else ["doy"])]
@@ -114,14 +57,19 @@ def _time_columns(columns: Columns, free: list[int], is_long: bool) -> list[int]
             return [parts[part] for part in chain[:last]]
 
     named = [k for k in free if words.names_time(table.names[k])]
-    for date in (k for k in named[:-1] if _all_match(table, k, r"\d+[-/.]\w+[-/.]\d+")):
+    for date in (k for k in named[:-1] if columns.all_match(k, r"\d+[-/.]\w+[-/.]\d+")):
         if clocks := [
-            k for k in free if _all_match(table, k, r"\d\d?:\d\d[\d:.,]*( ?[AaPp][Mm])?")
+            k for k in free if columns.all_match(k, r"\d\d?:\d\d[\d:.,]*( ?[AaPp][Mm])?")
         ]:
             return [date, clocks[0]]
     first = next((k for k in free if table.names[k] or not is_long), free[0])
     named = [k for k in named if (columns.holds_times if is_long else columns.is_ordered)(k)]
-    is_no_time = is_long or columns.is_counter(first) or not columns.is_ordered(first)
+    if is_long:  # where times repeat from curve to curve, they repeat more than values do
+        counts = [len(pd.unique(table.texts[:, k])) for k in (first, *named[:1])]
+        is_no_time = not columns.holds_times(first) or 2 * counts[0] > counts[-1]
+        is_no_time |= words.names_counter(table.names[first])
+    else:
+        is_no_time = columns.is_counter(first) or not columns.is_ordered(first)
     if named and is_no_time and not words.names_time(table.names[first]):
         return named[:1]
     if not table.flipped and not any(map(words.is_time, pd.unique(table.texts[:, first]))):
@@ -131,43 +79,6 @@ def _time_columns(columns: Columns, free: list[int], is_long: bool) -> list[int]
             + ("" if is_long else " If each row is a curve, set curves='rows'.")
         )
     return [first]
-
-
-def _all_match(table: Table, column: int, pattern: str) -> bool:
-    texts = pd.Series(table.texts[:_LOOKED_AT, column], dtype=object)
-    return bool(texts.str.fullmatch(pattern).all())
-
-
-def _value_columns(columns: Columns, free: list[int], is_long: bool) -> list[int]:
-    """All that are left, but for those that are plainly something else."""
-    table = columns.table
-    names = {k: table.names[k] for k in free}
-    free = [k for k in free if names[k] or not (is_long or columns.is_counter(k))]
-    has_summary = any(words.names_summary(name, surely=True) for name in names.values())
-
-    def is_time(k: int) -> bool:
-        return words.names_time(names[k]) and columns.is_ordered(k) and not is_long
-
-    tests = {
-        "no numbers": lambda k: not columns.holds_data(k),
-        "a count of the rows": columns.is_counter,
-        "other times": is_time,
-        "a summary of other curves": lambda k: (
-            not is_long and has_summary and words.names_summary(names[k])
-        ),
-        "a temperature": lambda k: not is_long and words.names_temperature(names[k]),
-    }
-    for reason, test in tests.items():
-        aside = [k for k in free if test(k)]
-        # If all columns are such, or most are temperatures, that is what the table is about.
-        most = len(free) / 3 if reason == "a temperature" else len(free) - 1
-        if aside and (len(aside) <= most or reason == "no numbers"):
-            free = [k for k in free if k not in aside]
-            warn(
-                f"Left out for holding {reason}: {table.nouns[1]} "
-                f"{listed([names[k] for k in aside])}. To choose the curves yourself, set value=."
-            )
-    return free
 
 
 def xy_groups(columns: Columns) -> list[Sequence[int]]:

@@ -80,16 +80,13 @@ class Table:
         key = block.key_column(texts[top + 1 :], labels)
         is_data = (texts != "").any(axis=1) if key is None else block.data_rows(texts, key)
         key = key or 0
+        last = np.flatnonzero(is_data)[-1:]
+        if labels and last.size and block.is_total(texts[:, labels[0]], last[0]):
+            is_data[last] = False
         leads = not any(texts[top, :key]) and words.is_time(texts[top, key])
         if given is None and not flipped and is_data[top] and leads:
             top = _row_above(texts, top, key)
-        start = top + 1 + int(np.argmax(is_data[top + 1 :]))
-        while (
-            start > top + 1
-            and not texts[start - 1, key]
-            and block.has_numbers(texts[start - 1], key)
-        ):
-            start -= 1  # data whose time is missing
+        start = block.first_data_row(texts, top, key, is_data, is_long=bool(labels))
         rows, lost = block.body(texts, start, key, is_data, times_repeat=bool(labels))
         remarks = [_left_out(texts, lost, flipped)] if lost.size else []
         if top < 0:
@@ -182,6 +179,12 @@ class Table:
             return f"{self.nouns[0]} {self.rows[row] + 1}, {self.nouns[1]} {name!r}"
 
         return place
+
+    def without_codes(self, columns: list[int], codes: Sequence[object]) -> "Table":
+        """With what stands for a missing value emptied, in these columns."""
+        texts, cells = self.texts.copy(), numbers.without(self.texts[:, columns], codes)
+        texts[:, columns] = numbers.without_failures(cells, self.locate(columns))
+        return replace(self, texts=texts)
 
     def decimal(self, columns: Sequence[int], given: str | None) -> str:
         texts = self.texts[:, columns]

@@ -73,9 +73,11 @@ def _as_found(column: Column, spelling: Spelling, codes: Ints, curves: Ints) -> 
     """Whichever kind most of the distinct texts are."""
     name, texts, locate = column
     series = pd.Series(texts, dtype=object)
+    if re.match(r"\d{4}-\d\d-\d\d", texts[0]):
+        return Times(dates.written(series, spelling.dayfirst, locate).to_numpy()[codes])
     if (packed := dates.packed(series)) is not None:
         return Times(packed.to_numpy()[codes])
-    if each(words.is_number, texts).mean() >= 0.5:
+    if each(words.is_number, texts[:: len(texts) // 1000 + 1]).mean() >= 0.5:
         values, units = numbers(texts, spelling.decimal, locate, A_TIME)
         clock = clocks.packed(values)
         return Times(values[codes], units) if clock is None else _durations(clock[codes], curves)

@@ -65,7 +65,7 @@ _SUMMARIES = _SURE_SUMMARIES | _vocabulary("sd se sem cv var min max minimum max
 _UNIT = (
     r"(?:[nμumcdhkMG]?(?:m|s|g|V|A|N|Nm|W|J|Pa|Hz|[lL]|mol|M|K|S|T|AU|bar|Ω|rad)"
     r"|°\s?[CF]?|(?i:deg\w* ?[CF]?|min|h|d|day|yr|ft|in|lb|mmHg|cfs|ppm|ppb|rpm|bpm|counts?"
-    r"|a\.?u\.?|od|rfu)|%|1|-)(?:\^?-?\d)?"
+    r"|a\.?u\.?|od|rfu)|%|1)(?:\^?-?\d)?"
 )
 _UNITS = re.compile(rf"{_UNIT}(?:[ /*·.]{_UNIT})*")
 _TIMELIKE = re.compile(

@@ -1,0 +1,93 @@
+"""A first look at a table's columns, before anything is parsed in earnest."""
+
+import re
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from xwarp._tables import words
+from xwarp._tables.numbers import each
+from xwarp._tables.table import Table
+from xwarp._tables.words import Kind
+from xwarp._typing import Floats, Ints
+
+_LOOKED_AT, _COMPARED = 2000, 200  # rows
+_LARGEST = {
+    "year": 9999,
+    "month": 12,
+    "day": 31,
+    "doy": 366,
+    "hour": 24,
+    "minute": 59,
+    "second": 60,
+}
+
+
+class Columns:
+    def __init__(self, table: Table, curves: Ints | None = None) -> None:
+        self.table, self._curves = table, curves
+        self._texts = table.texts[:_LOOKED_AT]
+
+    def rough(self, column: int) -> Floats:
+        """Its values as far as they are plain numbers."""
+        texts = pd.Series(self._texts[:, column], dtype=object).str.replace(",", ".")
+        values = pd.to_numeric(texts, errors="coerce").to_numpy(float)
+        return np.asarray(values[~np.isnan(values)])
+
+    def holds_data(self, column: int) -> bool:
+        """Unless it is all words, or names such as s1."""
+        filled = (text for text in self.table.texts[:, column] if words.kind(text) != Kind.MISSING)
+        first = next(filled, None)
+        return first is None or _is_datum(first) or any(map(_is_datum, filled))
+
+    def holds_times(self, column: int) -> bool:
+        texts = pd.unique(self._texts[:, column])
+        return len(texts) > 1 and bool(each(words.is_time, texts).mean() >= 0.5)
+
+    def is_ordered(self, column: int) -> bool:
+        """Times that are not plain numbers get the benefit of the doubt."""
+        steps = np.diff(self.rough(column))
+        return self.holds_times(column) and bool((steps > 0).all() or (steps < 0).all())
+
+    def is_counter(self, column: int) -> bool:
+        if not words.names_counter(self.table.titles[column]):
+            return False
+        steps = np.diff(self.rough(column))
+        return len(steps) > 0 and bool((steps == 1).all() or not steps.any())
+
+    def all_match(self, column: int, pattern: str) -> bool:
+        return bool(pd.Series(self._texts[:, column], dtype=object).str.fullmatch(pattern).all())
+
+    def is_date_part(self, column: int) -> bool:
+        """A column "mm" may be months, or rain."""
+        if (part := words.date_part(self.table.names[column])) is None:
+            return False
+        values = self.rough(column)
+        return bool(
+            (values <= _LARGEST[part]).all() and (part == "second" or not (values % 1).any())
+        )
+
+    def block(self, columns: list[int]) -> Floats:
+        """Their first values, with NaN for all else."""
+        texts = pd.Series(self._texts[:_COMPARED, columns].ravel(), dtype=object)
+        values = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").to_numpy(float)
+        return np.asarray(values.reshape(-1, len(columns)))
+
+    def is_fact(self, column: int) -> bool:
+        """In a long table, whether it has one value at most for each curve."""
+        if self._curves is None or not self._repeats:
+            return False
+        texts = self.table.texts[:, column]
+        filled = texts != ""
+        pairs = pd.DataFrame({"curve": self._curves[filled], "text": texts[filled]})
+        return bool(filled.any() and not pairs.drop_duplicates()["curve"].duplicated().any())
+
+    @cached_property
+    def _repeats(self) -> bool:
+        return self._curves is not None and len(self._curves) > self._curves.max() + 1
+
+
+def _is_datum(text: str) -> bool:
+    """Or something that stands in for one, such as "<0.1" or a formula."""
+    return bool(re.match(r"[=#]|[<>$€£]?\s?[+\-−]?[.,]?\d", text)) or words.is_number(text)
