@@ -370,7 +370,7 @@ class WarpAccessor(ScoreCalls):
         Parameters
         ----------
         by : {"year", "month", "day"}
-            The calendar period of a curve.
+            The calendar period of a curve, by the local clock if the times have a zone.
         start_month : int, default 1
             The month in which a year starts: 10 for water years. A year is labelled by its start.
         at : list of times
