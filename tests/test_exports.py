@@ -66,6 +66,13 @@ DRESSED = {
     "second table": (PLAIN + "\nGFP\n" + PLAIN, "row 10 .* and 4 more"),
     "page break": (PLAIN.replace("10,", "time,a,b,c,d\n10,"), ""),
     "stopped early": (PLAIN + "0,,,,\n0,,,,\n", ""),
+    "R's row names": (
+        '"time" "a" "b" "c" "d"\n' + rows('"{n}" {t} {v}', n="12345").replace(",", " "),
+        "",
+    ),
+    "table of settings": ("rate,frames,markers,units,first\n100,5,4,mm,1\n" + PLAIN, ""),
+    "spreads": ("t,a,b,c,d,a SD,b_sem\n" + rows("{t},{v},0.{k},0.1"), "spread.*'a SD', 'b_sem'"),
+    "extremes": ("t,a,b,c,d,Max\n" + rows("{t},{v},{m}", m=VALUES.max(axis=0)), "summary.*'Max'"),
     "pandas' index name": (",a,b,c,d\ntime,,,,\n" + rows(), ""),
 }
 
@@ -161,6 +168,8 @@ def minutes(*counts):
         ("30-Dec|31-Dec|1-Jan|2-Jan", {}, [364, 365, 366, 367]),
         ("Feb 28|Feb 29|Mar 1", {}, [59, 60, 61]),
         ("28/02|01/03|02/03", {"time_format": "%d/%m"}, [59, 60, 61]),
+        ("02-27|02-28|03-01", {}, [58, 59, 60]),
+        ("86400|90000", {"time_format": "unix"}, dates("1970-01-02", "1970-01-02T01")),
         ("Nov-99|Dec-99|Jan-00", {}, dates("1999-11", "1999-12", "2000-01")),
         ("Nov 1659|Dec 1659|Jan 1660", {}, dates("1659-11", "1659-12", "1660-01")),
         ("199911|199912|200001", {}, dates("1999-11", "1999-12", "2000-01")),
@@ -191,6 +200,7 @@ def test_times_as_they_are_written(read, written, options, expected):
     [
         ("Year,Month,Day,Hour,a|2023,12,31,23,1|2024,1,1,0,2", {}),
         ("YY,MM,DD,hh,a|23,Dec,31,23,1|24,Jan,1,0,2", {}),
+        ("#YY MM DD hh mm a|#yr mo dy hr mn m/s|2023 12 31 23 00 1|2024 01 01 00 00 2", {}),
         ("year,doy,hour,a|2023,365,23,1|2024,1,0,2", {}),
         ("Date,Time,a|31.12.2023,23:00,1|01.01.2024,00:00,2", {}),
         ("a,Tag,Uhr|1,2023-12-31,11:00 PM|2,2024-01-01,12:00 AM", {"time": ["Tag", "Uhr"]}),

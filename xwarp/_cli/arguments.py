@@ -75,7 +75,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         "--time", action="append", metavar="COLUMN", help="repeat it for several; none counts rows"
     )
     table.add_argument(
-        "--time-format", metavar="FORMAT", help="such as '%%M:%%S'; or excel, or number"
+        "--time-format", metavar="FORMAT", help="such as '%%M:%%S'; or excel, unix, number"
     )
     table.add_argument(
         "--exclude", nargs="+", action="extend", metavar="NAME", help="columns to leave out"

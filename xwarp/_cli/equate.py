@@ -15,9 +15,8 @@ from xwarp._cli.files import is_table, writing
 from xwarp._cli.tables import inert
 from xwarp._scores.groups import Groups
 from xwarp._scores.quantiles import Grouped
-from xwarp._tables import doubts, numbers
+from xwarp._tables import doubts, finding, numbers
 from xwarp._tables.cells import read_cells
-from xwarp._tables.table import Table
 from xwarp._typing import Floats
 
 _ADDED = ("structural_score", "rank")
@@ -101,7 +100,7 @@ def _equate_netcdf(given: Namespace, draft: Path) -> xr.DataArray:
 
 def _equate_table(given: Namespace, draft: Path) -> xr.DataArray:
     cells = read_cells(given.input, given.encoding, given.delimiter, given.sheet)
-    table = Table.plain(cells, given.header, [given.score, given.by])
+    table = finding.plain(cells, given.header, [given.score, given.by])
     score, group = table.column(given.score), table.column(given.by)
     table = table.without_codes([score], given.missing or [])
     decimal = table.decimal([score], given.decimal)

@@ -92,12 +92,6 @@ def stored(model: xr.Dataset, new: Layout) -> "Stored":
     return Stored(arrays, Shelf(axes, {}, labels))
 
 
-def parameter(fit: xr.Dataset, name: str) -> xr.DataArray:
-    (numbers,) = (fit[one] for one in fit.data_vars if _plain(one) == "model_parameters")
-    (dim,) = (dim for dim in numbers.dims if _is_model(dim))
-    return numbers.sel({dim: name}, drop=True)
-
-
 def _plain(name: Hashable) -> str:
     return str(name).removeprefix("warp_")
 

@@ -9,11 +9,10 @@ import xarray as xr
 
 from xwarp._labels.options import check_choice
 from xwarp._messages import warn
-from xwarp._tables import files
+from xwarp._tables import files, finding
 from xwarp._tables.cells import read_cells
 from xwarp._tables.layouts import Reading, Wishes, read_layout
 from xwarp._tables.roles import has_a_row_for_each_curve
-from xwarp._tables.table import Table
 
 Source = str | os.PathLike[str]
 
@@ -60,7 +59,8 @@ def read_table(
     missing : str, number or list of them, optional
         More codes for a missing value, such as ``-9999`` or ``"<*"``.
     time_format : str, optional
-        A ``strptime`` pattern such as ``"%M:%S"``, ``"excel"`` for serial dates, or ``"number"``.
+        A ``strptime`` pattern such as ``"%M:%S"``, ``"excel"`` or ``"unix"`` for serial dates,
+        or ``"number"``.
     header : int, optional
         The row number of the names, from 1, or 0 if there are none.
     sheet : str, optional
@@ -113,9 +113,9 @@ def read(
     def read_one(path: Path) -> Reading:
         cells = read_cells(path, encoding, delimiter, sheet)
         if curves == "rows":
-            return read_layout(Table.by_rows(cells, header), wishes)
+            return read_layout(finding.by_rows(cells, header), wishes)
         named = [name for name in (wishes.curve, *wishes.time, *wishes.values) if name]
-        table = Table.by_columns(
+        table = finding.by_columns(
             cells, header, wishes.curve, [one for one in named if one != "none"]
         )
         if not (curves or named) and has_a_row_for_each_curve(table):
@@ -123,7 +123,7 @@ def read(
                 "The header holds times, so each row is read as a curve. Set curves='rows' to "
                 "confirm that, or else curves='columns'."
             )
-            table = Table.by_rows(cells, header)
+            table = finding.by_rows(cells, header)
         return read_layout(table, wishes)
 
     given = [Path(source).expanduser() for source in sources]

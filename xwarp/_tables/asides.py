@@ -12,7 +12,9 @@ from xwarp._tables import words
 from xwarp._tables.columns import Columns
 from xwarp._typing import Floats
 
+MAYBE_LONG = "For a long table, set curve=, time= and value=."
 _IN_STEP = 0.999  # correlation
+_ROUNDING = 0.02  # of a summary's range
 _STEADY = 0.15  # range, as a share of the level
 
 
@@ -26,6 +28,7 @@ def value_columns(columns: Columns, free: list[int], times: list[int], is_long: 
     }
     if not is_long:
         finders["other times"] = partial(_other_times, columns, times)
+        finders["the spread of another"] = partial(_spreads, names)
         finders["a summary of other curves"] = partial(_summaries, columns)
         finders["a temperature"] = partial(_temperatures, columns)
     for reason, find in finders.items():
@@ -35,6 +38,8 @@ def value_columns(columns: Columns, free: list[int], times: list[int], is_long: 
                 f"Left out for holding {reason}: {table.nouns[1]} "
                 f"{listed([names[k] for k in aside])}. To choose the curves yourself, set value=."
             )
+    for k in (k for k in free if not is_long and columns.is_label(k)):
+        warn(f"The column {names[k]!r} is taken for a curve, but may name curves. {MAYBE_LONG}")
     return free
 
 
@@ -49,23 +54,29 @@ def _other_times(columns: Columns, times: list[int], free: list[int]) -> list[in
 
 
 def _summaries(columns: Columns, free: list[int]) -> list[int]:
-    """Those that are named so, if one of them follows the mean or the median of the rest."""
+    """Those that are named so, if one of them is a summary of the rest."""
     names = columns.table.names
     named = [k for k in free if words.names_summary(names[k])]
     rest = [k for k in free if k not in named]
-    sure = [k for k in named if words.names_summary(names[k], surely=True)]
-    if not sure or len(rest) < 2:
+    if not named or len(rest) < 2:
         return []
     others = pd.DataFrame(columns.block(rest))
-    summaries = [others.mean(axis=1), others.median(axis=1), others.std(axis=1)]
-    for values in columns.block(sure).T:
-        if any(_correlation(values, one.to_numpy()) > _IN_STEP for one in summaries):
+    summaries = others.agg(["mean", "median", "sum", "std", "min", "max"], axis=1)
+    for values in columns.block(named).T:
+        misses = summaries.sub(values, axis=0).abs().max()
+        if (misses < _ROUNDING * (summaries.max() - summaries.min())).any():
             return named
-    warn(
-        f"Taken for curves, though named like summaries: {listed([names[k] for k in named])}. "
-        "What is no curve can be left out with exclude=."
-    )
+    if any(words.names_summary(names[k], surely=True) for k in named):
+        warn(
+            f"Taken for curves, though named like summaries: {listed([names[k] for k in named])}. "
+            "What is no curve can be left out with exclude=."
+        )
     return []
+
+
+def _spreads(names: list[str], free: list[int]) -> list[int]:
+    curves = {words.key(names[k]).removesuffix(" mean") for k in free}
+    return [k for k in free if words.spread_of(names[k]) in curves]
 
 
 def _temperatures(columns: Columns, free: list[int]) -> list[int]:

@@ -42,6 +42,17 @@ def first_wide_row(texts: Texts) -> int:
     return int(wide[0]) if wide.size else int(counts.argmax())
 
 
+def past_settings(texts: Texts, top: int) -> int:
+    """A row of names with a single row of values is no table, if a longer one follows."""
+    rows = top + np.flatnonzero((texts[top : top + _LOOKED_AT] != "").sum(axis=1) > 1)
+    leads = [words.kind(next(filter(None, texts[row]))) >= Kind.TIME for row in rows]
+    if leads[:3] == [False, True, False] and np.mean(leads[3:] or [False]) > 0.5:
+        names = texts[rows[2]]
+        is_new = not (has_numbers(names, 0) or is_comment(names) or (names == texts[top]).all())
+        return int(rows[2]) if is_new and any(map(words.names_time, names)) else top
+    return top
+
+
 def key_column(below: Texts, passed_over: Sequence[int]) -> int | None:
     """The first that holds numbers or times. A row is data if this column says so."""
     rows = below[: 5 * _LOOKED_AT]
@@ -84,7 +95,7 @@ def has_numbers(row: Texts, key: int) -> bool:
 
 
 def body(
-    texts: Texts, start: int, key: int, is_data: Flags, times_repeat: bool
+    texts: Texts, start: int, key: int, is_data: Flags, times_repeat: bool, flipped: bool
 ) -> tuple[Ints, Ints]:
     """The table's rows from `start` on, and those left out that hold more than a remark.
 
@@ -101,7 +112,7 @@ def body(
         sums_up = words.names_summary(title) and words.kind(title) == Kind.WORD
         is_note = is_comment(texts[row]) or not has_numbers(texts[row], key)
         broken = broken and rows[place - 1] != row and not is_data[rows[place - 1]]
-        set_off = not filled[row - 1].any() and not later.size
+        set_off = (flipped or not filled[row - 1].any()) and not later.size
         if not (sums_up or is_note or broken or set_off):
             continue
         kept[place], broken = False, True

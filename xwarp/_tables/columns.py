@@ -56,13 +56,19 @@ class Columns:
         steps = np.diff(self.rough(column))
         return len(steps) > 0 and bool((steps == 1).all() or not steps.any())
 
+    def is_label(self, column: int) -> bool:
+        """Whether it is named so, and holds a few whole numbers."""
+        name = self.table.names[column]
+        if not words.names_label(name) or words.stem(name) != words.key(name):
+            return False
+        values = self.rough(column)
+        return 1 < len(set(values)) < len(values) / 3 and not (values % 1).any()
+
     def all_match(self, column: int, pattern: str) -> bool:
         return bool(pd.Series(self._texts[:, column], dtype=object).str.fullmatch(pattern).all())
 
-    def is_date_part(self, column: int) -> bool:
-        """A column "mm" may be months, or rain."""
-        if (part := words.date_part(self.table.names[column])) is None:
-            return False
+    def holds_part(self, column: int, part: str) -> bool:
+        """Of a date. A column "mm" may be months, or rain."""
         values = self.rough(column)
         return bool(
             (values <= _LARGEST[part]).all() and (part == "second" or not (values % 1).any())

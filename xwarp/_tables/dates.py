@@ -74,6 +74,20 @@ def without_year(texts: "pd.Series[Any]") -> "pd.DataFrame | None":
     return pd.DataFrame({"month": month} | ({"day": number} if number.notna().any() else {}))
 
 
+def day_and_month(texts: "pd.Series[Any]", dayfirst: bool | None) -> "pd.DataFrame | None":
+    """From "31/01" or "01-31"; None also if it is open which comes first."""
+    parts = texts.str.extract(r"^(\d\d?)([/.\-])(\d\d?)\.?$")
+    if parts[0].isna().any():
+        return None
+    first, second = parts[0].astype(int), parts[2].astype(int)
+    if dayfirst is None and not ((first > 12).any() or (second > 12).any() or parts[1][0] == "."):
+        return None
+    is_day_first = not (second > 12).any() if dayfirst is None else dayfirst
+    return pd.DataFrame(
+        {"month": second, "day": first} if is_day_first else {"month": first, "day": second}
+    )
+
+
 def written(texts: "pd.Series[Any]", dayfirst: bool | None, locate: Locate) -> "pd.Series[Any]":
     """Dates with their year. Those with an offset become UTC."""
     if (parsed := pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)).notna().all():

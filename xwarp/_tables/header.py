@@ -1,6 +1,7 @@
 """The rows above the data: one of names, perhaps one of units, and facts about each column."""
 
 from collections import Counter
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ class Header(NamedTuple):
     titles: list[str]  # as that row has them
     names: list[str]  # made to differ by other rows, as far as those can
     units: list[str | None]
-    facts: dict[int, list[str]]  # by row; the key column holds the fact's name
+    facts: dict[str, list[str]]
 
     @classmethod
     def of(cls, rows: Texts, key: int, first: int, given: int | None, used: Flags) -> "Header":
@@ -30,11 +31,18 @@ class Header(NamedTuple):
         )
         titles = [rows[row, 0].removeprefix("# ").removeprefix("% "), *rows[row, 1:]]
         others = [k for k in range(len(rows)) if k != row and k not in unit_rows]
-        for k in reversed(others):  # pandas writes the name of its index in a row of its own
-            if not titles[key] and not any(rows[k, key + 1 :]):
-                titles[key] = rows[k, key]
+        for column in takewhile(lambda column: not titles[column], range(key, len(titles))):
+            # pandas, among others, names the first columns in a row of their own.
+            for other in rows[others]:
+                if (
+                    words.names_time(name := other[column])
+                    or words.names_counter(name)
+                    or not any(other[key + 1 :])
+                ):
+                    titles[column] = name or titles[column]
 
-        names, facts = _carried(titles, key), {}
+        names = _carried(titles, key)
+        facts: dict[str, list[str]] = {}
         values = key + 1 + np.flatnonzero(used[key + 1 :])
         in_pairs = bool(titles[key]) and titles[key] in titles[key + 1 :]  # a time for each curve
         beyond = ~used & (rows[row] == "")
@@ -51,8 +59,11 @@ class Header(NamedTuple):
             joined = [" ".join(filter(None, pair)) for pair in pairs]
             if helps := count(joined) > count(names):
                 names = names[: key + 1] + joined[key + 1 :]
-            if (helps or all(rows[k, values])) and count(cells) > 1:
-                facts[k] = cells
+            name = next(filter(None, cells[key::-1]), "").rstrip(":")
+            name = "" if words.names_time(name) else name
+            groups = 1 < count(cells) < len(values) + bool(name)
+            if groups and (helps or all(rows[k, values])):
+                facts.setdefault(name or "group", cells)
         cells = rows[unit_rows[0]] if unit_rows else [""] * len(names)
         return cls(
             row,
@@ -77,7 +88,7 @@ def numbered(names: list[str]) -> list[str]:
     return result
 
 
-def _as_names(row: Texts, key: int, used: Flags) -> tuple[bool, ...]:
+def _as_names(row: Texts, key: int, used: Flags) -> tuple[int, ...]:
     """How well a row would serve, for sorting."""
     cells = row[key + 1 :][used[key + 1 :]]
     differ = all(cells) and len(set(cells)) == len(cells)
@@ -87,6 +98,7 @@ def _as_names(row: Texts, key: int, used: Flags) -> tuple[bool, ...]:
         words.names_time(row[key], True) and any(cells),
         differ,
         all(cells),
+        len(set(cells)),
     )
 
 

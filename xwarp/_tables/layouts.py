@@ -8,9 +8,10 @@ import xarray as xr
 
 from xwarp._messages import listed, warn
 from xwarp._tables import doubts, numbers, series, words
+from xwarp._tables.asides import MAYBE_LONG
 from xwarp._tables.columns import Columns
 from xwarp._tables.header import numbered
-from xwarp._tables.roles import MAYBE_LONG, Roles, find_roles, xy_groups
+from xwarp._tables.roles import Roles, find_roles, xy_groups
 from xwarp._tables.table import Table
 from xwarp._tables.times import Column, Spelling, Times, read_times
 from xwarp._typing import Flags, Floats, Ints
@@ -183,7 +184,11 @@ def _names(
         if not quietly:
             repeated = list(pd.unique(pd.Series(names)[pd.Series(names).duplicated()]))
             warn(f"Several {table.nouns[1]}s are named {listed(repeated)}, and were numbered.")
-    return numbered(names), {name: cells for name, cells in facts.items() if len(set(cells)) > 1}
+    return numbered(names), {
+        name: cells
+        for name, cells in facts.items()
+        if 1 < len(set(cells)) < len(cells) + (name != "group")
+    }
 
 
 def _reading(data: xr.DataArray, found: _Samples, times: list[int], curves: str) -> Reading:

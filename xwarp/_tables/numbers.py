@@ -57,7 +57,8 @@ def without(texts: Texts, codes: Sequence[object]) -> Texts:
 
 def without_failures(texts: Texts, locate: Locate) -> Texts:
     """What a spreadsheet or an instrument writes when it has no number is missing."""
-    found = {text for text in texts.flat if text[:1] in "#Oo" and _FAILURES.fullmatch(text)}
+    cells: list[str] = texts.ravel().tolist()
+    found = {text for text in cells if text[:1] in "#Oo" and _FAILURES.fullmatch(text)}
     if not found:
         return texts
     failed = each(found.__contains__, texts)
@@ -73,7 +74,9 @@ def find_decimal(texts: Texts, delimiter: str | None, locate: Locate) -> str:
 
     `texts` are (row, column), and `locate` counts them row by row.
     """
-    if not any("," in text or ("." in text and delimiter == ";") for text in texts.flat):
+    if not any(
+        "," in text or ("." in text and delimiter == ";") for text in texts.ravel().tolist()
+    ):
         return "."
     bare = {text: _bare(text) for text in pd.unique(texts.ravel()) if "," in text or "." in text}
     dots, commas = ({text for text in bare if NUMBER[mark].fullmatch(bare[text])} for mark in ".,")

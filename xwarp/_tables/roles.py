@@ -1,18 +1,19 @@
 """What each column is: a time, a curve, a row counter, or a fact about a curve."""
 
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from xwarp._tables import words
-from xwarp._tables.asides import value_columns
+from xwarp._tables.asides import MAYBE_LONG, value_columns
 from xwarp._tables.columns import Columns
 from xwarp._tables.numbers import each
 from xwarp._tables.table import Table
 
-MAYBE_LONG = "For a long table, set curve=, time= and value=."
+_DATE, _CLOCK = r"\d+[-/.]\w+[-/.]\d+", r"\d\d?:\d\d[\d:.,]*( ?[AaPp][Mm])?"
 
 
 class Roles(NamedTuple):
@@ -31,13 +32,15 @@ def find_roles(
     if len(free) - len(facts) < (times is None) + (not values):
         facts = []
     free = [k for k in free if k not in facts]
-    if times is None:
+    is_lacking = times is None and not free
+    if times is None and free:
         times = _time_columns(columns, free, is_long=curve is not None)
+    times = times or []
     values = values or value_columns(
         columns, [k for k in free if k not in times], times, curve is not None
     )
     taken = [curve, *times, *values]
-    if not values or len(set(taken)) < len(taken):
+    if is_lacking or not values or len(set(taken)) < len(taken):
         raise ValueError(f"Times, curves and values need a {table.nouns[1]} each. {table.listing}")
     return Roles(times, values, facts)
 
@@ -45,40 +48,38 @@ def find_roles(
 def _time_columns(columns: Columns, free: list[int], is_long: bool) -> list[int]:
     """The first column, unless that is no time and another is named as one."""
     table = columns.table
-    if not free:
-        raise ValueError(f"Times, curves and values need a {table.nouns[1]} each. {table.listing}")
-    parts = {words.date_part(table.names[k]): k for k in reversed(free) if columns.is_date_part(k)}
-    for needed in (("year", "month"), ("year", "doy"), ("month", "day")):
-        if set(needed) <= parts.keys():
-            chain = ["year", *(["month", "day"] if "month" in needed else ["doy"])]
-            chain += ["hour", "minute", "second"]
-            chain = chain[0 if "year" in parts else 1 :]
-            last = next((k for k, part in enumerate(chain) if part not in parts), None)
-            return [parts[part] for part in chain[:last]]
-
-    named = [k for k in free if words.names_time(table.names[k])]
-    for date in (k for k in named[:-1] if columns.all_match(k, r"\d+[-/.]\w+[-/.]\d+")):
-        if clocks := [
-            k for k in free if columns.all_match(k, r"\d\d?:\d\d[\d:.,]*( ?[AaPp][Mm])?")
-        ]:
-            return [date, clocks[0]]
+    if several := _parts_of_a_date(columns, free):
+        return several
     first = next((k for k in free if table.names[k] or not is_long), free[0])
-    named = [k for k in named if (columns.holds_times if is_long else columns.is_ordered)(k)]
+    suits = columns.holds_times if is_long else columns.is_ordered
+    named = [k for k in free if words.names_time(table.names[k]) and suits(k)]
     if is_long:  # where times repeat from curve to curve, they repeat more than values do
         counts = [len(pd.unique(table.texts[:, k])) for k in (first, *named[:1])]
-        is_no_time = not columns.holds_times(first) or 2 * counts[0] > counts[-1]
-        is_no_time |= words.names_counter(table.names[first])
+        is_no_time = words.names_counter(table.names[first]) or 2 * counts[0] > counts[-1]
     else:
-        is_no_time = columns.is_counter(first) or not columns.is_ordered(first)
-    if named and is_no_time and not words.names_time(table.names[first]):
+        is_no_time = columns.is_counter(first)
+    if named and (is_no_time or not suits(first)) and not words.names_time(table.names[first]):
         return named[:1]
     if not table.flipped and not any(map(words.is_time, pd.unique(table.texts[:, first]))):
-        remedy = "Choose one with time=." if is_long else MAYBE_LONG
-        raise ValueError(
-            f"The column {table.names[first]!r} holds names, not times. {remedy}"
-            + ("" if is_long else " If each row is a curve, set curves='rows'.")
-        )
+        by_rows = f"{MAYBE_LONG} If each row is a curve, set curves='rows'."
+        remedy = "Choose one with time=." if is_long else by_rows
+        raise ValueError(f"The column {table.names[first]!r} holds names, not times. {remedy}")
     return [first]
+
+
+def _parts_of_a_date(columns: Columns, free: list[int]) -> list[int]:
+    """Year, month and so on, as far as they go; or a date and a clock time."""
+    names = columns.table.names
+    named = words.date_parts(names)
+    parts = {part: k for k in reversed(free) if (part := named[k]) and columns.holds_part(k, part)}
+    for start in (("year", "month", "day"), ("year", "doy"), ("month", "day")):
+        chain = list(takewhile(parts.__contains__, (*start, "hour", "minute", "second")))
+        if len(chain) > 1:
+            return [parts[part] for part in chain]
+    for date in (k for k in free if words.names_time(names[k]) and columns.all_match(k, _DATE)):
+        for clock in (k for k in free if columns.all_match(k, _CLOCK)):
+            return [date, clock]
+    return []
 
 
 def xy_groups(columns: Columns) -> list[Sequence[int]]:

@@ -14,7 +14,9 @@ from xwarp._tables.numbers import A_TIME, Locate, Texts, each, is_missing, numbe
 from xwarp._typing import Floats, Ints
 
 _AFFIXES = r"^(?P<prefix>[^\W\d]+[\s=:.]*)?(?P<number>[+\-−]?[\d.,]*\d)\s?(?P<unit>%|[^\W\d]*)$"
-_EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
+_PERIODS: dict[str | None, int] = {"hour": 24, "month": 12, "doy": 365}
+# Each count's first day, and the milliseconds in one step.
+_SERIALS = {"excel": ("1899-12-30", 1000 * DAY), "unix": ("1970-01-01", 1000)}
 
 
 class Spelling(NamedTuple):
@@ -45,7 +47,7 @@ def read_times(columns: Sequence[Column], spelling: Spelling, curves: Ints) -> T
                 "Fill it in, or delete the row."
             )
     name, texts, locate = columns[0]
-    parts = [words.date_part(column.name) for column in columns]
+    parts = words.date_parts([column.name for column in columns])
     if len(columns) > 1 and all(parts) and not spelling.time_format:
         table = pd.DataFrame(
             {part: _part(one, spelling) for part, one in zip(parts, columns, strict=True)}
@@ -79,9 +81,15 @@ def _as_found(column: Column, spelling: Spelling, codes: Ints, curves: Ints) -> 
         return Times(packed.to_numpy()[codes])
     if each(words.is_number, texts[:: len(texts) // 1000 + 1]).mean() >= 0.5:
         values, units = numbers(texts, spelling.decimal, locate, A_TIME)
-        clock = clocks.packed(values)
-        return Times(values[codes], units) if clock is None else _durations(clock[codes], curves)
+        if (clock := clocks.packed(values)) is not None:
+            return _durations(clock[codes], curves)
+        period = _PERIODS.get(words.date_part(name), 0)
+        return Times(
+            clocks.continued(values[codes], period, curves) if period else values[codes], units
+        )
     if (parts := dates.without_year(series)) is not None:
+        return _from_parts(parts.iloc[codes], curves)
+    if (parts := dates.day_and_month(series, spelling.dayfirst)) is not None:
         return _from_parts(parts.iloc[codes], curves)
     parts = series.str.extract(_AFFIXES)
     suffixes = set(parts["unit"].dropna()) - {""}
@@ -99,14 +107,15 @@ def _as_told(
     texts: "pd.Series[Any]", spelling: Spelling, locate: Locate, codes: Ints, curves: Ints
 ) -> Times:
     form = str(spelling.time_format)
-    if form in ("number", "excel"):
+    if form in ("number", *_SERIALS):
         values, units = numbers(texts.to_numpy(object), spelling.decimal, locate, A_TIME)
         if form == "number":
             return Times(values[codes], units)
-        return Times((_EXCEL_EPOCH + np.round(values * DAY * 1e3).astype("m8[ms]"))[codes])
+        epoch, step = _SERIALS[form]
+        return Times(np.datetime64(epoch, "us") + np.round(values[codes] * step).astype("m8[ms]"))
     if "%" not in form:
         raise ValueError(
-            f"time_format={form!r} must be 'number', 'excel' or a pattern such as '%d/%m/%Y'."
+            f"time_format={form!r} must be 'number', 'excel', 'unix' or a pattern like '%d/%m/%Y'."
         )
     if re.fullmatch(r"(%H:)?%M(:%S(.%f)?)?", form):  # these may run past 24 hours or 60 minutes
         seconds = clocks.seconds(texts, "", form)

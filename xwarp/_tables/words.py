@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from enum import IntEnum
+from itertools import pairwise
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 MONTH = (
@@ -60,7 +62,10 @@ _TIME_WORDS = _vocabulary(
 )
 _COUNTERS = _vocabulary("cycle frame index idx row record scan point no nr num n obs id unnamed")
 _LABELS = _vocabulary("id name label curve subject well trial patient participant site station")
-_SURE_SUMMARIES = _vocabulary("mean average avg median total totals sum stdev stddev std annual")
+_SURE_SUMMARIES = _vocabulary(
+    "mean average avg median total totals sum stdev stddev std annual "
+    "mittelwert summe moyenne promedio"
+)
 _SUMMARIES = _SURE_SUMMARIES | _vocabulary("sd se sem cv var min max minimum maximum n count ann")
 _UNIT = (
     r"(?:[nμumcdhkMG]?(?:m|s|g|V|A|N|Nm|W|J|Pa|Hz|[lL]|mol|M|K|S|T|AU|bar|Ω|rad)"
@@ -137,7 +142,7 @@ def _words(name: str) -> list[str]:
 def names_time(name: str, numbered: bool = False) -> bool:
     """ "day 2" may well be a curve, so it counts only if `numbered`."""
     found = _words(name)
-    if not numbered and re.search(r"\d", re.sub(r"[(\[].*", "", name)):
+    if not numbered and re.search(r"\d", re.sub(r"[(\[,].*", "", name)):
         return False
     if any(len(word) > 1 and word in _TIME_WORDS for word in found):
         return True
@@ -146,6 +151,12 @@ def names_time(name: str, numbered: bool = False) -> bool:
 
 def date_part(name: str) -> str | None:
     return DATE_PARTS.get(key(name).lstrip("# ").replace("day of year", "doy"))
+
+
+def date_parts(names: Sequence[str]) -> list[str | None]:
+    """After an hour, "mm" is the minute."""
+    parts = [None, *map(date_part, names)]
+    return ["minute" if pair == ("hour", "month") else pair[1] for pair in pairwise(parts)]
 
 
 def names_counter(name: str) -> bool:
@@ -159,6 +170,12 @@ def names_label(name: str) -> bool:
 def names_summary(name: str, surely: bool = False) -> bool:
     """Max may be a child and SE a country, so those do not count `surely`."""
     return bool((_SURE_SUMMARIES if surely else _SUMMARIES).intersection(_words(name)))
+
+
+def spread_of(name: str) -> str | None:
+    """For a name such as "control SD", the key of "control"."""
+    found = re.fullmatch(r"(.+?)\W+(sd|se|sem|std|stdev|err|error)\W*", key(name))
+    return found[1] if found else None
 
 
 def names_temperature(name: str) -> bool:
