@@ -69,9 +69,15 @@ def _learn(blank: Elastic, given: Curves, request: Request) -> Estimate:
     # The search may have followed noise, so warps are also grown from none.
     pinned = np.full((len(curves), 2), not (blank.free or blank.period))
     searched = first_estimate(blank, curves, starts.searched(blank, curves, pinned), pinned)
-    straight = first_estimate(blank, curves, starts.straight(blank, curves, pinned), pinned)
-    best, unwarped = iterate(searched, _TRIAL_ROUNDS), iterate(straight, 2, steps=0)
-    if best.gain_over(unwarped) < _BEYOND_DOUBT * len(curves):
+    best, unwarped = iterate(searched, _TRIAL_ROUNDS), None
+    if not _timing_is_plain(best):
+        straight = first_estimate(blank, curves, starts.straight(blank, curves, pinned), pinned)
+        unwarped = iterate(straight, 2, steps=0)
+
+    def is_doubtful() -> bool:
+        return unwarped is not None and best.gain_over(unwarped) < _BEYOND_DOUBT * len(curves)
+
+    if unwarped and is_doubtful():
         cautious = iterate(unwarped, _TRIAL_ROUNDS)
         best = cautious if cautious.gain_over(best) > 0 else best
 
@@ -92,7 +98,7 @@ def _learn(blank: Elastic, given: Curves, request: Request) -> Estimate:
         ):
             break
 
-    if learn_stiffness and best.gain_over(unwarped) < _BEYOND_DOUBT * len(curves):
+    if learn_stiffness and is_doubtful():
         nodes = starts.straight(best.model, curves, best.pinned)
         unwarped = iterate(best._replace(nodes=nodes), 3, steps=0)
         # Smooth residuals tell more about timing than their overcount admits, and to miss real
@@ -104,6 +110,14 @@ def _learn(blank: Elastic, given: Curves, request: Request) -> Estimate:
             }
             best = unwarped._replace(model=replace(unwarped.model, warps_differ=False, **supple))
     return best._replace(misfit=best.misfit + blank.change_of_units(given).sum())
+
+
+def _timing_is_plain(estimate: Estimate) -> bool:
+    """Only slow noise can pass for timing, and it would leave residuals that are correlated."""
+    model, delays = estimate.model, estimate.nodes - estimate.nodes.mean(axis=0)
+    explained = np.sort(delays**2 @ model.steepness)[len(delays) // 2]
+    is_white = model.correlation_time * model.cells < 0.5 * (model.end - model.start)
+    return bool(is_white and explained > CLEAR_EVIDENCE * model.noise.mean())
 
 
 def _settled(before: Elastic, after: Elastic) -> bool:
