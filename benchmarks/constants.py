@@ -13,7 +13,8 @@ import numpy as np
 from benchmarks import samples, tail
 from benchmarks.tools import header, row
 
-SEEDS = range(2000, 2010)
+SEEDS = range(2000, 2040)
+UNSEEN = 0.001  # of the range: an error that no figure would show
 # Guards against rounding, sizes of tasks and of tables are no choices about curves.
 NOT_TUNED = (
     "_PINNED",
@@ -70,7 +71,9 @@ def main():
     usual, jobs = errors(), [(*one, factor) for one in constants() for factor in (0.5, 2)]
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         found = pool.map(errors_with, *zip(*jobs, strict=True))
-        changes = np.array([np.exp(np.log(one / usual).mean()) - 1 for one in found]).reshape(-1, 2)
+        changes = np.array(
+            [np.exp(np.log((one + UNSEEN) / (usual + UNSEEN)).mean()) - 1 for one in found]
+        ).reshape(-1, 2)
     print(f"\n{len(changes)} constants; median change {np.median(np.abs(changes)):.1%}")
     header("constant", "halved", "doubled")
     for k in np.argsort(-np.abs(changes).max(axis=1))[:8]:
