@@ -71,9 +71,8 @@ def main():
     usual, jobs = errors(), [(*one, factor) for one in constants() for factor in (0.5, 2)]
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         found = pool.map(errors_with, *zip(*jobs, strict=True))
-        changes = np.array(
-            [np.exp(np.log((one + UNSEEN) / (usual + UNSEEN)).mean()) - 1 for one in found]
-        ).reshape(-1, 2)
+        ratios = (np.array(list(found)) + UNSEEN) / (usual + UNSEEN)
+    changes = np.expm1(np.log(ratios).mean(axis=1)).reshape(-1, 2)
     print(f"\n{len(changes)} constants; median change {np.median(np.abs(changes)):.1%}")
     header("constant", "halved", "doubled")
     for k in np.argsort(-np.abs(changes).max(axis=1))[:8]:

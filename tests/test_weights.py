@@ -88,3 +88,12 @@ def test_the_command_takes_weights(rising, tmp_path, monkeypatch):
 def test_bad_weights(peaks, options, message):
     with pytest.raises(ValueError, match=message):
         peaks.warp.structural_mean(**options)
+
+
+def test_curves_of_weight_0_are_left_out_of_tests():
+    data = xwarp.simulate(curves=12, warps="smooth").observed
+    data[:2] *= 50
+    data = data.assign_coords(arm=data.curve % 2)
+    weighted, rest = data.warp.fit(weights=data.curve > 1), data[2:].warp.fit()
+    ours, theirs = (fit.warp.compare(by="arm").group_mean for fit in (weighted, rest))
+    np.testing.assert_allclose(ours, theirs, atol=1e-3)
