@@ -191,3 +191,14 @@ def test_pint_quantities_keep_their_units(peaks):
     )
     events = fit.pint.quantify().warp.events(at=500 * units.ms)
     assert_close(events.event_time, plain.warp.events(at=0.5).event_time)
+
+
+def test_renamed_results_say_what_they_lack(peaks):
+    fit, names = peaks.warp.fit(), {"time": "day", "curve": "year"}
+    renamed, warps = peaks.rename(names), fit.rename(names).warps
+    with pytest.raises(ValueError, match=r"Say which .* is time, with time_dim="):
+        renamed.warp.apply(warps)
+    moved = renamed.warp.apply(warps, time_dim="day")
+    np.testing.assert_array_equal(moved, peaks.warp.apply(fit.warps))
+    with pytest.raises(ValueError, match="needs 'time', which was renamed"):
+        fit.warp.modes(1).rename(time="day").warp.plot()

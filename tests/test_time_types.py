@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.helpers import curves
+from xwarp._cli import main
 
 ZONES = ["Europe/Berlin", "America/New_York", "Australia/Lord_Howe", "UTC+05:45"]
 CALENDARS = ["standard", "proleptic_gregorian", "julian", "noleap", "all_leap", "360_day"]
@@ -168,3 +169,38 @@ def test_missing_times_are_missing_to_other_readers(times, lazy, tmp_path):
         assert file["inverse_mean_band"][:, 0].mask.all()
         assert all(file[name].units for name in ("warps", "bandwidth", "model_span", "time"))
     assert len(xr.load_dataset(tmp_path / "fit.nc").warp.plot().axes) == 5
+
+
+@pytest.fixture
+def model_days(peaks):
+    """In a calendar without missing dates, with one curve that stops early."""
+    days = xr.date_range("0001", periods=peaks.sizes["time"], calendar="noleap", use_cftime=True)
+    data = peaks.assign_coords(time=days).rename("y").copy()
+    data[2, 2 * len(days) // 3 :] = np.nan
+    return data
+
+
+def test_event_times_with_gaps_save_and_plot(model_days, tmp_path):
+    late = model_days.time.values[-3]
+    model_days.warp.fit().warp.events(at=[late]).to_netcdf(tmp_path / "events.nc")
+    events = xr.load_dataset(tmp_path / "events.nc")
+    assert events.event_time.isnull().values.nonzero()[0].tolist() == [2]
+    assert events.structural_time.attrs["since"] == "0001-01-01T00:00:00"
+    assert (events.structural_time / np.timedelta64(1, "D")).item() == pytest.approx(
+        model_days.sizes["time"] - 3
+    )
+    assert len(events.warp.plot().axes) == 2
+
+
+def test_the_command_saves_a_lazy_fit_whose_dates_have_gaps(model_days, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    model_days.to_netcdf("in.nc")
+    late = model_days.time.values[-3].strftime("%Y-%m-%d").zfill(10)
+    flags = f"in.nc -o fit.nc --chunks curve=3 --events-csv events.csv --at {late}"
+    assert not main(["fit", *flags.split()])
+    expected = model_days.warp.fit().warps / np.timedelta64(1, "D")
+    found = xr.load_dataset("fit.nc").warps / np.timedelta64(1, "D")
+    np.testing.assert_allclose(found, expected, atol=1e-4)
+    times = pd.read_csv("events.csv").event_time
+    assert times.isna().sum() == 1
+    assert times.dropna().str.startswith("0001-").all()

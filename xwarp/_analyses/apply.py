@@ -86,8 +86,14 @@ def _time_of(warps: xr.DataArray, time_dim: Hashable | None) -> Hashable:
         raise TypeError("warps must be a DataArray, such as da.warp.warps() or fit['warps'].")
     recorded = warps.attrs.get("time_dim", "time")
     known = {*warps.dims, *(str(name).removeprefix("observed_") for name in warps.coords)}
-    others = [dim for dim in warps.dims if dim != "curve"]
-    return time_dim or (others[0] if recorded not in known and len(others) == 1 else recorded)
+    if time_dim or recorded in known:
+        return time_dim or recorded
+    if len(others := [dim for dim in warps.dims if dim != "curve"]) != 1:
+        raise ValueError(
+            f"The warps no longer have '{recorded}'. Say which of {warps.dims} is time, with "
+            "time_dim=."
+        )
+    return others[0]
 
 
 def _curve_of(time: xr.DataArray) -> Hashable:

@@ -144,7 +144,10 @@ class Slices:
         attrs = {"xwarp_answer": call} | {
             f"{role}_dim": str(dim) for role, dim in sorted(roles.items())
         }
-        return cf.with_links(xr.Dataset(variables, kept, attrs).assign_coords(added), layout.data)
+        dates = [name for name, answer in answers.items() if answer.quantity == "time"]
+        found = xr.Dataset(variables, kept, attrs).assign_coords(added)
+        found = fits.with_savable_gaps(found, layout, dates, fits.holds_durations(self.fit))
+        return cf.with_links(found, layout.data)
 
     def _labelled(self, result: xr.Variable, answer: Answer) -> xr.Variable:
         layout = self.layout

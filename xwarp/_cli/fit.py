@@ -12,6 +12,7 @@ import xarray as xr
 from xwarp._cli import inputs, netcdf, report, tables
 from xwarp._cli.files import TABLE_SUFFIXES, is_table, writing
 from xwarp._config import set_options
+from xwarp._labels import fits
 from xwarp._labels.options import DIMENSION_OPTIONS, dimensions_in
 from xwarp._progress import QUIET_SECONDS, someone_is_watching
 from xwarp._tables.files import expanded
@@ -94,7 +95,10 @@ def _fit(given: Namespace, stack: ExitStack) -> xr.Dataset:
     if given.since_start:
         data = inputs.since_start(data, dimensions_in(options))
     print(report.roles(data, dimensions_in(options), sources, given.split), flush=True)
-    return netcdf.with_bounds(data.warp.fit(**options), dataset)
+    fit = data.warp.fit(**options)
+    if data.chunks:
+        fit = fits.with_savable_gaps(fit, fits.layout_of(fit), fits.DATES, may_have_gaps=True)
+    return netcdf.with_bounds(fit, dataset)
 
 
 def _given(given: Namespace, names: Iterable[str]) -> dict[str, Any]:

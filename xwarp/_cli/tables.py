@@ -34,7 +34,7 @@ def _write(fit: xr.Dataset, source: xr.Dataset, names: list[str], path: Path) ->
     layout, columns = fits.layout_of(fit), {}
     bound = free_name("bound", layout)
     for name in names:
-        found = source[free_name(name, layout)]
+        found = fits.with_plain_time(source[free_name(name, layout)], layout.time_name)
         if bound in found.dims:
             for side in ("lower", "upper"):
                 columns[name.replace("band", side)] = found.sel({bound: side}, drop=True)

@@ -1,6 +1,6 @@
 """The fit: all results as one plain Dataset, and the way back from it."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import xarray as xr
@@ -22,7 +22,7 @@ from xwarp._statistics.request import FIT, Request
 from xwarp._version import __version__
 
 _PROVENANCE = ("source", "references", "license", "comment")
-_DATES = ("warps", "warps_band", "inverse_mean", "inverse_mean_band", "landmarks", "model_span")
+DATES = ("warps", "warps_band", "inverse_mean", "inverse_mean_band", "landmarks", "model_span")
 
 
 def assemble(
@@ -54,7 +54,7 @@ def assemble(
         "time_dim": layout.time_name,
         "channel_dim": layout.channel_dim,
     }
-    fit = cf.with_links(_with_savable_gaps(fit, layout), data)
+    fit = cf.with_links(with_savable_gaps(fit, layout, DATES), data)
     fit.attrs = {
         "Conventions": cf.CONVENTIONS,
         "xwarp_format": FORMAT,
@@ -70,18 +70,27 @@ def assemble(
     return fit
 
 
-def _with_savable_gaps(fit: xr.Dataset, layout: Layout) -> xr.Dataset:
-    """A lazy fit is not computed to look for gaps. It is taken to have masked slices, if any."""
+def with_savable_gaps(
+    result: xr.Dataset, layout: Layout, names: Iterable[str], may_have_gaps: bool = False
+) -> xr.Dataset:
+    """Durations in place of the named dates, if those have gaps that xarray could not save.
+
+    Lazy dates are not computed to look. They count as having gaps if there are batch slices,
+    which may be masked, or on the caller's word.
+    """
     axis = layout.axis
     if axis.ends.dtype.kind not in "MO" or axis.fits_nanoseconds:
-        return fit
-    names = [free_name(name, layout) for name in _DATES] + [_observed_time(layout.time_name)]
-    dates = {name: fit.variables[name] for name in names if name in fit.variables}
-    if not any(
-        one.isnull().any() if one.chunks is None else layout.batch_dims for one in dates.values()
-    ):
-        return fit
-    return fit.assign({name: cf.as_durations(one, axis) for name, one in dates.items()})
+        return result
+    held = [free_name(name, layout) for name in names] + [_observed_time(layout.time_name)]
+    dates = {
+        name: one
+        for name, one in result.variables.items()
+        if name in held and "since" not in one.attrs
+    }
+    assumed = may_have_gaps or bool(layout.batch_dims)
+    if not any(one.isnull().any() if one.chunks is None else assumed for one in dates.values()):
+        return result
+    return result.assign({name: cf.as_durations(one, axis) for name, one in dates.items()})
 
 
 def current(fit: xr.Dataset) -> xr.Dataset:
@@ -126,6 +135,10 @@ def _named(fit: xr.Dataset, name: str) -> xr.DataArray:
 
 def has(fit: xr.Dataset, name: str) -> bool:
     return name in fit.data_vars or f"warp_{name}" in fit.data_vars
+
+
+def holds_durations(fit: xr.Dataset) -> bool:
+    return "since" in _named(fit, "warps").attrs
 
 
 def may_be_elastic(fit: xr.Dataset) -> bool:

@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from xwarp._labels.cf import as_dates
 from xwarp._labels.time import TimeAxis
 from xwarp._plot.axes import TimeScale, axis_label, keep_text_literal, legend, short
 from xwarp._plot.views import first_slices
@@ -18,7 +19,14 @@ _MOST_TICKS = 30
 
 def draw_answer(answer: xr.Dataset) -> Figure:
     """A row for each of the first channels and batch slices."""
-    draw, name = ANSWERS[answer.attrs["xwarp_answer"]]
+    draw, name, roles = ANSWERS[answer.attrs["xwarp_answer"]]
+    for needed in (name, *(answer.attrs[f"{role}_dim"] for role in roles)):
+        if needed not in (*answer.variables, *answer.dims):
+            raise ValueError(
+                f"The figure needs '{needed}', which was renamed or dropped. Draw the answer "
+                "first, or rename the fit and ask it again."
+            )
+    answer = answer.assign({key: as_dates(one.variable) for key, one in answer.items()})
     own: set[Hashable] = {answer.attrs[key] for key in answer.attrs if key.endswith("_dim")}
     own |= {*answer[time].dims} if (time := answer.attrs["time_dim"]) in answer.coords else set()
     slices, more = first_slices(answer[name], own)
@@ -114,10 +122,11 @@ def _labels(coordinate: xr.DataArray) -> list[str]:
     return [short(label) for label in np.ravel(coordinate)]
 
 
-# By the call that gave it: how to draw an answer, and a variable that has all of its dimensions.
-ANSWERS: dict[str, tuple[Callable[[Axes, Axes, xr.Dataset], None], str]] = {
-    "events": (_events, "event_value"),
-    "compare": (_compare, "group_mean"),
-    "trend": (_trend, "amplitude_slope"),
-    "modes": (_modes, "amplitude_modes"),
+# By the call that gave it: how to draw an answer, a variable that has all of its dimensions, and
+# the roles of those.
+ANSWERS: dict[str, tuple[Callable[[Axes, Axes, xr.Dataset], None], str, tuple[str, ...]]] = {
+    "events": (_events, "event_value", ("curve", "event")),
+    "compare": (_compare, "group_mean", ("time", "group")),
+    "trend": (_trend, "amplitude_slope", ("time",)),
+    "modes": (_modes, "amplitude_modes", ("time", "mode")),
 }
