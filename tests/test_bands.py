@@ -37,14 +37,9 @@ def coverage(function, target, kind, runs, **simulation):
     ("function", "target"), [*(("f", target) for target in TARGETS), ("peaks", "structural_mean")]
 )
 def test_bands_cover_and_would_not_if_halved_or_doubled(function, target, kind):
-    halved, actual, doubled = coverage(
-        function,
-        target,
-        kind,
-        200 if function == "f" else 100,
-        amplitude=0.2 * (function == "peaks"),
-    )
-    assert halved < 0.88 < actual <= 0.99 < doubled
+    amplitude = 0.2 * (function == "peaks")
+    halved, actual, doubled = coverage(function, target, kind, 200, amplitude=amplitude)
+    assert halved < 0.88 < actual < 0.99 < doubled
 
 
 @pytest.mark.parametrize("kind", ["pointwise", "simultaneous"])
