@@ -11,7 +11,10 @@ from tests.helpers import rms
 
 DATA = Path(__file__).parent / "data"
 FORMAT_1 = [DATA / "format_1.nc", *sorted(DATA.glob("format_1/*.nc"))]
-every_fit = pytest.mark.parametrize("path", FORMAT_1, ids=lambda path: path.stem)
+FORMAT_2 = sorted(DATA.glob("format_2/*.nc"))
+every_fit = pytest.mark.parametrize(
+    "path", FORMAT_1 + FORMAT_2, ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
 
 
 def curves_of(fit):
@@ -20,7 +23,7 @@ def curves_of(fit):
 
 
 def in_steps(difference, fit):
-    return abs(difference).max() / (fit.time[1] - fit.time[0])
+    return abs(difference / (fit.time[1] - fit.time[0]).variable).max()
 
 
 def landmarks_of(fit, **selection):
@@ -28,21 +31,25 @@ def landmarks_of(fit, **selection):
 
 
 @every_fit
-def test_format_1_opens_and_plots(path):
+def test_a_saved_fit_opens_and_plots(path):
     fit = xr.load_dataset(path)
-    assert fit.attrs["xwarp_format"] == 1
+    assert fit.attrs["xwarp_format"] == (1 if path in FORMAT_1 else 2)
     assert len(fit.warp.plot().axes) >= 5
     assert fit.warp.diagnostics().phase_share.max() < 1.01
 
 
 @every_fit
-def test_format_1_gives_its_own_curves_their_stored_results(path):
+def test_a_saved_fit_gives_its_own_curves_their_stored_results(path):
     fit = xr.load_dataset(path)
     for chosen in ([4, 1, 2], 3):
         own, options = curves_of(fit).isel(curve=chosen), landmarks_of(fit, curve=chosen)
         warps, aligned = (
             call(reference=fit, **options) for call in (own.warp.warps, own.warp.aligned)
         )
+        if "since" in fit.warps.attrs:
+            seen, start = warps.notnull().values, fit.time.values[0]
+            elapsed = (np.where(seen, warps, start) - start).astype("m8[us]")
+            warps = warps.copy(data=elapsed).where(seen)
         assert in_steps(warps.variable - fit.warps.isel(curve=chosen).variable, fit) < 1e-6
         if aligned.dims[-1] == "time":  # one curve with its own times stays on those
             np.testing.assert_allclose(aligned, fit.aligned.isel(curve=chosen), atol=1e-9)
@@ -59,6 +66,15 @@ def test_format_1_puts_new_curves_on_its_stored_clock(name):
     assert rms(error / span) < 0.008
 
 
+@pytest.mark.parametrize("name", ["elastic", "free_ends", "cyclic", "channels", "weights"])
+def test_format_2_matches_new_curves_by_its_stored_model(name):
+    fit = xr.load_dataset(DATA / "format_2" / f"{name}.nc")
+    new = fit.observed + 1e-6
+    assert rms(new.warp.warps(reference=fit) - fit.warps) < 1e-3
+    backwards = new.copy(data=new.isel(time=slice(None, None, -1)).values ** 2)
+    assert (new.warp.score(reference=fit) > backwards.warp.score(reference=fit)).all()
+
+
 def test_format_1_serves_lazily():
     fit = xr.load_dataset(DATA / "format_1" / "batch.nc")
     lazy = fit.observed.chunk(site=1, curve=4).warp.warps(reference=fit.chunk(site=2))
@@ -71,8 +87,9 @@ def test_part_of_a_format_1_fit_is_refused():
         fit.observed.warp.warps(reference=fit.isel(curve=slice(3)))
 
 
-def test_todays_fits_have_every_variable_of_format_1():
-    fit = xr.load_dataset(FORMAT_1[0])
+@pytest.mark.parametrize("path", [FORMAT_1[0], DATA / "format_2" / "elastic.nc"])
+def test_todays_fits_have_every_variable_of_earlier_ones(path):
+    fit = xr.load_dataset(path)
     assert set(fit.variables) <= set(fit.observed.warp.fit().variables)
 
 
