@@ -147,3 +147,15 @@ def test_max_shift_bounds_every_method(peaks, method):
 
 def test_a_loose_max_shift_changes_nothing(peaks):
     assert rms(peaks.warp.warps(max_shift=0.5) - peaks.warp.warps()) < 1e-3
+
+
+@pytest.mark.parametrize(("count", "samples", "size"), [(100, 400, 0.06), (10, 400, 0.4)])
+def test_fine_detail_that_the_curves_share_stays_in_the_mean(count, samples, size):
+    """Such as the quarter hours of a timetable, which are far too rough for a spline."""
+    rng, time = np.random.default_rng(1), np.linspace(0, 1, samples)
+    truth = np.exp(-(((time - 0.5) / 0.2) ** 2)) + size * rng.normal(size=samples)
+    data = xr.DataArray(truth + 0.2 * rng.normal(size=(count, samples)), dims=("curve", "time"))
+    fit = data.warp.fit()
+    assert rms(fit.structural_mean - truth) < 1.1 * rms(data.mean("curve") - truth)
+    lower, upper = fit.structural_mean_band
+    assert ((lower < truth) & (truth < upper)).mean() > 0.9

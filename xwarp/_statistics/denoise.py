@@ -1,7 +1,8 @@
 """Take the noise out of a mean, judged by how much the curves themselves disagree.
 
 A spike that one curve put into the mean is only one standard error high, however large it is, so
-glitches and bursts go. What they add on average is then put back, as far as it is significant.
+glitches and bursts go. What they add on average is then put back, as far as it is significant, and
+so is detail that the curves share but that is too fine for a spline.
 """
 
 from typing import NamedTuple
@@ -15,11 +16,11 @@ from xwarp._typing import Floats
 _ROUNDS = 12
 _FEWEST_POINTS = 8
 _POOLED = 150  # residuals, over which a variance is averaged
-_MOST_SHARED = 4.0  # times the variance that independent curves would give
 _MOST_CARRIED = 0.95
 _HEAVIEST = 1e4  # times the lower quartile of the weights; stiff penalties take the other digits
 _END_WEIGHT = 0.1  # nothing lies beyond an end sample to confirm it
 _FURTHEST = 3.5  # standard errors, by which the mean may be moved
+_LEAST_REMOVED = 0.2  # of the noise; a spline's own variance is too rough to say less
 _SIGNIFICANT = 6.0  # squared standard errors
 
 
@@ -54,7 +55,6 @@ def denoise(
     values, count = mean[known], count[known]
     carried, variance = _innovations(np.nan_to_num(covariance[:, known]), count.max())
     variance *= noise.overcount * noise.density / np.maximum(count - 1, 1)
-    variance *= _shared_noise(values, variance, carried)
     centre, unit = values.mean(), np.sqrt(variance.mean())
     shares = (at - at[0]) / (at[-1] - at[0])
     weights = unit**2 / np.maximum(variance, np.sort(variance)[-len(at) // 4] / _HEAVIEST)
@@ -64,13 +64,15 @@ def denoise(
     lasting = variance / (1 - carried) ** 2
     usual = np.exp(_blur(np.log(variance), len(at) // 10) / 2)
     smooth += usual * _significant((values - smooth) / usual, lasting / usual**2)
-    error = np.sqrt(
-        np.maximum(variance, np.nan_to_num(covariance[0, known]) / np.maximum(count - 1, 1))
-    )
-    smooth = smooth.clip(values - _FURTHEST * error, values + _FURTHEST * error)
+    chance = np.maximum(variance, np.nan_to_num(covariance[0, known]) / np.maximum(count - 1, 1))
+    left = unit**2 * np.interp(shares, np.linspace(0, 1, cells + 1), spline.variance)
+    removed = np.maximum(chance - left, _LEAST_REMOVED * chance)
+    detail = _share_of_detail((values - smooth) / usual, removed / usual**2, carried)
+    left += detail * removed
+    smooth += detail * (values - smooth)
+    smooth = smooth.clip(values - _FURTHEST * chance**0.5, values + _FURTHEST * chance**0.5)
     # The spline leans little on an end sample, so it must not swing out past it either.
     smooth[[0, -1]] = np.median([smooth[[0, -1]], smooth[[1, -2]], values[[0, -1]]], axis=0)
-    left = unit**2 * np.interp(shares, np.linspace(0, 1, cells + 1), spline.variance)
     return np.interp(grid, at, smooth) + 0 * mean, np.interp(grid, at, left)
 
 
@@ -91,14 +93,6 @@ def _innovations(covariance: Floats, curves: float) -> tuple[Floats, Floats]:
     return carried, left + 1e-14 * left.max()
 
 
-def _shared_noise(mean: Floats, variance: Floats, carried: Floats) -> Floats:
-    """How much rougher the mean is than the curves explain, as when they share their weather."""
-    # A fourth difference's variance, over that of an innovation.
-    gain = 2 + (4 - carried) ** 2 + (6 - 4 * carried) ** 2 + (4 - 4 * carried) ** 2 - carried
-    ratios = np.minimum(np.diff(mean, 4) ** 2 / (gain * variance)[2:-2], 3 * _MOST_SHARED)
-    return np.pad(_blur(ratios, 24) / 1.5, 2, "edge").clip(1, _MOST_SHARED)
-
-
 def _significant(excess: Floats, variance: Floats) -> Floats:
     """The part of the excess that stands out from its noise, in ever narrower windows."""
     kept, reach = np.zeros(len(excess)), len(excess)
@@ -111,6 +105,15 @@ def _significant(excess: Floats, variance: Floats) -> Floats:
         kept += level * np.maximum(1 - bar * doubt / (level**2 + 1e-300), 0)
         reach //= 2
     return kept
+
+
+def _share_of_detail(rest: Floats, variance: Floats, carried: Floats) -> float:
+    """How much of what the spline left is too large for noise: fine detail that curves share."""
+    excess = np.sum(rest**2 - variance)
+    doubt = 2 * np.sum(variance**2 * (1 + carried**2) / (1 - carried**2))
+    if excess <= np.sqrt(_SIGNIFICANT * doubt):
+        return 0.0
+    return float((excess - _SIGNIFICANT * doubt / excess) / np.sum(rest**2))
 
 
 def _blur(values: Floats, reach: int) -> Floats:
