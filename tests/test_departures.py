@@ -159,3 +159,10 @@ def test_fine_detail_that_the_curves_share_stays_in_the_mean(count, samples, siz
     assert rms(fit.structural_mean - truth) < 1.1 * rms(data.mean("curve") - truth)
     lower, upper = fit.structural_mean_band
     assert ((lower < truth) & (truth < upper)).mean() > 0.9
+
+
+def test_a_peak_and_a_trough_of_their_own_sizes_leave_the_flank_between_them_in_time():
+    trough = bump(0.62, 0.08)
+    sample = draw([bump(0.36, 0.06), lambda t: -0.7 * trough(t)], amplitude=0.25)
+    error = (sample.observed.warp.warps() - sample.warps).where(abs(sample.warps - 0.49) < 0.05)
+    assert rms(error) < 0.004

@@ -1,14 +1,15 @@
-"""The anchors: the template's ends, peaks, troughs and shoulders, where curves have own heights."""
+"""The anchors, where curves have heights of their own: ends, peaks, troughs and pauses between."""
 
 import numpy as np
 
 from xwarp._numerics.kernel import helper, kernel
-from xwarp._typing import Flags, Floats
+from xwarp._typing import Flags, Floats, Ints
 
 _CLEAR = 3.0  # standard errors of the template, by which a swing must stand out
 _FAINTEST = 1e-3  # swing, as a share of the range
 _PAUSE = 0.7  # of the steepest slope on either side of a shoulder
 _LEAST_STEP = 0.06  # of its leg's rise, on either side of a shoulder
+_LIVELY = 4.0  # times the variance at the baseline, from which a height is a feature's own
 
 
 def find_anchors(levels: Floats, variance: Floats) -> Flags:
@@ -17,6 +18,24 @@ def find_anchors(levels: Floats, variance: Floats) -> Flags:
     anchors = np.zeros(levels.shape, bool)
     _find_anchors(np.ascontiguousarray(levels), least, anchors)
     return anchors
+
+
+def parted_at_baseline(levels: Floats, heights: Floats, pivots: Ints) -> Floats:
+    """A peak and a trough that vary apart are two features, so an anchor is put between them.
+
+    `heights` holds the anchors' variances. The baseline is the level at each channel's pivot, the
+    knot where curves agree best, and the new anchors vary as little as any.
+    """
+    (channels, knots), parted = np.nonzero(heights), heights.copy()
+    above = levels - levels[np.arange(len(levels)), pivots, None]
+    least = np.where(heights > 0, heights, np.inf).min(axis=1)
+    sides = above[channels, knots] * (heights[channels, knots] > _LIVELY * least[channels])
+    for leg in np.flatnonzero((sides[:-1] * sides[1:] < 0) & (np.diff(channels) == 0)):
+        channel, start = channels[leg], knots[leg]
+        apart = np.abs(above[channel, start : knots[leg + 1] + 1])
+        if len(apart) > 2 and min(apart[0], apart[-1]) > _LEAST_STEP * (apart[0] + apart[-1]):
+            parted[channel, start + 1 + np.argmin(apart[1:-1])] = least[channel]
+    return parted
 
 
 @kernel

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from xwarp._methods.elastic.anchors import find_anchors
+from xwarp._methods.elastic.anchors import find_anchors, parted_at_baseline
 from xwarp._methods.elastic.matching import Elastic
 from xwarp._numerics.spline import Spline, fit_spline, knot_values
 from xwarp._typing import Floats
@@ -60,6 +60,7 @@ def with_template(model: Elastic, splines: list[Spline]) -> Elastic:
         mutual = np.searchsorted((here[1:] + here[:-1]) / 2, there)[nearest] == np.arange(len(here))
         inherited = model.heights[earlier][nearest]
         heights[anchors] = np.where(mutual, inherited, np.sqrt(inherited * heights[anchors]))
+        heights = parted_at_baseline(levels, heights, model.knots.searchsorted(model.pivot_time))
     return replace(
         model, template=template, heights=heights, detail=max(spline.freedom for spline in splines)
     )
