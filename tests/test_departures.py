@@ -98,6 +98,14 @@ def test_strays_are_named_and_do_not_move_the_clock(tmp_path, capsys):
     assert "warning: Curves '77', '78'" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_strays_do_not_free_the_others_ends(seed):
+    strays = curves(0.8 * slow(np.random.default_rng(seed), (4, 101), 0.95))
+    data = xr.concat([strays.assign_coords(curve=[-4, -3, -2, -1]), draw().observed], "curve")
+    with pytest.warns(UserWarning, match="do not share"):
+        assert data.warp.fit().ends == "fixed"
+
+
 def test_a_curve_far_ahead_is_aligned_and_leaves_the_others_alone():
     sample = draw(spread=0.05)
     time, data = sample.time.values, sample.observed

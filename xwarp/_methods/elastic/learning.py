@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from xwarp._methods.elastic import resolution, starts, units
+from xwarp._methods.elastic import resolution, starts, trust, units
 from xwarp._methods.elastic.blank import blank_model
 from xwarp._methods.elastic.matching import Elastic
 from xwarp._methods.elastic.parameters import CLEAR_EVIDENCE
@@ -138,4 +138,5 @@ def _ends_pull(estimate: Estimate, given: Curves) -> bool:
         refine(model, objective, curves, nodes, ends, 4) for ends in (pinned, np.zeros_like(pinned))
     )
     gain = held.deviance(model.overcount) - loose.deviance(model.overcount)
-    return bool(gain.mean() > _FREE_ENDS / 3)
+    say, _, _ = trust.judge(model, curves, held)  # a stray gains from any freedom
+    return bool(np.average(gain, weights=say) > _FREE_ENDS / 6)
