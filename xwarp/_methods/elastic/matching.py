@@ -29,6 +29,8 @@ from xwarp._typing import Flags, Floats, Ints
 _VALUES_PER_TASK = 2**14
 _FAR_VARIANCE = 10.0  # where warps are continued to: their speed is known to about 40%
 _HEAVY_NOISE = 0.1  # variance in standard units
+# Scores from different fits need one overcount. This is the geometric mean over 54 real samples.
+_OVERCOUNT = 1.4
 _MOST_SCANNED_ANCHORS = 40  # in a channel; the scan is too coarse for more features
 
 
@@ -155,7 +157,7 @@ class Elastic(Parameters):
         contest = self.contest(standard)
         best = contest.best
         say, belongs, plausible = trust.judge(self, standard, best)
-        score = -(best.misfit + self.change_of_units(curves) + best.complexity) / 2
+        score = -(best.misfit + self.change_of_units(curves) + _OVERCOUNT * best.complexity) / 2
         variance, sweep = self._uncertainty(best, curves)
         clarity = contest.clarity * plausible
         return np.column_stack([best.unknowns, variance, sweep, say, belongs, clarity, score])
