@@ -208,6 +208,15 @@ def test_compiling_is_announced_once_and_a_cached_call_is_not(tmp_path):
     assert [run(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() for _ in range(2)] == ["1", "0"]
 
 
+@pytest.mark.parametrize("state", ["enable", "disable"])
+def test_compiling_leaves_the_garbage_collector_as_it_was(state, tmp_path):
+    code = (
+        f"import gc; gc.{state}(); from xwarp._numerics.interpolate import interpolate\n"
+        "interpolate([0.5], [0, 1], [0, 4]); print(gc.isenabled())"
+    )
+    assert run(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() == str(state == "enable")
+
+
 def test_works_with_nowhere_to_keep_compiled_code():
     code = (
         "from numba.core import caching; caching.CacheImpl._locator_classes = []\n"

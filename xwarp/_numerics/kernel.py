@@ -1,5 +1,6 @@
 """The one place that says how hot loops are compiled."""
 
+import gc
 import re
 import sys
 import zlib
@@ -26,22 +27,33 @@ _FLAGS: dict[str, Any] = {
 }
 
 
-class _Notice(event.Listener):
-    """Numba reports only what it really compiles, and not what it loads from its cache."""
+class _WhileCompiling(event.Listener):
+    """Tell whoever is watching, and hold off the garbage collector, whose full passes are slow.
+
+    Numba reports only what it really compiles, not what it loads, and one function at a time.
+    """
 
     said = False
+    paused_for: Any = None
 
     def on_start(self, started: Any) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith("xwarp.")
-        if ours and not self.said and someone_is_watching():
+        dispatcher = started.data["dispatcher"]
+        if not dispatcher.py_func.__module__.startswith("xwarp."):
+            return
+        if not self.said and someone_is_watching():
             self.said = True
             print("xwarp: compiling on first use, for up to half a minute.", file=sys.stderr)
+        if gc.isenabled():
+            self.paused_for = dispatcher
+            gc.disable()
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if ended.data["dispatcher"] is self.paused_for:
+            self.paused_for = None
+            gc.enable()
 
 
-event.register("numba:compile", _Notice())
+event.register("numba:compile", _WhileCompiling())
 
 
 @cache

@@ -190,7 +190,7 @@ def _smooth_by_evidence(
             for a in range(4):
                 difference += _THIRD_DIFFERENCE[a] * coefficients[k + a]
             # The share of this difference that the data decide, and its square.
-            used[k] = max(1 - penalties[k] * _variance(matrix, base, k, _THIRD_DIFFERENCE, 4), 1e-6)
+            used[k] = max(1 - penalties[k] * _variance(matrix, base, k, _THIRD_DIFFERENCE), 1e-6)
             rough[k] = difference * difference + 1e-100
         for k in range(cells if remaining else 0):
             decided = squares = 0.0
@@ -199,7 +199,7 @@ def _smooth_by_evidence(
                 squares += window[np.uintp(abs(near - k))] * rough[np.uintp(near)]
             penalties[k] = _SCEPTICISM * decided / squares
     for k in range(cells + 1):
-        variance[k] = max(_variance(matrix, base, k, (1 / 6, 2 / 3, 1 / 6, 0.0), 3), 0.0)
+        variance[k] = max(_variance(matrix, base, k, (1 / 6, 2 / 3, 1 / 6, 0.0)), 0.0)
 
 
 @helper
@@ -232,9 +232,9 @@ def _polish(
 
 
 @helper
-def _variance(inverse: Floats, base: Ints, start: int, mix: tuple[float, ...], count: int) -> float:
+def _variance(inverse: Floats, base: Ints, start: int, mix: tuple[float, ...]) -> float:
     """Of a mix of neighbouring coefficients."""
-    total = 0.0
+    total, count = 0.0, min(len(mix), len(base) - start)
     for a in range(count):
         for b in range(count):
             total += mix[a] * mix[b] * inverse[entry(base, start + a, start + b)]

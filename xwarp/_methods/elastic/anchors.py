@@ -43,7 +43,7 @@ def _find_anchors(levels: Floats, least: Floats, out: Flags) -> None:
     for channel in range(len(levels)):
         level, anchors = levels[channel], out[channel]
         _mark_turns(level, least[channel], anchors)
-        start = 0
+        start = int(np.intp(0))  # a literal 0 would compile the helper twice
         for stop in range(1, len(level)):
             if anchors[stop]:
                 _mark_shoulders(level, least[channel], start, stop, anchors)
