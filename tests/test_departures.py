@@ -106,6 +106,13 @@ def test_strays_do_not_free_the_others_ends(seed):
         assert data.warp.fit().ends == "fixed"
 
 
+def test_a_curve_that_lacks_the_largest_peak_is_no_stray():
+    small, large = bump(0.25, 0.04), bump(0.65, 0.08)
+    data = draw([small, lambda t: 2 * large(t)], noise=0.01).observed
+    data[0] = draw([small, lambda t: 0 * t], noise=0.01).observed[0]
+    assert data.warp.fit().trust.min() > 0.5
+
+
 def test_a_curve_far_ahead_is_aligned_and_leaves_the_others_alone():
     sample = draw(spread=0.05)
     time, data = sample.time.values, sample.observed

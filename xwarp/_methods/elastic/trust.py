@@ -2,11 +2,12 @@
 
 A curve is a stray if its noise is unusually large beside the features that it shares with the
 template, or if its own heights make it unlike the template. A curve that was seen only in part
-may have missed its features, and gets the benefit of the doubt for those.
+may have missed its features, and gets the benefit of the doubt for those. So does one that lacks a
+feature, if what it has is the template's.
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,63 +21,74 @@ from xwarp._typing import Floats, Ints
 
 _HARMLESS = 0.15  # noise, as a share of a curve's own features
 _STRAY = 2.2  # times the usual share, or else three robust deviations of its logarithm
-_UNLIKE = 0.5  # one less the correlation of a fitted curve with the template
+_UNLIKE = 0.5  # foreignness, from which a curve is doubted
 _FAR = 3.5  # times the upper quartile of the delays
 _ODD = 6.0  # times the usual unlikeness, or the usual roughness of a warp
 _BEYOND_DOUBT = 1.4  # times any of these limits
 _LEAST_SAY = 1e-9  # so that there is a clock even if no curve is trusted
 
 
+class _Departures(NamedTuple):
+    """Of each curve."""
+
+    noise: Floats  # as a share of its own features
+    unlikeness: Floats  # one less the correlation of its fitted curve with the template
+    foreignness: Floats  # the same, but less if it only lacks some of the template's features
+    delay: Floats  # RMS
+
+
 def learn_usual(
     model: Parameters, curves: Curves, found: Solution
 ) -> tuple[dict[str, Any], Floats]:
     """The limits beyond which a curve is a stray, or far from the others; and each curve's say."""
-    (shares, unlikeness), delays = _departures(model, curves, found), _delays(model, found)
-    logs, ordered, middle = np.sort(np.log(shares)), np.sort(delays), len(curves) // 2
+    departures = _departures(model, curves, found)
+    logs, ordered = np.sort(np.log(departures.noise)), np.sort(departures.delay)
+    middle = len(curves) // 2
     spread = 1.48 * np.sort(np.abs(logs - logs[middle]))[middle]
     few = 1 + 4 / len(curves)  # a few curves show the usual range poorly
     stray = max(np.exp(logs[middle] + few * max(np.log(_STRAY), 3 * spread)), _HARMLESS)
     cell = (model.end - model.start) / model.cells
     far = max(few * _FAR * ordered[3 * len(curves) // 4], cell)
     learned = {"stray_noise": stray, "usual_delay": max(ordered[middle], cell), "far_delay": far}
-    learned["odd_unlikeness"] = max(_ODD * np.sort(unlikeness)[middle], _UNLIKE / _ODD)
+    learned["odd_unlikeness"] = max(_ODD * np.sort(departures.unlikeness)[middle], _UNLIKE / _ODD)
     learned["odd_looseness"] = np.sort(found.looseness)[middle] / _ODD
-    say, _, _ = _verdict(replace(model, **learned), shares, unlikeness, delays, found.looseness)
+    say, _, _ = _verdict(replace(model, **learned), departures, found.looseness)
     return learned, say
 
 
 def judge(model: Parameters, curves: Curves, found: Solution) -> tuple[Floats, Floats, Floats]:
     """Each curve's say, belonging and plausibility, from 0 to 1."""
-    return _verdict(
-        model, *_departures(model, curves, found), _delays(model, found), found.looseness
-    )
+    return _verdict(model, _departures(model, curves, found), found.looseness)
 
 
 def _verdict(
-    model: Parameters, shares: Floats, unlikeness: Floats, delays: Floats, looseness: Floats
+    model: Parameters, departures: _Departures, looseness: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """An unusual warp is plausible if it leaves an ordinary curve.
 
     If it also takes unusual heights, features have probably been confused.
     """
-    belonging = _within(np.maximum(shares / model.stray_noise, unlikeness / _UNLIKE))
+    shares, unlikeness, foreignness, delays = departures
+    belonging = _within(np.maximum(shares / model.stray_noise, foreignness / _UNLIKE))
     odd = np.maximum(delays / model.far_delay, model.odd_looseness / looseness)
     plausible = _within(np.minimum(odd, unlikeness / model.odd_unlikeness))
     say = belonging * plausible * _within(delays / model.far_delay)
     return say + _LEAST_SAY, belonging, plausible
 
 
-def _departures(model: Parameters, curves: Curves, found: Solution) -> tuple[Floats, Floats]:
-    """Each curve's share of noise, and its unlikeness."""
+def _departures(model: Parameters, curves: Curves, found: Solution) -> _Departures:
     channels, sums = len(model.template), np.zeros((3, len(curves)))
     tilts = found.unknowns[:, -3 * channels : -2 * channels] / (model.nodes - 1)
     _covariances(found.samples, curves.values, curves.counts, tilts, sums)
-    of_template, of_curve, shared = sums
     whole = knot_values(model.template)[:, model.margin : model.margin + model.cells].var(1).sum()
-    unseen = np.maximum(whole - of_template, 0) + 1e-12
+    unseen = np.maximum(whole - sums[0], 0) + 1e-12
     noise = found.sizes @ np.sqrt(model.noise).mean(axis=1) ** 2
-    likeness = (shared + unseen) / np.sqrt((of_template + unseen) * (of_curve + unseen))
-    return np.sqrt(noise / (of_curve + unseen)), 1 - likeness
+    of_template, of_curve, shared = sums + unseen
+    likeness = shared / np.sqrt(of_template * of_curve)
+    explained = np.maximum(likeness, shared / of_curve)
+    return _Departures(
+        np.sqrt(noise / of_curve), 1 - likeness, 1 - explained, _delays(model, found)
+    )
 
 
 @kernel
