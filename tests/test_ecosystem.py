@@ -170,13 +170,13 @@ def test_units_that_are_numbers(rising):
 
 def test_indexes_that_are_not_from_pandas(rising):
     steps = xr.Coordinates.from_xindex(xr.indexes.RangeIndex.linspace(0, 1, 41, dim="time"))
-    data = rising.drop_vars("time").assign_coords(steps).expand_dims(x=2)
-    data = data.assign_coords(lat=("x", [0.0, 1]), lon=("x", [0.0, 1]))
+    data = rising.drop_vars("time").assign_coords(steps).expand_dims(x=2, y=1)
+    data = data.assign_coords(lat=(("x", "y"), [[0.0], [1]]), lon=(("x", "y"), [[0.0], [1]]))
     data = data.set_xindex(["lat", "lon"], xr.indexes.NDPointIndex)
     fit, plain = data.warp.fit(), rising.warp.fit()
-    np.testing.assert_allclose(data.warp.warps(reference=fit)[1], plain.warps, atol=1e-9)
-    np.testing.assert_allclose(data.warp.apply(fit.warps)[1], rising.warp.apply(plain.warps))
-    assert fit.warp.events(at=0.5).lat.values.tolist() == [0, 1]
+    np.testing.assert_allclose(data.warp.warps(reference=fit)[1, 0], plain.warps, atol=1e-9)
+    np.testing.assert_allclose(data.warp.apply(fit.warps)[1, 0], rising.warp.apply(plain.warps))
+    assert fit.warp.events(at=0.5).lat.values.tolist() == [[0], [1]]
 
 
 def test_pint_quantities_keep_their_units(peaks):

@@ -102,7 +102,7 @@ def test_days_keep_every_hour_and_their_noon_when_the_clocks_change(start, hours
     days = xr.DataArray(times.hour.to_numpy(float), {"time": times}, "time").warp.split(by="day")
     assert days.count("time").values.tolist() == [24, hours, 24]
     assert (days.sel(time="12h") == 12).all()
-    assert days.indexes["curve"].equals(pd.date_range(start, periods=3, tz="Europe/Berlin"))
+    assert list(days.indexes["curve"]) == list(pd.date_range(start, periods=3, tz="Europe/Berlin"))
     assert reopened(days.warp.fit(method="linear")).curve[1] == np.datetime64(start) + 1
 
 

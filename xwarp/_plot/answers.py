@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -96,6 +97,7 @@ def _along_time(
     ax: Axes, answer: xr.Dataset, name: str, each: str | None = None, label: str | None = None
 ) -> None:
     """A line for each label along a dimension, with its band if it has one."""
+    answer = answer.assign({key: _numbers(one) for key, one in answer.items() if name in str(key)})
     time, dim = answer[answer.attrs["time_dim"]], answer.attrs.get(each)
     scale = TimeScale(TimeAxis.of(time, time.name), time)
     order = np.argsort(at := scale(time))
@@ -110,6 +112,14 @@ def _along_time(
         legend(ax, handles=list(ax.lines), labels=labels, title=str(dim))
     scale.label(ax.xaxis, "structural time")
     ax.set_ylabel(axis_label(answer[name], name=label))
+
+
+def _numbers(data: xr.DataArray) -> xr.DataArray:
+    """Older xarray opens whatever is in days or hours as durations."""
+    if data.dtype.kind != "m":
+        return data
+    units = data.encoding["units"]
+    return (data / pd.Timedelta(1, units).to_timedelta64()).assign_attrs(data.attrs, units=units)
 
 
 def _tested(left: Axes, right: Axes, answer: xr.Dataset) -> None:
