@@ -13,12 +13,12 @@ _REAL = ("standard", "gregorian", "proleptic_gregorian", "julian")
 _MONTHS_IN = {"month": 1, "year": 12, "yr": 12}
 
 
-def date(calendar: str, *fields: int) -> Any:
+def first_of_month(calendar: str, year: int, month: int) -> Any:
     """A cftime date, in which the year before 1 is 0."""
     import cftime
 
     with warnings.catch_warnings(action="ignore"):
-        return cftime.datetime(*fields, calendar=calendar, has_year_zero=True)
+        return cftime.datetime(year, month, 1, calendar=calendar, has_year_zero=True)
 
 
 def seconds_between(earlier: Any, later: Any) -> float:
@@ -44,7 +44,7 @@ def is_real(times: NDArray[Any]) -> bool:
 
 
 def to_numpy(dates: NDArray[Any]) -> NDArray[np.datetime64]:
-    epoch, known = date("proleptic_gregorian", 1970, 1, 1), ~pd.isnull(dates)
+    epoch, known = first_of_month("proleptic_gregorian", 1970, 1), ~pd.isnull(dates)
     converted = np.full(dates.shape, "NaT", "M8[us]")
     converted[known] = [
         round(seconds_between(epoch, one) - one.microsecond / 1e6) * 10**6 + one.microsecond
@@ -99,6 +99,6 @@ def _months_as_days(months: NDArray[Any], encoding: dict[str, str]) -> NDArray[A
     whole = np.arange(np.floor(months.min()), np.floor(months.max()) + 2).astype(int)
     years, rest = np.divmod(12 * origin.year + origin.month - 1 + np.r_[0, whole], 12)
     days = np.array(
-        [date(calendar, *ym, 1).toordinal() for ym in zip(years, rest + 1, strict=True)]
+        [first_of_month(calendar, *ym).toordinal() for ym in zip(years, rest + 1, strict=True)]
     )
     return np.interp(months, whole, days[1:] - days[0])

@@ -125,7 +125,7 @@ def _cftime_periods(times: NDArray[Any], axis: TimeAxis, by: str, start_month: i
     years, months = np.divmod(np.arange(month, 12 * last.year + last.month + 2 * step, step), 12)
     pairs = zip(years.tolist(), (months + 1).tolist(), strict=True)
     if by == "year":  # the first may start in the year 0
-        starts = np.array([calendars.date(first.calendar, *pair, 1) for pair in pairs])
+        starts = np.array([calendars.first_of_month(first.calendar, *pair) for pair in pairs])
     else:
         midnight = first.replace(day=1, hour=0, minute=0, second=0, microsecond=0)
         starts = np.array([midnight.replace(year=year, month=month) for year, month in pairs])
