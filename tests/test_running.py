@@ -141,6 +141,26 @@ def test_blas_keeps_to_one_core_and_gets_its_limit_back(monkeypatch, peaks):
     assert during == [{1} if before else set()] * 2
 
 
+def test_blas_gets_its_limit_back_when_the_first_thread_in_is_the_first_out(request):
+    from threadpoolctl import threadpool_info
+
+    entered, may_leave = threading.Event(), threading.Event()
+
+    def second():
+        with threads.one_core_blas():
+            entered.set()
+            may_leave.wait()
+
+    request.addfinalizer(threads._blas().limit(limits=2).restore_original_limits)
+    before, other = threadpool_info(), threading.Thread(target=second)
+    with threads.one_core_blas():
+        other.start()
+        entered.wait()
+    may_leave.set()
+    other.join()
+    assert threadpool_info() == before
+
+
 def where_it_ran(fail):
     threading.Event().wait(0.02)
     sum(range(20_000))

@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache
 from itertools import count
 from typing import Any, TypeVar
@@ -20,12 +20,25 @@ _MOST_THREADS = 1024  # they start only as they are needed
 _SMALLEST_TASK, _LARGEST_TASK = 2**9, 2**13
 
 _task = threading.local()
+_blas_lock = threading.Lock()
 
 
-def one_core_blas() -> AbstractContextManager[Any]:
-    """Our products are small. BLAS's own threads would only spin, and pass the user's limit."""
-    limit: AbstractContextManager[Any] = _blas().limit(limits=1)
-    return limit
+@contextmanager
+def one_core_blas() -> Iterator[None]:
+    """Our products are small. BLAS's own threads would only spin, and pass the user's limit.
+
+    Threads share the setting. Only one that finds it unlimited may change and restore it, or the
+    last to finish would put back another's limit for good.
+    """
+    limit = ExitStack()
+    try:
+        with _blas_lock:
+            if any(library.num_threads != 1 for library in _blas().lib_controllers):
+                limit.enter_context(_blas().limit(limits=1))
+        yield
+    finally:
+        with _blas_lock:
+            limit.close()
 
 
 @contextmanager
@@ -122,3 +135,8 @@ def _blas() -> Any:
 
 if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
     os.register_at_fork(after_in_child=_pool.cache_clear)
+    os.register_at_fork(
+        before=_blas_lock.acquire,
+        after_in_parent=_blas_lock.release,
+        after_in_child=_blas_lock.release,
+    )

@@ -44,7 +44,10 @@ def is_real(times: NDArray[Any]) -> bool:
 
 
 def to_numpy(dates: NDArray[Any]) -> NDArray[np.datetime64]:
-    epoch, known = first_of_month("proleptic_gregorian", 1970, 1), ~pd.isnull(dates)
+    """Dask's threads call this, so it must leave the warning filters alone."""
+    import cftime
+
+    epoch, known = cftime.DatetimeProlepticGregorian(1970, 1, 1), ~pd.isnull(dates)
     converted = np.full(dates.shape, "NaT", "M8[us]")
     converted[known] = [
         round(seconds_between(epoch, one) - one.microsecond / 1e6) * 10**6 + one.microsecond
