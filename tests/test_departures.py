@@ -156,7 +156,7 @@ def test_max_shift_bounds_every_method(peaks, method):
     data = peaks.assign_coords(time=pd.date_range("2001", periods=61))
     fit = data.warp.fit(method=method, max_shift="36h")
     assert abs(fit.warps - fit.time).max() == np.timedelta64(36, "h")
-    assert (fit.warps.diff("time") >= np.timedelta64(0)).all()
+    assert (fit.warps.diff("time") >= np.timedelta64(0, "s")).all()
     assert (data.warp.warps(reference=fit) == fit.warps).all()
 
 

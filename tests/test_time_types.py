@@ -103,7 +103,9 @@ def test_days_keep_every_hour_and_their_noon_when_the_clocks_change(start, hours
     assert days.count("time").values.tolist() == [24, hours, 24]
     assert (days.sel(time="12h") == 12).all()
     assert list(days.indexes["curve"]) == list(pd.date_range(start, periods=3, tz="Europe/Berlin"))
-    assert reopened(days.warp.fit(method="linear")).curve[1] == np.datetime64(start) + 1
+    assert reopened(days.warp.fit(method="linear")).curve[1] == np.datetime64(
+        start
+    ) + np.timedelta64(1, "D")
 
 
 @pytest.mark.parametrize("freq", ["10min", "h"])
@@ -120,7 +122,8 @@ def test_an_hour_that_the_clock_shows_twice(freq):
     )
     assert (zoned - zoned.warp.structural_mean()).sizes["time"] == 61
     elsewhere = zoned.assign_coords(time=times.tz_convert("Asia/Tokyo")).warp.warps(reference=fit)
-    assert abs(elsewhere.values - truth.warps.values - np.timedelta64(9, "h")).max() < 10
+    error = elsewhere.values - truth.warps.values - np.timedelta64(9, "h")
+    assert abs(error).max() < np.timedelta64(10, "ns")
 
 
 @pytest.mark.parametrize("unit", ["s", "ns"])

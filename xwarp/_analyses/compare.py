@@ -59,6 +59,6 @@ def compare(fit: xr.Dataset, by: Hashable | xr.DataArray) -> xr.Dataset:
 
     taken = fact.name is None or fact.name in fit.dims
     coordinate = xr.Variable(
-        "group" if taken else fact.name, np.asarray(labels, fact.dtype), fact.attrs
+        ["group" if taken else fact.name], np.asarray(labels, fact.dtype), fact.attrs
     )
     return slices.ask("compare", question, _ANSWERS, {"group": coordinate})

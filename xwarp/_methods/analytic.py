@@ -50,7 +50,7 @@ def learn(pilot: Pilot, request: Request) -> Model:
     if len(pilot.curves) < 2:
         return Unwarped()
     features = _features(pilot.curves, pilot.bandwidth, pilot.monotone)
-    even = np.linspace(0, 1, _point_count(features.counts.max()))
+    even = np.linspace(0, 1, _point_count(int(features.counts.max())))
     template = evaluate(features, even).mean(axis=0)
     for _ in range(_ROUNDS):
         nodes = _register(features, template)

@@ -53,7 +53,7 @@ def denoise(
         at = np.concatenate([grid[late] - period, grid[cycle], grid[early] + period])
         known, cells = np.concatenate([late, cycle, early]), 2 * cells
     values, count = mean[known], count[known]
-    carried, variance = _innovations(np.nan_to_num(covariance[:, known]), count.max())
+    carried, variance = _innovations(np.nan_to_num(covariance[:, known]), float(count.max()))
     variance *= noise.overcount * noise.density / np.maximum(count - 1, 1)
     centre, unit = values.mean(), np.sqrt(variance.mean())
     shares = (at - at[0]) / (at[-1] - at[0])

@@ -26,8 +26,9 @@ def pvalue(values: Floats, shares: Floats, members: Flags, seed: int) -> float:
     observed, as_large = np.sum((contrasts @ departures) ** 2) * (1 - 1e-9), 0
     for done in range(0, _PERMUTATIONS, _AT_ONCE):
         orders = rng.random((min(_AT_ONCE, _PERMUTATIONS - done), len(departures))).argsort()
-        as_large += np.sum(((contrasts[:, orders] @ departures) ** 2).sum(axis=(0, 2)) >= observed)
-    return float(1 + as_large) / (1 + _PERMUTATIONS)
+        permuted = ((contrasts[:, orders] @ departures) ** 2).sum(axis=(0, 2))
+        as_large += int(np.sum(permuted >= observed))
+    return (1 + as_large) / (1 + _PERMUTATIONS)
 
 
 def means(

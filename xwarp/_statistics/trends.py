@@ -69,11 +69,11 @@ def trend(values: Floats, covariate: Floats, shares: Floats, request: Request) -
     pvalue = _pvalue(scores[:, tested], sizes[tested] ** 2, unit, request.seed)
 
     residuals = departures - offsets * np.nan_to_num(slope)
-    scores, sizes, shapes = np.linalg.svd(residuals, full_matrices=False)
-    inflation = _Lines.of(scores, unit).inflation
-    influence = scores * sizes * np.sqrt(inflation) @ shapes
+    left, spreads, shapes = np.linalg.svd(residuals, full_matrices=False)
+    inflation = _Lines.of(left, unit).inflation
+    influence = left * spreads * np.sqrt(inflation) @ shapes
     # The inflation is itself a guess, which costs as much again as the correlation does.
-    usual = inflation @ sizes**2 / (sizes @ sizes + 1e-300)
+    usual = float(inflation @ spreads**2 / (spreads @ spreads + 1e-300))
     freedom = max((len(values) - 2) / (2 * max(usual, 1)), 2)
     errors = np.linalg.norm(influence, axis=0) / np.sqrt(np.maximum(counts - 2, 1) * squares)
     margin = simultaneous_critical_value(influence, freedom, request) * errors

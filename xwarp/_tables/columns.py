@@ -91,7 +91,7 @@ class Columns:
 
     @cached_property
     def _repeats(self) -> bool:
-        return self._curves is not None and len(self._curves) > self._curves.max() + 1
+        return self._curves is not None and len(self._curves) > int(self._curves.max()) + 1
 
 
 def _is_datum(text: str) -> bool:

@@ -30,7 +30,7 @@ def assemble(
         order = np.lexsort([places, curves])
         places[order] = np.arange(len(times)) - (np.cumsum(counts) - counts)[curves[order]]
         check_cell_count(
-            len(labels) * counts.max(), f"{len(labels):,} curves as long as the longest make"
+            len(labels) * int(counts.max()), f"{len(labels):,} curves as long as the longest make"
         )
         own = np.full((len(labels), counts.max()), np.nan).astype(times.dtype)
         own[curves, places] = times

@@ -103,10 +103,10 @@ def _decimal_years(times: NDArray[Any], axis: TimeAxis, by: str, start_month: in
 def _numpy_periods(times: NDArray[Any], axis: TimeAxis, by: str, start_month: int) -> _Calendar:
     """In a zone, time is counted by the local clock, so that noon is at 12 hours all year."""
     clock = zones.steady_clock(times, axis.zone) if axis.zone else times
-    first, last = clock[[0, -1]].astype("M8[us]").astype("M8[D]" if by == "day" else "M8[M]")
-    step = 12 if by == "year" else 1
-    first -= (first.astype(int) - start_month + 1) % step
-    starts = np.arange(first, last + 2 * step + 1, step)
+    unit, step = "M8[D]" if by == "day" else "M8[M]", 12 if by == "year" else 1
+    first, last = clock[[0, -1]].astype("M8[us]").astype(unit).astype(np.int64)
+    first -= (first - start_month + 1) % step
+    starts = np.arange(first, last + 2 * step + 1, step).astype(unit)
     labels = starts.astype("M8[Y]").astype(int) + 1970
     starts = starts.astype("M8[us]")
     if by != "year":

@@ -36,9 +36,9 @@ def blank_model(
     centre, scale = centre_and_scale(values)
     standard = replace(curves, values=(values - centre[:, None]) / scale[:, None])
 
-    start, end = curves.starts.mean(), curves.ends.mean()
+    start, end = float(curves.starts.mean()), float(curves.ends.mean())
     if free:
-        start, end = curves.starts.min(), curves.ends.max()
+        start, end = float(curves.starts.min()), float(curves.ends.max())
     if request.period:
         end = start + request.period
     cells = resolution.cell_count(resolution.point_count(curves), bandwidth / (end - start))

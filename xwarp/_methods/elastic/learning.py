@@ -109,7 +109,7 @@ def _learn(blank: Elastic, given: Curves, request: Request) -> Estimate:
                 for name in ("speed_penalty", "drift_penalty", "bend_penalty")
             }
             best = unwarped._replace(model=replace(unwarped.model, warps_differ=False, **supple))
-    return best._replace(misfit=best.misfit + blank.change_of_units(given).sum())
+    return best._replace(misfit=best.misfit + float(blank.change_of_units(given).sum()))
 
 
 def _timing_is_plain(estimate: Estimate) -> bool:

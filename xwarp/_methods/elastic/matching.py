@@ -56,7 +56,7 @@ class Elastic(Parameters):
 
     def noise_in(self, pilot: Pilot) -> tuple[None, float, float]:
         """Under heavy noise the template is too smooth to lean on."""
-        return None, self.overcount, 1 / (1 + (self.noise.mean() / _HEAVY_NOISE) ** 2)
+        return None, self.overcount, 1 / (1 + (float(self.noise.mean()) / _HEAVY_NOISE) ** 2)
 
     def as_reference(self, clock: Floats, request: Request) -> Self:
         cuts = request.ends != "fixed"

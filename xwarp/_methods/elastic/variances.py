@@ -84,9 +84,8 @@ def learn_warps(model: Elastic, found: Solution, say: Floats, penalties: bool) -
     shares, weights = model.penalties[:, None] * model.spectrum, say / say.sum()
     undecided = weights @ (terms[:, PRECISION] * terms[:, VARIANCE]).sum(axis=2)
     decided = np.maximum((shares / shares.sum(axis=0)).sum(axis=1) - undecided, 1e-6)
-    squared = found.unknowns[:, : model.nodes].var(axis=0).mean() + weights @ found.variance.mean(
-        axis=1
-    )
+    seen = found.unknowns[:, : model.nodes].var(axis=0).mean()
+    squared = float(seen + weights @ found.variance.mean(axis=1))
     learned = {"warp_freedom": float(decided.sum()), "total_delay": float(np.sqrt(max(squared, 0)))}
     if not penalties:
         return learned

@@ -133,10 +133,10 @@ def learn(pilot: Pilot, request: Request) -> Model:
         start=0.0,
         end=1.0,
         sign=sign,
-        lowest=heights[:, 0].min(),
-        highest=tops.max(),
-        mean_bottom=heights[:, 0].mean(),
-        mean_top=tops.mean(),
+        lowest=float(heights[:, 0].min()),
+        highest=float(tops.max()),
+        mean_bottom=float(heights[:, 0].mean()),
+        mean_top=float(tops.mean()),
         bandwidth=pilot.bandwidth,
     )
 
