@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -39,7 +39,8 @@ def warn(message: str) -> None:
     warnings.warn(_PREFIX.get() + message, stacklevel=level)
 
 
-def listed(names: Sequence[object]) -> str:
-    shown = ", ".join(repr(str(name)) for name in names[:_MOST_NAMES])
-    rest = len(names) - _MOST_NAMES
+def listed(
+    names: Sequence[object], most: int = _MOST_NAMES, spell: Callable[[str], str] = repr
+) -> str:
+    shown, rest = ", ".join(spell(str(name)) for name in names[:most]), len(names) - most
     return f"{shown} and {rest:,} more" if rest > 0 else shown

@@ -9,6 +9,7 @@ import xarray as xr
 from xwarp._labels import fits
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import Options
+from xwarp._messages import listed
 
 _MOST_VALUES = 5_000_000
 _MOST_NAMES = 5
@@ -20,7 +21,7 @@ def roles(data: xr.DataArray, dims: Options, sources: list[str] | None, split: s
     time, curves = sources or (f"'{layout.time_name}'", f"'{data.name}' along '{layout.curve_dim}'")
     if split:
         time, curves = f"{time}, since the start of each {split}", f"a {split} each"
-    first, last = (_time_text(one) for one in layout.axis.restore(np.array([0.0, 1.0])))
+    first, last = (_time_text(one) for one in layout.axis.restored_ends)
     unit = f" {layout.axis.units}" if layout.axis.units else ""
     lines = [f"Time: {time}, from {first} to {last}{unit}"]
     lines.append(f"Curves: {curves}: {_some([_time_text(name) for name in layout.names])}")
@@ -41,8 +42,7 @@ def _time_text(time: object) -> str:
 
 
 def _some(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMES:,} more" if names[_MOST_NAMES:] else ""
-    return (", ".join(names[:_MOST_NAMES]) or "none") + more
+    return listed(names, _MOST_NAMES, str) or "none"
 
 
 def headline(fit: xr.Dataset) -> str:

@@ -76,7 +76,7 @@ def savable_coords(coords: xr.Dataset) -> xr.Dataset:
 
 def as_durations(dates: xr.Variable, axis: TimeAxis) -> xr.Variable:
     """For dates with gaps, which xarray can neither save nor open if they are cftime ones."""
-    origin = axis.restore(np.zeros(1))[0]
+    origin = axis.restored_ends[0]
     is_cftime = axis.ends.dtype.kind == "O"
     attrs = {"since": origin.isoformat() if is_cftime else str(origin)}
     attrs |= {"since_calendar": origin.calendar} if is_cftime else {}

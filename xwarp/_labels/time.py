@@ -153,6 +153,11 @@ class TimeAxis:
         times = np.where(last, final, times)
         return zones.to_clock(times, self.zone) if self.zone else times
 
+    @property
+    def restored_ends(self) -> NDArray[Any]:
+        """The first and the last time as results give them: by the local clock, if zoned."""
+        return self.restore(np.array([0.0, 1.0]))
+
     def scale_duration(self, duration: Any, option: str) -> float:
         if hasattr(duration, "magnitude"):
             unit = self.measure[1] if self.numeric else "s"
@@ -211,7 +216,7 @@ class TimeAxis:
         """Whole ticks as floats: exact also when written lazily, with NaN, and in NetCDF 3."""
         if self.numeric or self.ends.dtype.kind == "m":
             return self.duration_encoding
-        first = self.restore(np.zeros(1))[0]
+        first = self.restored_ends[0]
         origin = first.isoformat() if self.ends.dtype.kind == "O" else first
         return self.duration_encoding | {"units": f"{_UNIT_NAMES[self._tick]} since {origin}"}
 

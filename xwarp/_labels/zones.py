@@ -16,9 +16,9 @@ def zone_of(values: Any) -> Any:
         return zone
     if name := getattr(values, "attrs", {}).get("time_zone"):
         return name
-    if np.asarray(values).dtype.kind != "O":
+    if (array := np.asarray(values)).dtype.kind != "O":
         return None
-    known = (one for one in np.asarray(values).flat if not pd.isnull(one))
+    known = (one for one in array.flat if not pd.isnull(one))
     return getattr(next(known, None), "tzinfo", None)
 
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from xwarp._labels.cf import as_dates
 from xwarp._labels.time import TimeAxis
-from xwarp._plot.axes import TimeScale, axis_label, keep_text_literal, legend, short
+from xwarp._plot.axes import TimeScale, axis_label, keep_text_literal, legend, mark_zero, short
 from xwarp._plot.views import first_slices
 
 _MOST_TICKS = 30
@@ -77,7 +77,7 @@ def _compare(left: Axes, right: Axes, answer: xr.Dataset) -> None:
 def _trend(left: Axes, right: Axes, answer: xr.Dataset) -> None:
     _along_time(left, answer, "timing_slope")
     _along_time(right, answer, "amplitude_slope")
-    right.axhline(0, color="0.2", linestyle=":", linewidth=1)
+    mark_zero(right)
     _tested(left, right, answer)
 
 
@@ -89,7 +89,7 @@ def _modes(left: Axes, right: Axes, answer: xr.Dataset) -> None:
             f"{k}: {one:.0%}" for k, one in zip(_labels(modes), np.ravel(shares), strict=True)
         ]
         legend(ax, handles=list(ax.lines), labels=labels, title="mode and its share")
-        ax.axhline(0, color="0.2", linestyle=":", linewidth=1)
+        mark_zero(ax)
         ax.set_title(title)
 
 
@@ -123,7 +123,7 @@ def _numbers(data: xr.DataArray) -> xr.DataArray:
 
 
 def _tested(left: Axes, right: Axes, answer: xr.Dataset) -> None:
-    left.axhline(0, color="0.2", linestyle=":", linewidth=1)
+    mark_zero(left)
     left.set_title(f"Timing: p = {answer['timing_pvalue'].item():.2g}")
     right.set_title(f"Size and shape: p = {answer['amplitude_pvalue'].item():.2g}")
 

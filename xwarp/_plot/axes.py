@@ -36,6 +36,10 @@ def legend(ax: Axes, **options: Any) -> None:
     ax.legend(frameon=False, fontsize="small", **options)
 
 
+def mark_zero(ax: Axes) -> None:
+    ax.axhline(0, color="0.2", linestyle=":", linewidth=1)
+
+
 def short(label: Any) -> str:
     if isinstance(label, np.datetime64):
         return str(np.datetime_as_string(label, "auto"))

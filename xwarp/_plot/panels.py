@@ -11,9 +11,10 @@ from matplotlib.collections import LineCollection
 
 from xwarp._labels import fits
 from xwarp._labels.layout import Layout
+from xwarp._messages import listed
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import pack_any
-from xwarp._plot.axes import DIGITS, axis_label, legend, short
+from xwarp._plot.axes import DIGITS, axis_label, legend, mark_zero, short
 from xwarp._plot.views import View
 from xwarp._statistics.moments import Moments
 from xwarp._typing import Floats
@@ -39,7 +40,7 @@ def aligned(ax: Axes, view: View) -> None:
 
 def warps(ax: Axes, view: View) -> None:
     _bundle(ax, view, view["warps"], "Warps", lambda warps, _: view.scale(warps))
-    ends = view.scale(view.layout.axis.restore(np.array([0.0, 1.0])))
+    ends = view.scale(view.layout.axis.restored_ends)
     ax.plot(ends, ends, color="0.2", linestyle=":", linewidth=1)
     view.scale.label(ax.xaxis)
     view.scale.label(ax.yaxis, "structural time")
@@ -111,7 +112,7 @@ def _band_at_levels(view: View, at_progress: Floats) -> Floats:
 
 def delays(ax: Axes, view: View) -> None:
     _bundle(ax, view, view["warps"], "Delays", lambda warps, times: view.scale.delays(times, warps))
-    ax.axhline(0, color="0.2", linestyle=":", linewidth=1)
+    mark_zero(ax)
     view.scale.label(ax.xaxis)
     view.scale.label_delay(ax.yaxis, "later than the clock by")
     assert view.fit is not None
@@ -132,7 +133,7 @@ def distances(ax: Axes, view: View) -> None:
     if np.isfinite(share := report["phase_share"].item()):
         ax.set_title(f"Timing is {max(share, 0):.0%} of the variation")
     axis = view.layout.axis
-    ends = axis.restore(np.array([0.0, 1.0]))
+    ends = axis.restored_ends
     span = view.scale.delays(ends[1:], ends[:1])
     shares = (report["phase_distance"].values / axis.measure[0]).round(DIGITS)
     points = np.array([span * shares, report["amplitude_distance"]])
@@ -140,8 +141,7 @@ def distances(ax: Axes, view: View) -> None:
     for kind, flags in view.marks.items():
         if flags.any():
             names = [short(name) for name in view.layout.names[flags]]
-            more = f" and {len(names) - _MOST_NAMED:,} more" if names[_MOST_NAMED:] else ""
-            label = fill(f"{kind}: {', '.join(names[:_MOST_NAMED])}{more}", 40)
+            label = fill(f"{kind}: {listed(names, _MOST_NAMED, str)}", 40)
             delay, distance = points[:, flags[report["place"]]]
             colour, marker = _MARKS[kind]["color"], "o" if kind == "outlier" else "x"
             ax.scatter(delay, distance, s=30, color=colour, marker=marker, label=label)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xwarp._labels.time import DAY
 from xwarp._messages import warn
 from xwarp._tables.words import SECONDS_IN
 from xwarp._typing import Floats, Ints
 
-DAY = 86400.0
 _CLOCK = (
     r"^(?:(?P<days>-?\d+)(?: days?,? |\.(?=\d\d:\d\d:)))?(?P<sign>-)?(?P<first>\d+)"
     r"(?::(?P<second>\d\d(?:[.,]\d+)?)(?::(?P<third>\d\d(?:[.,]\d+)?))?)?\s*(?:(?P<half>[ap])\.?m\.?)?$"

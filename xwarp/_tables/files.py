@@ -37,9 +37,9 @@ def expanded(paths: Sequence[Path]) -> list[Path]:
     """With the tables in each folder in its place."""
     found = []
     for path in paths:
-        if path.is_dir() and not tables_in(path):
+        if not (tables := tables_in(path) if path.is_dir() else [path]):
             raise ValueError(f"The folder {path} holds no CSV, TSV, text or xlsx file.")
-        found += tables_in(path) if path.is_dir() else [path]
+        found += tables
     if not found:
         raise ValueError("No file was given.")
     return found
