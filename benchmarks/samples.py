@@ -153,7 +153,7 @@ def draw(seed):
     sizes = rng.lognormal(0, rng.uniform(0, 0.3), (len(parts), count, 1))
     if departure == "absent peaks" and len(parts) > 1:
         sizes[rng.integers(len(parts), size=count // 4), np.arange(count // 4)] = 0
-    clock = times[alike].mean(axis=0)
+    clock = times[alike][int(departure == "one far ahead") :].mean(axis=0)  # it must not count
     stages = np.array([np.interp(time, own, STAGES) for own in times])
     values = sum(size * part(stages) for size, part in zip(sizes, parts, strict=True))
     central = np.interp(time, clock, STAGES)

@@ -40,6 +40,18 @@ def test_absent_and_extra_peaks_drag_no_others(seed):
     assert timing_error(data.warp.warps(), sample) < 0.005
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("absent", [1, 2])
+def test_one_peak_is_not_taken_for_two_that_overlap(seed, absent):
+    parts = [bump(0.3, 0.04), bump(0.6, 0.035), bump(0.7, 0.04)]
+    sample = draw(parts, spread=0.2, seed=seed)
+    data, stages = sample.observed.copy(), sample.population_warps.values[0]
+    data[0] = parts[0](stages) + parts[3 - absent](stages)
+    data[0] += np.random.default_rng(seed).normal(0, 0.02, 101)
+    errors = (data.warp.warps() - sample.warps)[0]
+    assert abs(errors[(stages > 0.55) & (stages < 0.75)]).max() < 0.04  # a slip is 0.1
+
+
 @pytest.mark.parametrize(("size", "share"), [(5, 0.01), (1e4, 0.002)])
 def test_glitches_reach_neither_warps_nor_mean(size, share):
     sample, rng = draw(), np.random.default_rng(0)
@@ -113,14 +125,16 @@ def test_a_curve_that_lacks_the_largest_peak_is_no_stray():
     assert data.warp.fit().trust.min() > 0.5
 
 
-def test_a_curve_far_ahead_is_aligned_and_leaves_the_others_alone():
-    sample = draw(spread=0.05)
+@pytest.mark.parametrize("others", [4, 6, 24])
+def test_a_curve_far_ahead_is_aligned_and_leaves_the_others_alone(others):
+    sample = draw(spread=0.05, curves=others)
     time, data = sample.time.values, sample.observed
     stages = time + 0.2 * np.sin(np.pi * time)
     ahead = curves([sum(part(stages) for part in PEAKS)]).assign_coords(curve=[99])
     warps = xr.concat([data, ahead], "curve").warp.warps()
-    assert rms(warps[:24] - data.warp.warps()) < 0.001
-    assert rms((warps[24] - stages)[10:65]) < 0.006
+    assert rms(warps[:-1] - data.warp.warps()) < 0.001
+    own_clock = np.interp(stages, sample.population_warps[0], sample.warps[0])
+    assert rms((warps[-1] - own_clock)[10:65]) < 0.006
 
 
 def test_a_match_that_could_be_either_of_two_peaks_is_called_ambiguous():

@@ -32,7 +32,7 @@ class Contest:
         moves: bool = True,
     ) -> None:
         """Refine some curves from a start. `odds` is a deviance that counts against it."""
-        settled = np.isfinite(self._costs[rows]) & (self.best.looseness[rows] > 0.5)
+        settled = np.isfinite(self._costs[rows]) & ~self.unusual[rows]
         settled &= (self.best.sizes[rows].mean(axis=1) < 2) & (self.pinned[rows] == pinned).all(
             axis=1
         )
@@ -52,6 +52,11 @@ class Contest:
     def differs_from(self, nodes: Floats) -> bool:
         """Whether any curve is now matched to other features, or with other ends."""
         return bool(self._distance(np.arange(len(nodes)), nodes).max() > _RIVAL / 2)
+
+    @property
+    def unusual(self) -> Flags:
+        """Whether the best warp so far needs its prior's heavy tail."""
+        return self.best.looseness <= 0.5
 
     @property
     def clarity(self) -> Floats:

@@ -150,6 +150,10 @@ class Elastic(Parameters):
             places = starts.places(self, sketches, self._sketch, wary)
             nodes = starts.nodes_at(self, smoothed, pinned, places)
             contest.enter(rows, nodes, pinned, odds, easing=3)
+        # All those starts can be lured by one feature, so an unusual warp must also beat none.
+        if (lured := contest.unusual[rows]).any():
+            nodes = starts.straight(self, smoothed, pinned)
+            contest.enter(rows[lured], nodes[lured], pinned[lured], odds[lured], easing=4)
 
     def _match(self, curves: Curves) -> Floats:
         """The unknowns, the nodes' variances and the verdict, side by side."""

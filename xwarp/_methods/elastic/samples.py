@@ -97,7 +97,10 @@ def describe(
             out[channel, j, RESIDUAL], out[channel, j, SHAPE] = value[channel, j] - fitted, shape
             out[channel, j, SLOPE] = (slope * (1 + per_rise[leg] * lift) + tilt) * speed * per_node
             out[channel, j, SHARE], out[channel, j, LEG] = share, leg
-            out[channel, j, NOISE], out[channel, j, PLACE] = near + along * (far - near), place
+            # A leg that is turned over has lost its shape, and may lie anywhere between its ends.
+            turned = lift * (1 - 1 / max(-lift * per_rise[leg], 1.0))
+            out[channel, j, NOISE] = near + along * (far - near) + turned * turned * (1 / 12)
+            out[channel, j, PLACE] = place
 
 
 @inlined

@@ -13,7 +13,7 @@ import numpy as np
 
 from xwarp._methods.elastic.parameters import Parameters
 from xwarp._methods.elastic.refine import Solution
-from xwarp._methods.elastic.samples import PLACE, RESIDUAL, SHAPE
+from xwarp._methods.elastic.samples import NOISE, PLACE, RESIDUAL, SHAPE
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.kernel import kernel
 from xwarp._numerics.spline import knot_values
@@ -41,7 +41,10 @@ def learn_usual(
     model: Parameters, curves: Curves, found: Solution
 ) -> tuple[dict[str, Any], Floats]:
     """The limits beyond which a curve is a stray, or far from the others; and each curve's say."""
-    departures = _departures(model, curves, found)
+    departures, nodes = _departures(model, curves, found), found.unknowns[:, : model.nodes]
+    # The farthest curve drags the clock after it, and would so hide among a few others.
+    others = (nodes.sum(axis=0) - nodes[departures.delay.argmax()]) / (len(nodes) - 1)
+    departures = departures._replace(delay=_delays(nodes, others))
     logs, ordered = np.sort(np.log(departures.noise)), np.sort(departures.delay)
     middle = len(curves) // 2
     spread = 1.48 * np.sort(np.abs(logs - logs[middle]))[middle]
@@ -77,40 +80,42 @@ def _verdict(
 
 
 def _departures(model: Parameters, curves: Curves, found: Solution) -> _Departures:
-    channels, sums = len(model.template), np.zeros((3, len(curves)))
+    channels, sums = len(model.template), np.zeros((4, len(curves)))
     tilts = found.unknowns[:, -3 * channels : -2 * channels] / (model.nodes - 1)
-    _covariances(found.samples, curves.values, curves.counts, tilts, sums)
+    _covariances(found.samples, curves.values, curves.counts, tilts, found.sizes, sums)
     whole = knot_values(model.template)[:, model.margin : model.margin + model.cells].var(1).sum()
     unseen = np.maximum(whole - sums[0], 0) + 1e-12
-    noise = found.sizes @ np.sqrt(model.noise).mean(axis=1) ** 2
-    of_template, of_curve, shared = sums + unseen
+    (of_template, of_curve, shared), noise = sums[:3] + unseen, sums[3]
     likeness = shared / np.sqrt(of_template * of_curve)
     explained = np.maximum(likeness, shared / of_curve)
-    return _Departures(
-        np.sqrt(noise / of_curve), 1 - likeness, 1 - explained, _delays(model, found)
-    )
+    clock = model.start + (model.end - model.start) * model.stages
+    delays = _delays(found.unknowns[:, : model.nodes], clock)
+    return _Departures(np.sqrt(noise / of_curve), 1 - likeness, 1 - explained, delays)
 
 
 @kernel
-def _covariances(samples: Floats, values: Floats, counts: Ints, tilts: Floats, out: Floats) -> None:
-    """Over a curve's samples: of the template, of the fitted curve less its tilt, and of both."""
+def _covariances(
+    samples: Floats, values: Floats, counts: Ints, tilts: Floats, sizes: Floats, out: Floats
+) -> None:
+    """Over a curve's samples: of template, fitted curve less its tilt, the two together, noise."""
     for curve in range(len(samples)):
         for channel in range(samples.shape[1]):
             known, share = samples[curve, channel], 1 / counts[curve]
-            a = b = aa = bb = ab = 0.0
+            a = b = aa = bb = ab = scale = 0.0
             for j in range(counts[curve]):
                 shape, own = known[j, SHAPE], values[curve, channel, j] - known[j, RESIDUAL]
                 own -= tilts[curve, channel] * known[j, PLACE]
                 a, b = a + share * shape, b + share * own
                 aa, bb, ab = aa + shape * shape, bb + own * own, ab + shape * own
+                scale += share * np.sqrt(known[j, NOISE])
             out[0, curve] += max(share * aa - a * a, 0.0)
             out[1, curve] += max(share * bb - b * b, 0.0)
             out[2, curve] += share * ab - a * b
+            out[3, curve] += sizes[curve, channel] * scale * scale
 
 
-def _delays(model: Parameters, found: Solution) -> Floats:
-    even = model.start + (model.end - model.start) * model.stages
-    return np.sqrt(((found.unknowns[:, : model.nodes] - even) ** 2).sum(axis=1) / model.nodes)
+def _delays(nodes: Floats, clock: Floats) -> Floats:
+    return np.sqrt(((nodes - clock) ** 2).sum(axis=1) / len(clock))
 
 
 def _within(ratios: Floats) -> Floats:
