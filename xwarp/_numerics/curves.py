@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from hashlib import blake2b
 from typing import Any, Self
 
 import numpy as np
@@ -43,6 +44,11 @@ class Curves:
     @property
     def row_times(self) -> Floats:
         return np.broadcast_to(self.times, (len(self), self.times.shape[1]))
+
+    def fingerprints(self) -> list[bytes]:
+        """Equal for rows with the same times and values."""
+        rows = zip(self.row_times, self.values, self.counts, strict=True)
+        return [blake2b(t[:n].tobytes() + y[:, :n].tobytes()).digest() for t, y, n in rows]
 
     def take(self, rows: Ints | Flags | slice) -> "Curves":
         def some(array: Any) -> Any:

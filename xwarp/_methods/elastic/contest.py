@@ -16,7 +16,7 @@ _SAME, _RIVAL = 0.15, 1.0
 
 class Contest:
     def __init__(self, model: Parameters, objective: Objective, curves: Curves) -> None:
-        self._model, self._objective, self._curves = model, objective, curves
+        self._model, self._objective, self.curves = model, objective, curves
         self.best: Solution = blank_solution(model, objective, curves)
         self.pinned = np.zeros((len(curves), 2), bool)
         self._costs = np.full(len(curves), np.inf)
@@ -40,7 +40,7 @@ class Contest:
         if not new.any():
             return
         model, rows, pinned = self._model, rows[new], pinned[new]
-        curves, steps = self._curves.take(rows), _STEPS * moves
+        curves, steps = self.curves.take(rows), _STEPS * moves
         found = refine(model, self._objective, curves, nodes[new], pinned, steps, easing=easing)
         costs = found.deviance(model.overcount) + odds[new]
         self._entries.append((rows, found.unknowns[:, : model.nodes], costs))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from xwarp._methods.pilot import Pilot
 from xwarp._numerics.curves import Curves
 from xwarp._statistics.request import Request
 
-_TRIAL_ROUNDS, _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 2, 12
+_TRIAL_ROUNDS, _MOST_ROUNDS = 2, 12
 _STEPS = 3  # of Gauss–Newton in a round
 _SETTLED_CHANGE = 0.07  # in the logarithms of the noise's variance and of the warps' spread
 _SETTLED = 0.01  # gain in deviance for each value
@@ -59,57 +60,72 @@ def learn(pilot: Pilot, request: Request) -> Model:
 
 def _learn(blank: Elastic, given: Curves, request: Request) -> Estimate:
     """One form of the model, with warps or without."""
-    curves, learn_stiffness = blank.standard(given), request.stiffness is None
-
-    def iterate(estimate: Estimate, rounds: int, steps: int = _STEPS) -> Estimate:
-        for _ in range(rounds):
-            estimate = improve(estimate, curves, steps, learn_stiffness)
-        return estimate
-
-    # The search may have followed noise, so warps are also grown from none.
+    curves = blank.standard(given)
+    rounds = _Rounds(curves, learn_stiffness=request.stiffness is None)
     pinned = np.full((len(curves), 2), not (blank.free or blank.period))
     searched = first_estimate(blank, curves, starts.searched(blank, curves, pinned), pinned)
-    best, unwarped = iterate(searched, _TRIAL_ROUNDS), None
-    if not _timing_is_plain(best):
-        straight = first_estimate(blank, curves, starts.straight(blank, curves, pinned), pinned)
-        unwarped = iterate(straight, 2, steps=0)
-
-    def is_doubtful() -> bool:
-        return unwarped is not None and best.gain_over(unwarped) < _BEYOND_DOUBT * len(curves)
-
-    if unwarped and is_doubtful():
-        cautious = iterate(unwarped, _TRIAL_ROUNDS)
-        best = cautious if cautious.gain_over(best) > 0 else best
-
-    moved = True
-    for done in range(1, _MOST_ROUNDS + 1):
-        if moved:  # as long as fresh starts find other matches
-            contest = best.model.contest(curves, (best.nodes, best.pinned))
-            moved = contest.differs_from(best.nodes) and done < _MOST_ROUNDS // 3
-            nodes = contest.best.unknowns[:, : blank.nodes]
-            best = best._replace(nodes=nodes, pinned=contest.pinned)
-        before, best = best, iterate(best, 1)
-        gain = best.gain_over(before) / (curves.counts.sum() * len(blank.template))
-        if (
-            done >= _FEWEST_ROUNDS
-            and not moved
-            and gain < _SETTLED
-            and _settled(before.model, best.model)
-        ):
-            break
-
-    if learn_stiffness and is_doubtful():
-        nodes = starts.straight(best.model, curves, best.pinned)
-        unwarped = iterate(best._replace(nodes=nodes), 3, steps=0)
-        # Smooth residuals tell more about timing than their overcount admits, and to miss real
-        # timing is worse than to apply small warps that the prior has shrunk. So it counts by half.
-        if best.gain_over(unwarped, discount=0.5) < CLEAR_EVIDENCE + _BY_CHANCE * len(curves):
-            supple = {
-                name: getattr(blank, name)
-                for name in ("speed_penalty", "drift_penalty", "bend_penalty")
-            }
-            best = unwarped._replace(model=replace(unwarped.model, warps_differ=False, **supple))
+    best = rounds.repeat(searched, _TRIAL_ROUNDS)
+    best = _plain(best, given, rounds) if _timing_is_plain(best) else _doubted(best, blank, rounds)
     return best._replace(misfit=best.misfit + float(blank.change_of_units(given).sum()))
+
+
+class _Rounds(NamedTuple):
+    curves: Curves  # in standard units
+    learn_stiffness: bool
+
+    def repeat(self, estimate: Estimate, count: int, steps: int = _STEPS) -> Estimate:
+        for _ in range(count):
+            estimate = improve(estimate, self.curves, steps, self.learn_stiffness)
+        return estimate
+
+    def settle(self, best: Estimate, rematch: bool) -> Estimate:
+        """With `rematch`, fresh starts are tried as long as they find other matches."""
+        values = self.curves.counts.sum() * len(best.model.template)
+        for done in range(1, _MOST_ROUNDS + 1):
+            if rematch:
+                contest = best.model.contest(self.curves, (best.nodes, best.pinned))
+                rematch = contest.differs_from(best.nodes) and done < _MOST_ROUNDS // 3
+                nodes = contest.best.unknowns[:, : best.model.nodes]
+                best = best._replace(nodes=nodes, pinned=contest.pinned)
+            before, best = best, self.repeat(best, 1)
+            still = best.gain_over(before) < _SETTLED * values and _alike(before.model, best.model)
+            if still and not rematch:
+                break
+        return best
+
+
+def _plain(best: Estimate, given: Curves, rounds: _Rounds) -> Estimate:
+    """Fresh starts seldom find other matches, so they come last and double as the final match."""
+    best = rounds.repeat(best, 1)
+    if not best.has_odd_warp:  # which may be a slip, and must not shape the model
+        best = rounds.settle(best, rematch=False)
+        contest = best.model.contest(rounds.curves)
+        if not contest.differs_from(best.nodes) and (contest.pinned == best.pinned).all():
+            return best._replace(model=best.model.remembering(given, contest))
+    return rounds.settle(best, rematch=True)
+
+
+def _doubted(best: Estimate, blank: Elastic, rounds: _Rounds) -> Estimate:
+    """The search may have followed noise, so warps are also grown from none, or left out."""
+    curves, doubt = rounds.curves, _BEYOND_DOUBT * len(rounds.curves)
+    nodes = starts.straight(blank, curves, best.pinned)
+    unwarped = rounds.repeat(first_estimate(blank, curves, nodes, best.pinned), 2, steps=0)
+    if best.gain_over(unwarped) < doubt:
+        cautious = rounds.repeat(unwarped, _TRIAL_ROUNDS)
+        best = cautious if cautious.gain_over(best) > 0 else best
+    best = rounds.settle(best, rematch=True)
+    if not rounds.learn_stiffness or best.gain_over(unwarped) >= doubt:
+        return best
+
+    nodes = starts.straight(best.model, curves, best.pinned)
+    unwarped = rounds.repeat(best._replace(nodes=nodes), 3, steps=0)
+    # Smooth residuals tell more about timing than their overcount admits, and to miss real
+    # timing is worse than to apply small warps that the prior has shrunk. So it counts by half.
+    if best.gain_over(unwarped, discount=0.5) >= CLEAR_EVIDENCE + _BY_CHANCE * len(curves):
+        return best
+    names = "speed_penalty", "drift_penalty", "bend_penalty"
+    supple = {name: getattr(blank, name) for name in names}
+    return unwarped._replace(model=replace(unwarped.model, warps_differ=False, **supple))
 
 
 def _timing_is_plain(estimate: Estimate) -> bool:
@@ -120,7 +136,7 @@ def _timing_is_plain(estimate: Estimate) -> bool:
     return bool(is_white and explained > CLEAR_EVIDENCE * model.noise.mean())
 
 
-def _settled(before: Elastic, after: Elastic) -> bool:
+def _alike(before: Elastic, after: Elastic) -> bool:
     noise = np.log(after.noise / before.noise).mean()
     modes = slice(int(after.warp_freedom) + 1)  # those that the data decide
     prior = np.log((after.penalties @ after.spectrum) / (before.penalties @ before.spectrum))[modes]

@@ -16,7 +16,7 @@ from xwarp._methods.elastic.resolution import capacity
 from xwarp._methods.elastic.samples import predict
 from xwarp._methods.elastic.scan import Bank
 from xwarp._methods.elastic.warps import continued
-from xwarp._methods.model import Match, Size
+from xwarp._methods.model import Match, Size, transient
 from xwarp._methods.pilot import Pilot
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.smoothing import smooth
@@ -36,6 +36,8 @@ _MOST_SCANNED_ANCHORS = 40  # in a channel; the scan is too coarse for more feat
 
 @dataclass(frozen=True, kw_only=True)
 class Elastic(Parameters):
+    remembered: dict[bytes, Floats] | None = transient()  # matches, by their curves' fingerprints
+
     @classmethod
     def capacity(cls, size: Size) -> dict[str, int]:
         return capacity(size)
@@ -60,7 +62,7 @@ class Elastic(Parameters):
 
     def as_reference(self, clock: Floats, request: Request) -> Self:
         cuts = request.ends != "fixed"
-        return replace(self, may_cut=cuts, trusts_ends=request.ends != "free")
+        return replace(self, may_cut=cuts, trusts_ends=request.ends != "free", remembered=None)
 
     def fitted(self, effects: Floats, times: Floats) -> Floats:
         standard = predict(self.objective, effects, times)
@@ -71,9 +73,14 @@ class Elastic(Parameters):
         """A constant curve tells nothing about timing, and its rows are NaN."""
         rows, size = varying_rows(curves), len(self.objective.slots)
         found = np.full((len(curves), size + self.nodes + 5), np.nan)
+        if self.remembered:
+            for row, fingerprint in enumerate(curves.fingerprints()):
+                found[row] = self.remembered.get(fingerprint, np.nan)
+            rows = rows[np.isnan(found[rows, 0])]
 
         def match_rows(rows: Ints) -> None:
-            found[rows] = self._match(curves.take(rows))
+            some = curves.take(rows)
+            found[rows] = self._outcome(some, self.contest(self.standard(some)))
 
         tasks = min(1 + len(rows) * curves.values[0].size // _VALUES_PER_TASK, len(rows))
         run_all(match_rows, np.array_split(rows, tasks) if tasks else [], stage="matching")
@@ -85,6 +92,11 @@ class Elastic(Parameters):
         return Match(
             nodes.copy(), Uncertainty(variance, rest[:, 0]), unknowns.copy(), Verdict(*rest.T[1:])
         )
+
+    def remembering(self, curves: Curves, contest: Contest) -> Self:
+        """The same model, which need not hold this contest again to match these curves."""
+        matches = zip(curves.fingerprints(), self._outcome(curves, contest), strict=True)
+        return replace(self, remembered=dict(matches))
 
     def standard(self, curves: Curves) -> Curves:
         values = units.compressed(self._scaled(curves), self.knee)
@@ -155,12 +167,10 @@ class Elastic(Parameters):
             nodes = starts.straight(self, smoothed, pinned)
             contest.enter(rows[lured], nodes[lured], pinned[lured], odds[lured], easing=4)
 
-    def _match(self, curves: Curves) -> Floats:
+    def _outcome(self, curves: Curves, contest: Contest) -> Floats:
         """The unknowns, the nodes' variances and the verdict, side by side."""
-        standard = self.standard(curves)
-        contest = self.contest(standard)
         best = contest.best
-        say, belongs, plausible = trust.judge(self, standard, best)
+        say, belongs, plausible = trust.judge(self, contest.curves, best)
         score = -(best.misfit + self.change_of_units(curves) + _OVERCOUNT * best.complexity) / 2
         variance, sweep = self._uncertainty(best, curves)
         clarity = contest.clarity * plausible

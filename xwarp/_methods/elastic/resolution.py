@@ -7,7 +7,6 @@ from xwarp._numerics.curves import Curves
 
 _SPARSE_POINTS = 64  # a few visits each, taken together, resolve up to this many
 _FEWEST_CELLS = 48  # unless there are fewer points
-_CELLS_PER_BANDWIDTH = 2
 _NODES_PER_ROOT = 5
 
 
@@ -24,8 +23,8 @@ def is_sparse(curves: Curves) -> bool:
 
 
 def cell_count(points: int, bandwidth: float) -> int:
-    """One for each step, or fewer if noise hides such detail. The bandwidth is a share."""
-    visible = _CELLS_PER_BANDWIDTH / bandwidth if bandwidth else np.inf
+    """One for each step, or for each bandwidth (a share) if noise hides finer detail."""
+    visible = 1 / bandwidth if bandwidth else np.inf
     return max(int(min(points - 1, max(visible + 1e-6, _FEWEST_CELLS))), 4)
 
 

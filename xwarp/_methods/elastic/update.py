@@ -32,6 +32,7 @@ class Estimate(NamedTuple):
     template_weight: float  # of a sample
     misfit: float = np.inf
     complexity: float = 0.0
+    has_odd_warp: bool = False
 
     def gain_over(self, other: "Estimate", discount: float = 1.0) -> float:
         """Twice the log of the ratio of evidences, with the overcount to the power `discount`."""
@@ -80,6 +81,7 @@ def improve(estimate: Estimate, curves: Curves, steps: int, learn_stiffness: boo
         splines=splines,
         misfit=float(found.misfit.sum()),
         complexity=float(found.complexity.sum() + of_template),
+        has_odd_warp=bool(found.looseness.min() < learned["odd_looseness"]),
     )
 
 
