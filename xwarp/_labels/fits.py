@@ -48,7 +48,7 @@ def assemble(
     named = {free_name(name, layout): found for name, found in variables.items()}
     added = new_coords(("grid", "bound", "level"), arrays, layout, request)
     stored, indexes = models.labelled(arrays, layout, request.shelf)
-    fit = xr.Dataset(named | stored, coords.assign_coords(indexes | added).coords)
+    fit = xr.Dataset(named | stored, _joined(coords.coords, xr.Coordinates(indexes | added)))
     dims = {
         "curve_dim": layout.curve_dim,
         "time_dim": layout.time_name,
@@ -68,6 +68,11 @@ def assemble(
         **{key: data.attrs[key] for key in _PROVENANCE if isinstance(data.attrs.get(key), str)},
     }
     return fit
+
+
+def _joined(given: xr.Coordinates, new: xr.Coordinates) -> xr.Coordinates:
+    """As `assign_coords`, but without its costly alignment."""
+    return xr.Coordinates({**given.variables, **new.variables}, {**given.xindexes, **new.xindexes})
 
 
 def with_savable_gaps(

@@ -11,6 +11,7 @@ from xwarp._labels.cf import converted, with_links
 from xwarp._labels.layout import Layout
 from xwarp._labels.units import squared, units_of
 from xwarp._methods import METHODS
+from xwarp._numerics import lean
 from xwarp._statistics.request import AXES, ENDS, Request
 
 _DESCRIPTIVE = ("long_name", "standard_name", "units")
@@ -154,7 +155,7 @@ def _describe(name: str, scaled: xr.Variable, layout: Layout, request: Request) 
         names = np.array([*_CHOICES[name], ""])
 
         def spell(codes: Any) -> Any:
-            return np.asarray(names[np.nan_to_num(codes, nan=-1).astype(int)], names.dtype)
+            return np.asarray(names[lean.filled(codes, -1).astype(int)], names.dtype)
 
         return xr.Variable(scaled.dims, converted(scaled, spell), attrs)
     if name == "bandwidth":

@@ -5,6 +5,7 @@ import numpy as np
 from xwarp._methods import linear, load
 from xwarp._methods.model import Model
 from xwarp._methods.pilot import Pilot
+from xwarp._numerics import lean
 from xwarp._statistics.request import Request
 from xwarp._statistics.survey import Survey
 from xwarp._typing import Flags, Ints
@@ -27,14 +28,12 @@ def learn_together(survey: Survey, slices: Ints, request: Request) -> tuple[Ints
 def _may_be_cut(survey: Survey, request: Request) -> Flags:
     """For each slice: whether its shorter curves also rise less, as those that are cut off do."""
     pilot, slices = survey.pilot, len(survey.count)
-    spans = np.nan_to_num(pilot.ends - pilot.starts).reshape(slices, -1)
+    spans = lean.filled(pilot.ends - pilot.starts).reshape(slices, -1)
     long = spans >= _SHORT * spans.max(axis=1, keepdims=True)
     short = ~long & (spans > 0) & (request.ends == "auto")
     if not short.any():
         return np.zeros(slices, bool)
-    rises = np.nan_to_num(np.abs(pilot.last_values - pilot.values[..., 0])[:, 0]).reshape(
-        slices, -1
-    )
+    rises = lean.filled(np.abs(pilot.last_values - pilot.values[..., 0])[:, 0]).reshape(slices, -1)
     whole = (long * rises).sum(axis=1, keepdims=True) / long.sum(axis=1, keepdims=True)
     lower = (short * (rises - _SHORT * whole)).sum(axis=1) < 0
     return lower | (short & (rises < _STUNTED * whole)).any(axis=1)

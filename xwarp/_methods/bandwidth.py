@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from xwarp._methods import METHODS
+from xwarp._numerics import lean
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.interpolate import interpolate
@@ -43,7 +44,7 @@ def _risk(curves: Curves, bandwidth: float, step: float, noise: Floats) -> Float
     """
     residuals = curves.values - smooth(curves, bandwidth).values
     own_weight = step / (np.sqrt(2 * np.pi) * bandwidth)
-    return np.nanmean(residuals**2, axis=(0, 2)) + 2 * own_weight * noise**2 + 1e-300
+    return lean.mean(residuals**2, (0, 2)) + 2 * own_weight * noise**2 + 1e-300
 
 
 def _mismatch(curves: Curves, bandwidth: float) -> Floats:

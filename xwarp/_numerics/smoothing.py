@@ -1,9 +1,11 @@
 """The paper's Gaussian kernel smoother, in linear time, and the size of the noise."""
 
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 
+from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.kernel import kernel
 from xwarp._typing import Floats, Ints
@@ -22,9 +24,10 @@ def smooth(curves: Curves, bandwidth: float) -> Curves:
     if not bandwidth:
         return curves
     # Closing wide gaps changes no weight, and bounds the number of nodes.
-    steps = np.diff(curves.times, prepend=curves.times[:, :1]) / (bandwidth * _SPACING)
-    places = np.cumsum(np.minimum(steps, 2 * _WIDTH), axis=1)
-    nodes = np.empty(int(np.nan_to_num(places).max()) + _WIDTH + 1)
+    steps = (curves.times[:, 1:] - curves.times[:, :-1]) / (bandwidth * _SPACING)
+    places = np.zeros(curves.times.shape)
+    places[:, 1:] = np.minimum(steps, 2 * _WIDTH).cumsum(axis=1)
+    nodes = np.empty(int(np.fmax.reduce(places, axis=None)) + _WIDTH + 1)
     first = curves.values[..., :1]  # taken off, so that a constant curve stays exactly constant
     out = curves.values - first
     samples = places.shape[1]
@@ -75,15 +78,14 @@ def noise_level(curves: Curves) -> Floats:
         return np.zeros(curves.values.shape[1])
     times = [curves.times[:, None, k : k + windows] for k in range(5)]
     weights = [
-        1 / np.prod([times[k] - times[other] for other in range(5) if other != k], axis=0)
-        for k in range(5)
+        1 / prod(times[k] - times[other] for other in range(5) if other != k) for k in range(5)
     ]
     centre = curves.values[..., 2 : 2 + windows]
     rough = sum(w * (curves.values[..., k : k + windows] - centre) for k, w in enumerate(weights))
     sizes = np.abs(rough / np.sqrt(np.sum(np.square(weights), axis=0))).swapaxes(0, 1)
-    return np.array([np.median(size[~np.isnan(size)]) for size in sizes]) / 0.6745
+    return np.array([lean.median(size) for size in sizes]) / 0.6745
 
 
 def is_noisy(curves: Curves, noise: Floats) -> bool:
-    steps = np.nanmean(np.abs(np.diff(curves.values)), axis=(0, 2))
+    steps = lean.mean(np.abs(np.diff(curves.values)), (0, 2))
     return bool((noise > _NOISY * steps).any())

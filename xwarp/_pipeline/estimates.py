@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xwarp._numerics import lean
 from xwarp._pipeline.plans import Plan
 from xwarp._statistics import bands, inverse, noisy_bands, summary
 from xwarp._statistics.clock import Clock, InverseWarps
@@ -59,7 +60,7 @@ def of_means(timing: Timing, moments: dict[str, Moments], request: Request) -> R
         factor = timing.widening.mean * bands.pointwise_factor(timing.count, request)
         noise *= noisy_bands.modelled_share(factor, timing.count)
         left = np.fmax((residuals.count - 1) * noise, 0)
-        denoising = bands.NoiseLeft(np.nan_to_num(residuals.covariance()) - left, left)
+        denoising = bands.NoiseLeft(lean.filled(residuals.covariance()) - left, left)
     found = summary.mean_results(
         mean, aligned, seen.count, denoising, timing.widening.mean, request
     )

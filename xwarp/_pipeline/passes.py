@@ -10,6 +10,7 @@ from functools import reduce
 import numpy as np
 
 from xwarp._methods import METHODS
+from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves
 from xwarp._pipeline import estimates, stored
 from xwarp._pipeline.aligned import Aligned
@@ -69,7 +70,7 @@ def set_clocks(
             first, last = survey.shared_range(plan.slices)
         clock = Clock.of(moments["nodes", k], starts, ends, request.max_shift)
         if ("hidden", k) in moments and request.kind != "asymptotic":
-            clock = replace(clock, hidden=np.nan_to_num(moments["hidden", k].mean()))
+            clock = replace(clock, hidden=lean.filled(moments["hidden", k].mean()))
         scale = inverse.Scale(first[:, None], last[:, None])
         count = survey.weight[plan.slices, None, None]
         timings.append(Timing(plan, clock, count, _widening(survey, plan, clock, request), scale))
@@ -154,7 +155,7 @@ def judge(block: Block, matches: Matches, timings: list[Timing], request: Reques
             score = np.nan * clarity
             if inverses.verdict:
                 _, belongs, clear, score = (one.reshape(score.shape) for one in inverses.verdict)
-                belonging, clarity = belonging * np.nan_to_num(belongs), np.nan_to_num(clear)
+                belonging, clarity = belonging * lean.filled(belongs), lean.filled(clear)
             part = {"trust": belonging * clarity, "score": score, "belonging": belonging}
             summary.fill(results, (timing.plan.slices, tile), part)
     return results

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xwarp._numerics import lean
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import pack_rows
 from xwarp._statistics.moments import Moments
@@ -49,7 +50,7 @@ def simultaneous_widening(influence: Floats, count: float, request: Request) -> 
     size = len(influence)
     if size < 2:
         return 1.0
-    influence = np.nan_to_num(influence - Moments.of(influence[None], spread=False).mean())
+    influence = lean.filled(influence - Moments.of(influence[None], spread=False).mean())
     norms = np.linalg.norm(influence, axis=0)
     varying = np.flatnonzero(norms > max(1e-7 * float(norms.max()), 1e-12))
     if not varying.size:
@@ -144,4 +145,4 @@ def _interpolation_error(grid: Floats, mean: Floats, timing: Floats) -> Floats:
     widths = (steps[:-1] + steps[1:]) / 2
     bends = np.abs(np.diff(np.diff(mean) / steps))
     error[..., 1:-1] = _LOST_AT_PEAKS * bends * np.minimum(widths, timing[..., 1:-1])
-    return np.nan_to_num(error)
+    return lean.filled(error)

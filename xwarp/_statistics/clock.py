@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xwarp._numerics import lean
 from xwarp._numerics.interpolate import ROUNDING, interpolate
 from xwarp._statistics.moments import Moments
 from xwarp._typing import Floats
@@ -54,7 +55,7 @@ class InverseWarps:
         if not self.verdict:
             return self.weights
         say = self.verdict.say.reshape(self.starts.shape)
-        return say if self.weights is None else self.weights * np.nan_to_num(say, nan=1)
+        return say if self.weights is None else self.weights * lean.filled(say, 1)
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,7 @@ class Clock:
         even = np.linspace(starts, ends, moments.count.shape[1], axis=1)
         times = np.maximum.accumulate(np.where(moments.count > 0, moments.mean(), even), axis=1)
         spread = moments.products is not None
-        return cls(
-            times, np.sqrt(np.nan_to_num(moments.covariance())) if spread else None, max_shift
-        )
+        return cls(times, np.sqrt(lean.filled(moments.covariance())) if spread else None, max_shift)
 
     def support(self, grid: Floats) -> Floats:
         return support(grid, self.times[:, 0], self.times[:, -1])

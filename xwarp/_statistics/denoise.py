@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from xwarp._numerics import lean
 from xwarp._numerics.spline import fit_spline
 from xwarp._typing import Floats
 
@@ -53,7 +54,7 @@ def denoise(
         at = np.concatenate([grid[late] - period, grid[cycle], grid[early] + period])
         known, cells = np.concatenate([late, cycle, early]), 2 * cells
     values, count = mean[known], count[known]
-    carried, variance = _innovations(np.nan_to_num(covariance[:, known]), float(count.max()))
+    carried, variance = _innovations(lean.filled(covariance[:, known]), float(count.max()))
     variance *= noise.overcount * noise.density / np.maximum(count - 1, 1)
     centre, unit = values.mean(), np.sqrt(variance.mean())
     shares = (at - at[0]) / (at[-1] - at[0])
@@ -64,22 +65,22 @@ def denoise(
     lasting = variance / (1 - carried) ** 2
     usual = np.exp(_blur(np.log(variance), len(at) // 10) / 2)
     smooth += usual * _significant((values - smooth) / usual, lasting / usual**2)
-    chance = np.maximum(variance, np.nan_to_num(covariance[0, known]) / np.maximum(count - 1, 1))
-    left = unit**2 * np.interp(shares, np.linspace(0, 1, cells + 1), spline.variance)
+    chance = np.maximum(variance, lean.filled(covariance[0, known]) / np.maximum(count - 1, 1))
+    left = unit**2 * np.interp(shares, lean.even(cells + 1), spline.variance)
     removed = np.maximum(chance - left, _LEAST_REMOVED * chance)
     detail = _share_of_detail((values - smooth) / usual, removed / usual**2, carried)
     left += detail * removed
     smooth += detail * (values - smooth)
     smooth = smooth.clip(values - _FURTHEST * chance**0.5, values + _FURTHEST * chance**0.5)
     # The spline leans little on an end sample, so it must not swing out past it either.
-    smooth[[0, -1]] = np.median([smooth[[0, -1]], smooth[[1, -2]], values[[0, -1]]], axis=0)
+    smooth[[0, -1]] = np.sort([smooth[[0, -1]], smooth[[1, -2]], values[[0, -1]]], axis=0)[1]
     return np.interp(grid, at, smooth) + 0 * mean, np.interp(grid, at, left)
 
 
 def _innovations(covariance: Floats, curves: float) -> tuple[Floats, Floats]:
     """The autoregression from each grid point to the next, and the variance that it leaves."""
     own, lagged = covariance
-    before, reach = np.r_[own[0], own[:-1]], int(_POOLED / curves / 2) + 2
+    before, reach = np.concatenate([own[:1], own[:-1]]), int(_POOLED / curves / 2) + 2
     scale = _blur(np.maximum(own, before), reach) + 1e-12 * own.max()
     carried = (
         _blur(lagged / scale, 4 * reach) / (_blur((own + before) / scale, 4 * reach) / 2 + 1e-12)
@@ -120,7 +121,8 @@ def _blur(values: Floats, reach: int) -> Floats:
     """A triangular moving average, as two running means."""
     places, half = np.arange(len(values)), max(reach // 2, 1)
     low, high = np.maximum(places - half, 0), np.minimum(places + half + 1, len(values))
+    sums, widths = np.zeros(len(values) + 1), high - low
     for _ in range(2):
-        sums = np.concatenate([[0], np.cumsum(values)])
-        values = (sums[high] - sums[low]) / (high - low)
+        values.cumsum(out=sums[1:])
+        values = (sums[high] - sums[low]) / widths
     return values

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xwarp._numerics import lean
 from xwarp._numerics.interpolate import interpolate
 from xwarp._statistics.moments import Moments
 from xwarp._statistics.request import Request
@@ -23,7 +24,7 @@ def own_critical_value(sweep: Floats, count: Floats, request: Request) -> Floats
     if request.kind == "simultaneous":
         values = np.linspace(0, 8, 161)
         leaves = (
-            2 * ndtr(-values) + np.nan_to_num(sweep)[..., None] * np.exp(-(values**2) / 2) / np.pi
+            2 * ndtr(-values) + lean.filled(sweep)[..., None] * np.exp(-(values**2) / 2) / np.pi
         )
         critical = interpolate(
             np.array([-np.log(2 * pointwise)]), -np.log(leaves).reshape(-1, 161), values
@@ -42,12 +43,12 @@ def modelled_share(factor: Floats, count: Floats) -> Floats:
     freedom = np.maximum(count - 1, 1)
     critical = factor * np.sqrt(freedom)
     steadier = stdtrit(_FREEDOM_PER_CURVE * freedom, stdtr(freedom, -critical))
-    return np.nan_to_num((steadier / critical) ** 2, nan=1)
+    return lean.filled((steadier / critical) ** 2, 1)
 
 
 def progress_of(values: Floats) -> Floats:
     """The share of its distance up and down that each curve has covered, along the last axis."""
-    steps = np.nan_to_num(np.abs(np.diff(values, prepend=values[..., :1])))
+    steps = lean.filled(np.abs(np.diff(values, prepend=values[..., :1])))
     covered = np.cumsum(steps, axis=-1)
     return covered / np.where(covered[..., -1:] > 0, covered[..., -1:], 1) + 0 * values
 
@@ -82,7 +83,7 @@ def inverse_margins(
         own[[0, -1]] = 0
         of_size = np.hypot(np.sqrt(size), np.sqrt(count * own) / total)
         of_timing = np.sqrt(timing + hidden[known])
-        tie = np.nan_to_num(shared / (of_size * of_timing + 1e-300)).clip(-1, 1)
+        tie = lean.filled(shared / (of_size * of_timing + 1e-300)).clip(-1, 1)
         scale = factor[channel, known]
         here, of_size, of_timing, tie = (
             np.interp(at, grid[known], one)

@@ -8,6 +8,7 @@ from xwarp._methods.elastic import resolution, units
 from xwarp._methods.elastic.matching import Elastic
 from xwarp._methods.elastic.parameters import UNKNOWN
 from xwarp._methods.elastic.search import slope_unit, slopes
+from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.smoothing import noise_level, smooth
 from xwarp._statistics.request import Request
@@ -61,7 +62,7 @@ def blank_model(
         margin=margin,
         heights=np.zeros((len(scale), knots)),
         tilt=0.05 * ones,
-        offset=0.01 + np.var(np.nanmean(standard.values, axis=2), axis=0),
+        offset=0.01 + np.var(lean.mean(standard.values, 2), axis=0),
         pivot_level=0 * ones,
         pivot_time=ones / 2,
         gain=0.04 * ones,
@@ -85,6 +86,6 @@ def blank_model(
 
 def centre_and_scale(values: Floats) -> tuple[Floats, Floats]:
     """For each channel. The scale is that within curves."""
-    means = np.nanmean(values, axis=2, keepdims=True)
-    scale = np.sqrt(np.nanmean((values - means) ** 2, axis=(0, 2)))
+    means = lean.mean(values, 2, keepdims=True)
+    scale = np.sqrt(lean.mean((values - means) ** 2, (0, 2)))
     return means.mean(axis=(0, 2)), np.where(scale > 1e-12 * np.abs(means).max(), scale, 1.0)

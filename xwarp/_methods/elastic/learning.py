@@ -10,7 +10,7 @@ from xwarp._methods.elastic import resolution, starts, trust, units
 from xwarp._methods.elastic.blank import blank_model
 from xwarp._methods.elastic.matching import Elastic
 from xwarp._methods.elastic.parameters import CLEAR_EVIDENCE
-from xwarp._methods.elastic.refine import refine
+from xwarp._methods.elastic.refine import Solution, refine
 from xwarp._methods.elastic.update import Estimate, first_estimate, improve
 from xwarp._methods.model import Model, Unwarped
 from xwarp._methods.pilot import Pilot
@@ -20,7 +20,7 @@ from xwarp._statistics.request import Request
 _TRIAL_ROUNDS, _MOST_ROUNDS = 2, 12
 _STEPS = 3  # of Gauss–Newton in a round
 _SETTLED_CHANGE = 0.07  # in the logarithms of the noise's variance and of the warps' spread
-_SETTLED = 0.01  # gain in deviance for each value
+_SETTLED, _SETTLED_IF_PLAIN = 0.01, 0.05  # gains in deviance for each value
 # Gains in deviance for each curve.
 _BY_CHANCE = 0.5  # of warps and a template that adapt to each other
 _FREE_ENDS = 3.0  # of ends that also take up what the model lacks
@@ -55,7 +55,11 @@ def learn(pilot: Pilot, request: Request) -> Model:
             compressed = _learn(blank(best.model.free, compression), curves, request)
             best = compressed if compressed.gain_over(best) > CLEAR_EVIDENCE else best
     lacking = np.abs(best.nodes[:, [0, -1]] - spans).max()
-    return replace(best.model, some_cut=bool(lacking > _CUT * (best.model.end - best.model.start)))
+    return replace(
+        best.model,
+        some_cut=bool(lacking > _CUT * (best.model.end - best.model.start)),
+        remembered=best.model.memory_of(curves, best.final) if best.final else None,
+    )
 
 
 def _learn(blank: Elastic, given: Curves, request: Request) -> Estimate:
@@ -65,7 +69,7 @@ def _learn(blank: Elastic, given: Curves, request: Request) -> Estimate:
     pinned = np.full((len(curves), 2), not (blank.free or blank.period))
     searched = first_estimate(blank, curves, starts.searched(blank, curves, pinned), pinned)
     best = rounds.repeat(searched, _TRIAL_ROUNDS)
-    best = _plain(best, given, rounds) if _timing_is_plain(best) else _doubted(best, blank, rounds)
+    best = _plain(best, rounds) if _timing_is_plain(best) else _doubted(best, blank, rounds)
     return best._replace(misfit=best.misfit + float(blank.change_of_units(given).sum()))
 
 
@@ -78,9 +82,11 @@ class _Rounds(NamedTuple):
             estimate = improve(estimate, self.curves, steps, self.learn_stiffness)
         return estimate
 
+    def gain(self, before: Estimate, after: Estimate) -> float:
+        return after.gain_over(before) / int(self.curves.counts.sum() * len(after.model.template))
+
     def settle(self, best: Estimate, rematch: bool) -> Estimate:
         """With `rematch`, fresh starts are tried as long as they find other matches."""
-        values = self.curves.counts.sum() * len(best.model.template)
         for done in range(1, _MOST_ROUNDS + 1):
             if rematch:
                 contest = best.model.contest(self.curves, (best.nodes, best.pinned))
@@ -88,20 +94,21 @@ class _Rounds(NamedTuple):
                 nodes = contest.best.unknowns[:, : best.model.nodes]
                 best = best._replace(nodes=nodes, pinned=contest.pinned)
             before, best = best, self.repeat(best, 1)
-            still = best.gain_over(before) < _SETTLED * values and _alike(before.model, best.model)
+            still = self.gain(before, best) < _SETTLED and _alike(before.model, best.model)
             if still and not rematch:
                 break
         return best
 
 
-def _plain(best: Estimate, given: Curves, rounds: _Rounds) -> Estimate:
+def _plain(best: Estimate, rounds: _Rounds) -> Estimate:
     """Fresh starts seldom find other matches, so they come last and double as the final match."""
-    best = rounds.repeat(best, 1)
+    before, best = best, rounds.repeat(best, 1)
     if not best.has_odd_warp:  # which may be a slip, and must not shape the model
-        best = rounds.settle(best, rematch=False)
+        if rounds.gain(before, best) > _SETTLED_IF_PLAIN:
+            best = rounds.settle(best, rematch=False)
         contest = best.model.contest(rounds.curves)
         if not contest.differs_from(best.nodes) and (contest.pinned == best.pinned).all():
-            return best._replace(model=best.model.remembering(given, contest))
+            return best._replace(nodes=contest.best.unknowns[:, : best.model.nodes], final=contest)
     return rounds.settle(best, rematch=True)
 
 
@@ -149,10 +156,11 @@ def _ends_pull(estimate: Estimate, given: Curves) -> bool:
     spread, curves = estimate.model.usual_delay, estimate.model.standard(given.take(some))
     model = replace(estimate.model, start_spread=spread, end_spread=spread)
     nodes, pinned, objective = estimate.nodes[some], estimate.pinned[some], estimate.model.objective
-    # Both get as many steps, or the gain would only be that of converging further.
-    held, loose = (
-        refine(model, objective, curves, nodes, ends, 4) for ends in (pinned, np.zeros_like(pinned))
-    )
+    loose = refine(model, objective, curves, nodes, np.zeros_like(pinned), 4)
+    if estimate.final:
+        held = Solution(*(np.ascontiguousarray(one[some]) for one in estimate.final.best))
+    else:  # with as many steps, or the gain would only be that of converging further
+        held = refine(model, objective, curves, nodes, pinned, 4)
     gain = held.deviance(model.overcount) - loose.deviance(model.overcount)
     say, _, _ = trust.judge(model, curves, held)  # a stray gains from any freedom
     return bool(np.average(gain, weights=say) > _FREE_ENDS / 6)

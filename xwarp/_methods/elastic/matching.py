@@ -93,10 +93,9 @@ class Elastic(Parameters):
             nodes.copy(), Uncertainty(variance, rest[:, 0]), unknowns.copy(), Verdict(*rest.T[1:])
         )
 
-    def remembering(self, curves: Curves, contest: Contest) -> Self:
-        """The same model, which need not hold this contest again to match these curves."""
-        matches = zip(curves.fingerprints(), self._outcome(curves, contest), strict=True)
-        return replace(self, remembered=dict(matches))
+    def memory_of(self, curves: Curves, contest: Contest) -> dict[bytes, Floats]:
+        """If this is `remembered`, the contest need not be held again to match these curves."""
+        return dict(zip(curves.fingerprints(), self._outcome(curves, contest), strict=True))
 
     def standard(self, curves: Curves) -> Curves:
         values = units.compressed(self._scaled(curves), self.knee)

@@ -9,6 +9,7 @@ import numpy as np
 from xwarp._methods.elastic.parameters import Parameters
 from xwarp._methods.elastic.refine import Solution
 from xwarp._methods.elastic.samples import LEVERAGE, NOISE, RESIDUAL, UNSURE
+from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.kernel import helper, kernel
 from xwarp._typing import Floats, Ints
@@ -41,7 +42,7 @@ def learn_noise(model: Parameters, curves: Curves, found: Solution, stages: Floa
     if correlation_time:
         carried[:] = np.fmin(np.exp(-np.where(gaps > 0, gaps, np.inf) / correlation_time), 0.999)
 
-    knots = np.nan_to_num(stages * model.cells + model.margin + 0.5).astype(np.intp)
+    knots = lean.filled(stages * model.cells + model.margin + 0.5).astype(np.intp)
     knots = np.minimum(np.maximum(knots, 0), len(model.knots) - 1)
     innovations, weights = np.zeros((2, *curves.values.shape))
     variance, histogram = np.empty((len(sizes[0]), len(model.knots))), np.zeros(_BINS)

@@ -87,7 +87,7 @@ def _template(model: Parameters, channels: Ints, levels: Floats) -> Template:
     firsts = np.cumsum(counts) - counts
     passed = np.cumsum(model.heights[:, :-1] > 0, axis=1) - 1
     legs = firsts[:, None] + np.minimum(np.maximum(passed, 0), counts[:, None] - 2)
-    rises = np.append(levels[1:], 0) - levels
+    rises = np.concatenate([levels[1:], [0]]) - levels
     return Template(
         np.array(model.template, order="C"),
         np.array(model.noise, order="C"),
@@ -128,18 +128,17 @@ def _terms(model: Parameters, channels: Ints, knots: Ints, levels: Floats) -> Te
 def _arrange(model: Parameters, channels: Ints, knots: Ints) -> tuple[Ints, Envelope]:
     """Order the unknowns so that the cost is linear in time, or else in the channels."""
     nodes, anchors, count = model.nodes, len(channels), len(model.template)
-    each = np.tile(np.arange(count), 3)
-    opens = np.diff(channels, prepend=-1) > 0
-    closes = np.append(opens[1:], True)
-    anchor = nodes + np.arange(anchors)
-    previous = np.where(opens, anchor, anchor - 1)
+    each, anchor = np.arange(3 * count) % count, np.arange(anchors)
+    opens = channels.searchsorted(channels) == anchor
+    left = channels.searchsorted(channels, "right") - anchor  # anchors, from this one on
+    previous = anchor - ~opens
     size = nodes + anchors + 3 * count
     by_time_cost = size * (5 * count + 3) ** 2
     if by_time_cost < (size - nodes * 2 // 3) * (nodes + 4) ** 2:
         # Each anchor follows the nodes of its two legs, and the wide unknowns come last.
-        cell = np.clip(model.knots[knots] * (nodes - 1), 0, nodes - 2)
-        lowest = np.where(opens[previous - nodes], 0, cell[previous - nodes] - 1e-6).astype(np.intp)
-        highest = np.where(closes | np.roll(closes, -1), nodes, np.roll(cell, -1) + 1e-6) // 1
+        cell = np.minimum(np.maximum(model.knots[knots] * (nodes - 1), 0), nodes - 2)
+        lowest = np.where(opens[previous], 0, cell[previous] - 1e-6).astype(np.intp)
+        highest = np.where(left <= 2, nodes, cell[anchor + (left > 1)] + 1e-6) // 1
         keys = np.concatenate([np.arange(nodes), highest + 1.5, np.full(3 * count, np.inf)])
         earliest = np.concatenate([np.maximum(np.arange(nodes) - 3, 0), lowest, 0 * each])
         if model.period:
@@ -147,7 +146,7 @@ def _arrange(model: Parameters, channels: Ints, knots: Ints) -> tuple[Ints, Enve
     else:
         # One channel after another, and then the nodes.
         keys = np.concatenate([np.full(nodes, np.inf), channels, each])
-        earliest = np.concatenate([np.full(nodes, nodes), previous, anchor[opens][each]])
+        earliest = nodes + np.concatenate([np.zeros(nodes, int), previous, anchor[opens][each]])
     slots = np.empty(size, np.intp)
     slots[np.argsort(keys, kind="stable")] = np.arange(size)
     first = np.empty(size, np.intp)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from xwarp._methods.model import Model, array, duration, instant
+from xwarp._numerics import lean
 from xwarp._numerics.spline import knot_values
 from xwarp._typing import Floats
 
@@ -87,7 +88,7 @@ class Parameters(Model):
     @cached_property
     def stages(self) -> Floats:
         """The template times of the nodes."""
-        return np.linspace(0, 1, self.nodes)
+        return lean.even(self.nodes)
 
     @property
     def slope_units(self) -> Floats:
@@ -111,8 +112,8 @@ class Parameters(Model):
     def steepness(self) -> Floats:
         """How much a squared delay at each node changes the template, in squared standard units."""
         squares = (np.diff(knot_values(self.template)) ** 2).mean(axis=0) * self.cells
-        edges = np.r_[0, (self.stages[1:] + self.stages[:-1]) / 2, 1]
-        within = np.diff(np.interp(edges, self.knots, np.r_[0, np.cumsum(squares)]))
+        edges = np.concatenate([[0], (self.stages[1:] + self.stages[:-1]) / 2, [1]])
+        within = np.diff(np.interp(edges, self.knots, np.concatenate([[0], squares.cumsum()])))
         return within / (self.end - self.start) ** 2
 
     @cached_property

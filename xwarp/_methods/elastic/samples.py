@@ -24,6 +24,8 @@ FIELDS = 11
 
 # A curve's own size of noise leans on the sample's, as if that had been seen this many times.
 _LEANING = 10.0
+# Where one of two overlapping peaks is absent, a leg is turned over, and its shape is then a guess.
+_TURNED = 0.15  # the error of that guess, as a share of the leg's new rise
 
 
 def predict(objective: Objective, unknowns: Floats, times: Floats) -> Floats:
@@ -87,19 +89,19 @@ def describe(
                 slope += slopes[k] * coefficients[channel, np.uintp(cell + k)]
             slope *= per_length
             shape += slope * (stage - known)
-            leg = np.uintp(legs[channel, np.uintp(cell)])
+            # Unwarped samples fall on anchors, where rounding must not choose the leg.
+            along = (known - origin) * per_length * cells - cell
+            leg = np.uintp(legs[channel, np.uintp(min(cell + (along > 1 - 1e-6), cells - 1))])
             share = 0.5 + (shape - middles[leg]) * per_rise[leg]
             floor = unknowns[np.uintp(nodes) + leg]
             lift = unknowns[np.uintp(nodes) + leg + one] - floor
             fitted = shape + floor + share * lift + tilt * (stage - 0.5)
-            along = (known - origin) * per_length * cells - cell
             near, far = noise[channel, np.uintp(cell)], noise[channel, np.uintp(cell) + one]
             out[channel, j, RESIDUAL], out[channel, j, SHAPE] = value[channel, j] - fitted, shape
             out[channel, j, SLOPE] = (slope * (1 + per_rise[leg] * lift) + tilt) * speed * per_node
             out[channel, j, SHARE], out[channel, j, LEG] = share, leg
-            # A leg that is turned over has lost its shape, and may lie anywhere between its ends.
-            turned = lift * (1 - 1 / max(-lift * per_rise[leg], 1.0))
-            out[channel, j, NOISE] = near + along * (far - near) + turned * turned * (1 / 12)
+            turned = _TURNED * lift * (1 - 1 / max(-lift * per_rise[leg], 1.0))
+            out[channel, j, NOISE] = near + along * (far - near) + turned * turned
             out[channel, j, PLACE] = place
 
 

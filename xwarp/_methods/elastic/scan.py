@@ -10,6 +10,7 @@ import numpy as np
 
 from xwarp._methods.elastic.parameters import Parameters
 from xwarp._methods.elastic.warps import continued
+from xwarp._numerics import lean
 from xwarp._numerics.interpolate import interpolate
 from xwarp._typing import Flags, Floats
 
@@ -56,7 +57,7 @@ class Bank(NamedTuple):
     def best(self, sketches: Floats) -> list[tuple[Flags, Floats]]:
         """Which curves have a best warp, and which a close rival, with the shares of those."""
         own = _thinned(sketches).reshape(len(sketches), -1)
-        seen, own, theirs = ~np.isnan(own), np.nan_to_num(own), self.sketches.reshape(_WARPS, -1)
+        seen, own, theirs = ~np.isnan(own), lean.filled(own), self.sketches.reshape(_WARPS, -1)
         energies = (own**2).sum(axis=1, keepdims=True) * (seen @ theirs.T**2) + 1e-12
         explained = np.maximum(own @ theirs.T, 0) ** 2 / energies
         deviances = _INDEPENDENT * np.log(1.05 - explained) + self.unusual / 2

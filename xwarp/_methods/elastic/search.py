@@ -7,6 +7,7 @@ the diagonal pays a toll (amerced time warping; Herrmann and Webb, 2023).
 
 import numpy as np
 
+from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.kernel import helper, kernel
@@ -34,7 +35,7 @@ def at_two_scales(rises: Floats) -> Floats:
     """The rises, and the same blurred, in which features show that noise would hide."""
     size, reach = rises.shape[-1], len(_BLUR) // 2
     mirrored = np.abs((np.arange(-reach, size + reach) + size - 1) % (2 * size - 2) - size + 1)
-    padded = np.where(np.isnan(rises), 0, rises).take(mirrored, axis=-1)
+    padded = lean.filled(rises).take(mirrored, axis=-1)
     blurred = np.convolve(padded.ravel(), _BLUR, "same").reshape(padded.shape)[..., reach:-reach]
     return np.concatenate([rises, blurred + 0 * rises], axis=-2)
 
@@ -42,7 +43,7 @@ def at_two_scales(rises: Floats) -> Floats:
 def slope_unit(rises: Floats) -> Floats:
     """As (scale, channel): the median slope, which is noise if features are rare, but not tiny."""
     sizes = (np.abs(one[~np.isnan(one)]) for one in at_two_scales(rises).swapaxes(0, 1))
-    units = [max(np.median(one), 0.05 * one.mean(), 1e-12) if one.size else 1.0 for one in sizes]
+    units = [max(lean.median(one), 0.05 * one.mean(), 1e-12) if one.size else 1.0 for one in sizes]
     return np.reshape(units, (2, -1))
 
 
@@ -53,7 +54,7 @@ def sketch(rises: Floats, unit: Floats) -> Floats:
 def search(sketches: Floats, template: Floats, toll: float, reach: float) -> Floats:
     """Each curve's place at each edge of the template's cells, in cells, within `reach` of it."""
     seen = (~np.isnan(sketches[:, 0])).astype(float)
-    levels = [(np.nan_to_num(sketches), np.nan_to_num(template)[None], seen)]
+    levels = [(lean.filled(sketches), lean.filled(template)[None], seen)]
     while levels[-1][2].shape[1] > _COARSEST:
         own, theirs, seen = levels[-1]
         first = len(levels) == 1

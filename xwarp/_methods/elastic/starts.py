@@ -5,6 +5,7 @@ import numpy as np
 from xwarp._methods.elastic.parameters import Parameters
 from xwarp._methods.elastic.search import search, sketch, slopes
 from xwarp._methods.elastic.warps import continued, made_increasing
+from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves, pack_rows
 from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.smoothing import smooth
@@ -67,7 +68,7 @@ def nodes_at(model: Parameters, curves: Curves, pinned: Flags, found: Floats) ->
 def searched(model: Parameters, curves: Curves, pinned: Flags) -> Floats:
     """With no template yet: search against the most typical curve, and then against the mean."""
     own = sketches(model, smooth(curves, model.bandwidth), pinned)
-    seen, own_filled = ~np.isnan(own[:, 0]), np.nan_to_num(own)
+    seen, own_filled = ~np.isnan(own[:, 0]), lean.filled(own)
     middles = (model.knots[1:] + model.knots[:-1]) / 2
     aligned, weights = (some[[_most_typical(own_filled, seen)]] for some in (own_filled, seen))
     for _ in range(_SEARCH_ROUNDS):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves
 from xwarp._typing import Floats
 
@@ -42,6 +43,8 @@ def expanded(values: Floats, knee: Floats) -> Floats:
 def log_slopes(values: Floats, knee: Floats) -> Floats:
     """Of `compressed`, summed over each curve."""
     bent = np.isfinite(knee)
+    if not bent.any():
+        return np.zeros(len(values))
     return -np.nansum(np.log(np.hypot(values[:, bent], knee[bent, None])), axis=(1, 2))
 
 
@@ -58,14 +61,14 @@ def suggest_compression(curves: Curves) -> tuple[Floats, Floats]:
         levels, jumps = levels.ravel()[known], np.abs(values[:, 1:-1] - levels).ravel()[known]
         if not jumps.any():
             continue
-        ends = np.quantile(levels, [_FLOOR, 1 - _FLOOR])
+        ends = np.array([lean.quantile(levels, share) for share in (_FLOOR, 1 - _FLOOR)])
         heights = np.abs(levels - ends[:, None])
         # Values near the floor are even merely for being there, so a tenth must be below the knee.
-        tried = np.maximum(_KNEES, np.quantile(heights, 0.1, axis=1)[:, None])
+        tried = np.maximum(_KNEES, lean.quantile(heights, 0.1)[:, None])
         # Nor is the floor known more closely than the curves agree on it.
-        apart = np.nanmedian(np.abs(extremes - ends[:, None]), axis=1)
+        apart = np.array([lean.median(one) for one in np.abs(extremes - ends[:, None])])
         tried = np.maximum(tried, 2 * apart[:, None])
-        sizes = np.hypot(heights[:, None], tried[..., None])
+        sizes = np.sqrt(heights[:, None] ** 2 + tried[..., None] ** 2)
         costs = np.log((jumps / sizes).mean(axis=2)) + np.log(sizes).mean(axis=2)
         end, knee = np.unravel_index(np.argmin(costs), costs.shape)
         if np.log(jumps.mean()) - costs[end, knee] > _WORTH_TRYING:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xwarp._methods.elastic import samples, trust, variances
+from xwarp._methods.elastic.contest import Contest
 from xwarp._methods.elastic.matching import Elastic
 from xwarp._methods.elastic.noise import learn_noise
 from xwarp._methods.elastic.parameters import UNKNOWN
@@ -13,6 +14,7 @@ from xwarp._methods.elastic.refine import refine
 from xwarp._methods.elastic.resolution import point_count
 from xwarp._methods.elastic.template import fit_template, with_template
 from xwarp._methods.elastic.warps import recentre
+from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.spline import Spline
 from xwarp._typing import Flags, Floats
@@ -33,6 +35,7 @@ class Estimate(NamedTuple):
     misfit: float = np.inf
     complexity: float = 0.0
     has_odd_warp: bool = False
+    final: Contest | None = None  # from fresh starts, under this very model
 
     def gain_over(self, other: "Estimate", discount: float = 1.0) -> float:
         """Twice the log of the ratio of evidences, with the overcount to the power `discount`."""
@@ -48,7 +51,7 @@ def first_estimate(blank: Elastic, curves: Curves, nodes: Floats, pinned: Flags)
     if blank.free:  # a curve's mean shows its offset only if it runs from start to end
         variance = variance + 2 * model.offset[:, None]
     else:
-        values = values - np.nanmean(values, axis=2, keepdims=True)
+        values = values - lean.mean(values, 2, keepdims=True)
     weights = np.broadcast_to(weight / variance, values.shape)
     splines = fit_template(model, stages, values, weights, np.zeros(stages.shape), None)
     return Estimate(with_template(model, splines), nodes, pinned, splines, weight)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xwarp._numerics import lean
 from xwarp._numerics.interpolate import interpolate
 from xwarp._typing import Floats
 
@@ -32,7 +33,7 @@ def recentre(
 def made_increasing(nodes: Floats, slowest: float = 0.1) -> Floats:
     """With no speed below that share of the mean one, and the same ends."""
     length = np.maximum(nodes[:, -1:] - nodes[:, :1], 1e-3)
-    ramp = slowest * length * np.linspace(0, 1, nodes.shape[1])
+    ramp = slowest * length * lean.even(nodes.shape[1])
     rest = np.minimum(np.maximum(nodes - ramp, nodes[:, :1]), nodes[:, :1] + (1 - slowest) * length)
     rising = np.maximum.accumulate(rest, axis=1)
     mended = ramp + (rising + np.minimum.accumulate(rest[:, ::-1], axis=1)[:, ::-1]) / 2
