@@ -147,7 +147,7 @@ def _alike(before: Elastic, after: Elastic) -> bool:
     noise = np.log(after.noise / before.noise).mean()
     modes = slice(int(after.warp_freedom) + 1)  # those that the data decide
     prior = np.log((after.penalties @ after.spectrum) / (before.penalties @ before.spectrum))[modes]
-    return bool(max(abs(noise), np.abs(prior).mean() / 2) < _SETTLED_CHANGE)
+    return bool(max(abs(noise), np.abs(prior).max() / 2) < _SETTLED_CHANGE)
 
 
 def _ends_pull(estimate: Estimate, given: Curves) -> bool:

@@ -25,7 +25,7 @@ FIELDS = 11
 # A curve's own size of noise leans on the sample's, as if that had been seen this many times.
 _LEANING = 10.0
 # Where one of two overlapping peaks is absent, a leg is turned over, and its shape is then a guess.
-_TURNED = 0.15  # the error of that guess, as a share of the leg's new rise
+_TURNED = 0.2  # the error of that guess, as a share of the leg's new rise
 
 
 def predict(objective: Objective, unknowns: Floats, times: Floats) -> Floats:
