@@ -19,7 +19,7 @@ from xwarp._statistics.request import Request
 
 _TRIAL_ROUNDS, _MOST_ROUNDS = 2, 12
 _STEPS = 3  # of Gauss–Newton in a round
-_SETTLED_CHANGE = 0.07  # in the logarithms of the noise's variance and of the warps' spread
+_SETTLED_CHANGE = 0.5  # of a spread's logarithm, over the root of the curves: within its own error
 _SETTLED, _SETTLED_IF_PLAIN = 0.01, 0.05  # gains in deviance for each value
 # Gains in deviance for each curve.
 _BY_CHANCE = 0.5  # of warps and a template that adapt to each other
@@ -87,6 +87,7 @@ class _Rounds(NamedTuple):
 
     def settle(self, best: Estimate, rematch: bool) -> Estimate:
         """With `rematch`, fresh starts are tried as long as they find other matches."""
+        small = _SETTLED_CHANGE / np.sqrt(len(self.curves))
         for done in range(1, _MOST_ROUNDS + 1):
             if rematch:
                 contest = best.model.contest(self.curves, (best.nodes, best.pinned))
@@ -94,7 +95,7 @@ class _Rounds(NamedTuple):
                 nodes = contest.best.unknowns[:, : best.model.nodes]
                 best = best._replace(nodes=nodes, pinned=contest.pinned)
             before, best = best, self.repeat(best, 1)
-            still = self.gain(before, best) < _SETTLED and _alike(before.model, best.model)
+            still = self.gain(before, best) < _SETTLED and _change(before.model, best.model) < small
             if still and not rematch:
                 break
         return best
@@ -143,11 +144,12 @@ def _timing_is_plain(estimate: Estimate) -> bool:
     return bool(is_white and explained > CLEAR_EVIDENCE * model.noise.mean())
 
 
-def _alike(before: Elastic, after: Elastic) -> bool:
+def _change(before: Elastic, after: Elastic) -> float:
+    """The largest, in the logarithms of the noise's variance and of the warps' spreads."""
     noise = np.log(after.noise / before.noise).mean()
     modes = slice(int(after.warp_freedom) + 1)  # those that the data decide
     prior = np.log((after.penalties @ after.spectrum) / (before.penalties @ before.spectrum))[modes]
-    return bool(max(abs(noise), np.abs(prior).max() / 2) < _SETTLED_CHANGE)
+    return float(max(abs(noise), np.abs(prior).max() / 2))
 
 
 def _ends_pull(estimate: Estimate, given: Curves) -> bool:
