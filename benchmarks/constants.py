@@ -1,8 +1,12 @@
 """How much halving or doubling each constant of the elastic method changes its errors."""
 
 import importlib
+import json
 import os
 import pkgutil
+import subprocess
+import sys
+import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -36,14 +40,14 @@ def modules():
 
 
 def constants():
-    """Each one's module and name. Those that are compiled into a kernel cannot be patched."""
+    """Each one's module and name, and whether it is compiled into a kernel."""
     for module in map(importlib.import_module, modules()):
         functions = (getattr(one, "py_func", None) for one in vars(module).values())
         compiled = {name for one in filter(None, functions) for name in one.__code__.co_names}
         for name, value in vars(module).items():
             is_own = name.startswith("_") and name.isupper() and type(value) in (int, float)
-            if is_own and name not in {*NOT_TUNED, *compiled}:
-                yield module.__name__, name
+            if is_own and name not in NOT_TUNED:
+                yield module.__name__, name, name in compiled
 
 
 def errors():
@@ -54,7 +58,15 @@ def errors():
         )
 
 
-def errors_with(module, name, factor):
+def errors_with(module, name, compiled, factor):
+    if compiled:  # a new process compiles it anew, into a cache of its own
+        call = f"errors_with{module, name, False, factor}.tolist()"
+        code = f"from benchmarks.constants import errors_with; print({call})"
+        with tempfile.TemporaryDirectory() as cache:
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            return json.loads(
+                subprocess.check_output([sys.executable, "-c", code], env=environment)
+            )
     module = importlib.import_module(module)
     value = getattr(module, name)
     from_one = name in FROM_ONE and value < 2
@@ -76,5 +88,5 @@ def main():
     print(f"\n{len(changes)} constants; median change {np.median(np.abs(changes)):.1%}")
     header("constant", "halved", "doubled")
     for k in np.argsort(-np.abs(changes).max(axis=1))[:8]:
-        module, name, _ = jobs[2 * k]
+        module, name, *_ = jobs[2 * k]
         row(f"`{module.rpartition('.')[2]}.{name}`", *(f"{one:+.0%}" for one in changes[k]))

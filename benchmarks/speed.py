@@ -48,10 +48,11 @@ def against_one_core():
 
     def fit(threads):
         with xwarp.set_options(threads=threads), warnings.catch_warnings(action="ignore"):
-            return seconds(grid.warp.fit)
+            grid.warp.fit()
 
     cells[0].warp.fit()
-    one, first, again = fit(1), fit(2), fit(2)
+    first = seconds(partial(fit, 2))
+    one, again = fastest(partial(fit, 1), partial(fit, 2), repeats=5)
     for state, two in (("first time", first), ("again", again)):
         work = f"fit, 200 slices of noisy peaks on two cores, {state}"
         report(work, two, one, "one core", f"{one / two:.2f}× faster", "≥ 1.7×")

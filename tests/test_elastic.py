@@ -4,6 +4,7 @@ from scipy.signal import lfilter
 
 import xwarp
 from tests.helpers import bump, curves, mean_error, rms
+from xwarp._methods.elastic import Elastic
 
 SHAPES = {
     "peaks": "peaks",
@@ -98,3 +99,14 @@ def test_bandwidth_is_chosen_from_a_list_by_matching():
     assert sample.observed.warp.fit(method="linear", smooth=list(fits)).bandwidth == pytest.approx(
         best
     )
+
+
+@pytest.mark.parametrize("count", [30, 140])
+def test_matches_that_learning_hands_on_are_those_of_a_fresh_match(count, monkeypatch):
+    data = xwarp.simulate("peaks", curves=count, warps="smooth", noise=0.05).observed
+    learned, match = [], Elastic.match
+    monkeypatch.setattr(Elastic, "match", lambda *both: learned.append(both[0]) or match(*both))
+    fit = data.warp.fit()
+    assert len(learned[0].remembered) == min(count, 128)
+    np.testing.assert_allclose(data.warp.warps(reference=fit), fit.warps, atol=1e-7)
+    assert not learned[-1].remembered

@@ -1,10 +1,13 @@
 import numba
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.interpolate import BSpline
 
 from tests import paper
 from tests.helpers import bump, rms
+from xwarp._numerics import lean
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import pack_rows
 from xwarp._numerics.interpolate import interpolate
@@ -113,3 +116,12 @@ def test_denoising_keeps_a_narrow_peak():
     estimate, _ = denoise(time, noisy, np.full(401, 30.0), covariance, noise, 0)
     assert estimate.max() == pytest.approx(truth.max(), abs=0.04)
     assert rms(estimate - truth) < 0.01
+
+
+@given(st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=30), st.floats(0, 1))
+def test_lean_statistics_are_numpys(numbers, share):
+    rows = np.array([numbers, numbers[::-1]]) * [[1], [2]]
+    gappy = np.insert(rows, 1, np.nan, axis=1)
+    np.testing.assert_allclose(lean.quantile(rows, share), np.quantile(rows, share, 1), atol=1e-8)
+    np.testing.assert_allclose(lean.median(gappy), np.median(rows), atol=1e-8)
+    np.testing.assert_allclose(lean.mean(gappy, 1), rows.mean(axis=1), atol=1e-8)

@@ -184,6 +184,22 @@ def test_helper_processes_pass_on_results_warnings_and_errors(monkeypatch):
             helpers.call(where_it_ran, True)
 
 
+def test_a_short_run_uses_the_helpers_of_the_last_and_starts_none(monkeypatch):
+    def processes(tasks):
+        helpers = _processes.Helpers(tasks)
+        return {helpers.call(where_it_ran, False) for _ in range(tasks)}
+
+    monkeypatch.setattr(_processes, "_WORTH_SENDING", 0)
+    _processes.Helpers.forget()
+    with xwarp.set_options(threads=2), warnings.catch_warnings(action="ignore"):
+        assert processes(6) == {os.getpid()}
+        with monkeypatch.context() as eager:
+            eager.setattr(_processes, "WORTH_A_PROCESS", 1e-9)
+            both = processes(6)
+        assert len(both) == 2
+        assert processes(6) == both
+
+
 def test_a_grid_is_the_same_from_helper_processes(monkeypatch):
     cells = [xwarp.simulate("peaks", curves=6, samples=31, noise=0.03, seed=k) for k in range(4)]
     grid = xr.concat([cell.observed for cell in cells], "cell")

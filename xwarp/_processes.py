@@ -1,7 +1,7 @@
 """Helper processes, for long runs of tasks that spend half of their time in Python.
 
-Threads would queue for the interpreter there. No task waits for a process to start: it runs where
-it is unless a helper is ready, and gives the same result either way, up to rounding.
+Threads would queue for the interpreter there. A task runs where it is unless a helper is ready, and
+gives the same result either way, up to rounding.
 """
 
 import os
@@ -19,6 +19,7 @@ from xwarp._threads import as_task, cores_to_use, stop_if_cancelled
 Result = TypeVar("Result")
 
 WORTH_A_PROCESS = 3.0  # seconds of work: twice as long as one takes to start
+_WORTH_SENDING = 0.01  # seconds for a task, to a helper that is already there
 _IDLE_SECONDS = 60
 # Ctrl-C is the caller's to answer.
 _DEAF = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
@@ -30,26 +31,52 @@ class Helpers:
 
     _executor: Any = None  # kept between runs; its processes end when they are idle
     _size = 0
+    _present, _last_used = 0, 0.0
 
     def __init__(self, tasks: int) -> None:
         self._left, self._most = tasks, min(cores_to_use() - 1, _MOST_HELPERS)
         self._lock, self._ready = threading.Lock(), threading.Semaphore(0)
+        self._starting = threading.Semaphore(0)
+        self._awaited: list[Future[Any]] = []
         self._seconds, self._timed, self._hired = 0.0, -self._most - 1, False
 
+    @classmethod
+    def forget(cls) -> None:
+        cls._size = cls._present = 0
+
     def call(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        if self._ready.acquire(blocking=False):
+        if self._find_helper():
             try:
                 return self._hand_over(function, arguments)
             except BrokenExecutor:  # the helper was killed, perhaps for its memory
-                Helpers._size = 0
+                self.forget()
         started = time.thread_time()
         result = function(*arguments)
+        seconds = time.thread_time() - started
         with self._lock:
             self._left, self._timed = self._left - 1, self._timed + 1
-            if self._timed > 0 and not self._hired:  # each thread's first task may have compiled
-                self._seconds += time.thread_time() - started
+            if not self._hired and seconds > _WORTH_SENDING:
+                self._recall()
+            if not self._hired and self._timed > 0:  # each thread's first task may have compiled
+                self._seconds += seconds
                 self._hire(function, arguments)
         return result
+
+    def _find_helper(self) -> bool:
+        """For each helper that is starting, one thread waits and so leaves it a core."""
+        if self._starting.acquire(blocking=False):
+            while self._awaited and self._left > self._most:
+                if self._ready.acquire(timeout=0.05):
+                    return True
+                stop_if_cancelled()
+        return self._ready.acquire(blocking=False)
+
+    def _recall(self) -> None:
+        """Take on the helpers of a recent run, if there are enough of them."""
+        recent = time.monotonic() - Helpers._last_used < _IDLE_SECONDS / 2
+        if recent and 0 < self._most <= Helpers._present and self._left > self._most:
+            self._hired = True
+            self._ready.release(self._most)
 
     def _hire(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
         """Each helper repeats a task, and so loads all that the others will need."""
@@ -64,23 +91,32 @@ class Helpers:
             if Helpers._size < count:
                 Helpers._executor = ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, **_DEAF)
                 Helpers._size = count
+            Helpers._present = 0
             for _ in range(count):
-                Helpers._executor.submit(_run, function, arguments).add_done_callback(self._enlist)
+                trial = Helpers._executor.submit(_run, function, arguments)
+                self._awaited.append(trial)
+                trial.add_done_callback(self._enlist)
+                self._starting.release()
         except (OSError, RuntimeError, AssertionError):  # no process can be started from here
-            Helpers._size = 0
+            self.forget()
 
     def _enlist(self, trial: "Future[Any]") -> None:
         if trial.exception() is None:
+            Helpers._present, Helpers._last_used = Helpers._present + 1, time.monotonic()
             self._ready.release()
+        self._awaited.remove(trial)
 
     def _hand_over(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         future = Helpers._executor.submit(_run, function, arguments)
+        with self._lock:
+            self._left -= 1
         while True:
             try:
                 result, said = future.result(0.05)
                 break
             except TimeoutError:
                 stop_if_cancelled()
+        Helpers._last_used = time.monotonic()
         self._ready.release()
         for message in said:
             warn(message)
@@ -95,4 +131,4 @@ def _run(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any,
 
 
 if hasattr(os, "register_at_fork"):  # the helpers stay with the parent
-    os.register_at_fork(after_in_child=lambda: setattr(Helpers, "_size", 0))
+    os.register_at_fork(after_in_child=Helpers.forget)
