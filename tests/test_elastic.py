@@ -40,6 +40,7 @@ def test_sizes_of_sample(count, samples):
     assert rms(fit.warps - sample.warps) < 0.01
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("noise", [0, 0.1])
 def test_curves_without_timing_differences_are_left_alone(shape, noise):

@@ -30,7 +30,7 @@ def smooth(curves: Curves, bandwidth: float) -> Curves:
     nodes = np.empty(int(np.fmax.reduce(places, axis=None)) + _WIDTH + 1)
     first = curves.values[..., :1]  # taken off, so that a constant curve stays exactly constant
     out = curves.values - first
-    samples = places.shape[1]
+    samples = curves.times.shape[1]
     _smooth(places, curves.counts, np.empty((samples, _WIDTH)), np.empty(samples), nodes, out)
     return replace(curves, values=out + first)
 
@@ -82,7 +82,7 @@ def noise_level(curves: Curves) -> Floats:
     ]
     centre = curves.values[..., 2 : 2 + windows]
     rough = sum(w * (curves.values[..., k : k + windows] - centre) for k, w in enumerate(weights))
-    sizes = np.abs(rough / np.sqrt(np.sum(np.square(weights), axis=0))).swapaxes(0, 1)
+    sizes = np.abs(rough / np.sqrt(sum(w * w for w in weights))).swapaxes(0, 1)
     return np.array([lean.median(size) for size in sizes]) / 0.6745
 
 

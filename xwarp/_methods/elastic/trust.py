@@ -73,7 +73,8 @@ def _verdict(
     """
     shares, unlikeness, foreignness, delays = departures
     belonging = _within(np.maximum(shares / model.stray_noise, foreignness / _UNLIKE))
-    odd = np.maximum(delays / model.far_delay, model.odd_looseness / looseness)
+    cells = delays * model.cells / (model.end - model.start)  # less than one confuses nothing
+    odd = np.maximum(delays / model.far_delay, np.minimum(model.odd_looseness / looseness, cells))
     plausible = _within(np.minimum(odd, unlikeness / model.odd_unlikeness))
     say = belonging * plausible * _within(delays / model.far_delay)
     return say + _LEAST_SAY, belonging, plausible
