@@ -100,7 +100,7 @@ def describe(
             out[channel, j, RESIDUAL], out[channel, j, SHAPE] = value[channel, j] - fitted, shape
             out[channel, j, SLOPE] = (slope * (1 + per_rise[leg] * lift) + tilt) * speed * per_node
             out[channel, j, SHARE], out[channel, j, LEG] = share, leg
-            turned = _TURNED * lift * (1 - 1 / max(-lift * per_rise[leg], 1.0))
+            turned = _TURNED * (lift + 1 / per_rise[leg]) if lift * per_rise[leg] < -1 else 0.0
             out[channel, j, NOISE] = near + along * (far - near) + turned * turned
             out[channel, j, PLACE] = place
 
