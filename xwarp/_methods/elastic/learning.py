@@ -36,8 +36,7 @@ def learn(pilot: Pilot, request: Request) -> Model:
         return Unwarped()
     blank = partial(blank_model, curves, pilot.bandwidth, request)
     best = _learn(blank(request.ends == "free" and not request.period), curves, request)
-    spans = np.hstack(curves.spans())
-    ragged = np.ptp(spans, axis=0).max() > _CUT * np.ptp(spans)
+    ragged = _is_ragged(curves)
     # Ends that are let go would evade a stiffness that the user has set.
     if (
         request.ends == "auto"
@@ -54,7 +53,7 @@ def learn(pilot: Pilot, request: Request) -> Model:
         if np.isfinite(compression[1]).any():
             compressed = _learn(blank(best.model.free, compression), curves, request)
             best = compressed if compressed.gain_over(best) > CLEAR_EVIDENCE else best
-    lacking = np.abs(best.nodes[:, [0, -1]] - spans).max()
+    lacking = np.abs(best.nodes[:, [0, -1]] - np.hstack(curves.spans())).max()
     return replace(
         best.model,
         some_cut=bool(lacking > _CUT * (best.model.end - best.model.start)),
@@ -103,6 +102,8 @@ class _Rounds(NamedTuple):
 
 def _plain(best: Estimate, rounds: _Rounds) -> Estimate:
     """Fresh starts seldom find other matches, so they come last and double as the final match."""
+    if _is_ragged(rounds.curves):  # only fresh starts show which curves were cut off
+        return rounds.settle(best, rematch=True)
     before, best = best, rounds.repeat(best, 1)
     if not best.has_odd_warp:  # which may be a slip, and must not shape the model
         if rounds.gain(before, best) > _SETTLED_IF_PLAIN:
@@ -134,6 +135,11 @@ def _doubted(best: Estimate, blank: Elastic, rounds: _Rounds) -> Estimate:
     names = "speed_penalty", "drift_penalty", "bend_penalty"
     supple = {name: getattr(blank, name) for name in names}
     return unwarped._replace(model=replace(unwarped.model, warps_differ=False, **supple))
+
+
+def _is_ragged(curves: Curves) -> bool:
+    spans = np.hstack(curves.spans())
+    return bool(np.ptp(spans, axis=0).max() > _CUT * np.ptp(spans))
 
 
 def _timing_is_plain(estimate: Estimate) -> bool:
