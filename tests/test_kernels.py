@@ -65,12 +65,15 @@ def test_merged_moments_are_numpys():
     np.testing.assert_allclose(merged.covariance(), np.nanvar(values, axis=1), rtol=1e-5)
 
 
-def test_spline_solves_its_penalised_least_squares():
+@pytest.mark.parametrize("natural", [False, True])
+def test_spline_solves_its_penalised_least_squares(natural):
     at, values = rng.random(200), rng.normal(size=200)
-    spline = fit_spline(at, values, np.ones(200), 10, 2)
+    spline = fit_spline(at, values, np.ones(200), 10, 2, natural=natural)
     design = BSpline.design_matrix(at, np.arange(-3, 14) / 10, 3).toarray()
-    third = np.diff(np.eye(13), 3, axis=0)
-    hat = design @ np.linalg.solve(design.T @ design + third.T * spline.penalties @ third, design.T)
+    third, bends = np.diff(np.eye(13), 3, axis=0), np.diff(np.eye(13), 2, axis=0)[[0, -1]]
+    penalty = third.T * spline.penalties @ third
+    penalty += natural * bends.T * spline.penalties[[0, -1]] @ bends / 4  # cells in the window
+    hat = design @ np.linalg.solve(design.T @ design + penalty, design.T)
     np.testing.assert_allclose(spline(at), hat @ values, atol=1e-6)
     assert spline.freedom == pytest.approx(np.trace(hat), abs=1e-3)
 

@@ -13,7 +13,6 @@ from xwarp._numerics.kernel import helper, inlined, kernel
 from xwarp._numerics.skyline import Envelope, entry, factorise, invert, solve
 from xwarp._typing import Floats, Ints
 
-_THIRD_DIFFERENCE = (-1.0, 3.0, -3.0, 1.0)
 # A wiggle must explain this many times its share of the noise to be kept.
 _SCEPTICISM = 1.3
 # The window spans a sixth of the curve, within these numbers of cells to either side.
@@ -64,11 +63,13 @@ def fit_spline(
     rounds: int,
     penalties: Floats | None = None,
     carried: Floats | None = None,
+    natural: bool = False,
 ) -> Spline:
     """Fit values whose weights are their inverse variances. Points with NaN are skipped.
 
     If errors are autoregressive, `carried` is the share of the previous point's error that each
-    point has, and the weights are those of the rest.
+    point has, and the weights are those of the rest. A `natural` spline's curvature starts from
+    none a window beyond either end, so that a chance bend near an end is not carried on.
     """
     size, at = cells + 3, at.flatten()
     carried = np.zeros(len(at)) if carried is None else carried.flatten()
@@ -90,8 +91,10 @@ def fit_spline(
     window = np.cos(np.arange(reach) * (np.pi / 2 / reach)) ** 2
     out = np.empty((5, size))
     scratch = np.empty(envelope.size), np.empty(size, np.intp)
-    _smooth_by_evidence(gram, moments, envelope, bounds, window, rounds, penalties, scratch, out)
-    return Spline(out[0], penalties, 3 + float(out[1, :cells].sum()), out[3, : cells + 1])
+    prior = bounds, window, int(natural)
+    _smooth_by_evidence(gram, moments, envelope, prior, rounds, penalties, scratch, out)
+    freedom = 3 - 2 * natural + float(out[1, :cells].sum())
+    return Spline(out[0], penalties, freedom, out[3, : cells + 1])
 
 
 @inlined
@@ -106,6 +109,26 @@ def basis(at: float, cells: int) -> tuple[int, tuple[float, ...], tuple[float, .
         (first, 2 / 3 - s * s * (1 - s / 2), 2 / 3 - r * r * (1 - r / 2), last),
         (-half * r * r, half * s * (3 * s - 4), -half * r * (3 * r - 4), half * s * s),
     )
+
+
+@inlined
+def _difference(k: int, cells: int, reach: int) -> tuple[int, tuple[float, ...]]:
+    """A cell and a mix of its four coefficients: the third difference, or an end's second one."""
+    size = reach**-0.5
+    if k < 0:
+        return 0, (size, -2 * size, size, 0.0)
+    if k == cells:
+        return cells - 1, (0.0, size, -2 * size, size)
+    return k, (-1.0, 3.0, -3.0, 1.0)
+
+
+@inlined
+def _mixed(coefficients: Floats, cell: int, mix: tuple[float, ...]) -> float:
+    """For a mix that sums to 0, without losing digits to the coefficients' level."""
+    total = 0.0
+    for a in range(1, 4):
+        total += mix[a] * (coefficients[np.uintp(cell + a)] - coefficients[np.uintp(cell)])
+    return total
 
 
 @kernel
@@ -159,16 +182,15 @@ def _smooth_by_evidence(
     gram: Floats,
     moments: Floats,
     envelope: Envelope,
-    bounds: Floats,
-    window: Floats,
+    prior: tuple[Floats, Floats, int],
     rounds: int,
     penalties: Floats,
     scratch: tuple[Floats, Ints],
     out: Floats,
 ) -> None:
-    matrix, below = scratch
+    (bounds, window, ends), (matrix, below) = prior, scratch
     coefficients, used, rough, variance, column = out[0], out[1], out[2], out[3], out[4]
-    base, cells = envelope.base, len(penalties)
+    base, cells, reach = envelope.base, len(penalties), len(window)
     for remaining in range(rounds, -1, -1):
         for i in range(len(gram)):
             matrix[i] = gram[i]
@@ -176,25 +198,25 @@ def _smooth_by_evidence(
             coefficients[i] = moments[i]
         for k in range(cells):
             penalties[k] = min(max(penalties[k], bounds[0, k]), bounds[1, k])
+            used[k], rough[k] = 0.0, 1e-100
+        for k in range(-ends, cells + ends):
+            cell, mix = _difference(k, cells, reach)
             for a in range(4):
                 for b in range(a + 1):
-                    pair = _THIRD_DIFFERENCE[a] * _THIRD_DIFFERENCE[b]
-                    matrix[np.uintp(base[k + a] + k + b)] += penalties[k] * pair
+                    matrix[np.uintp(base[cell + a] + cell + b)] += penalties[cell] * mix[a] * mix[b]
         factorise(matrix, envelope)
         solve(matrix, envelope, coefficients)
         if not remaining:
-            _polish(gram, moments, penalties, matrix, envelope, coefficients, column)
+            _polish(gram, moments, penalties, reach, ends, matrix, envelope, coefficients, column)
         invert(matrix, envelope, below, column)
-        for k in range(cells):
-            difference = 0.0
-            for a in range(4):
-                difference += _THIRD_DIFFERENCE[a] * coefficients[k + a]
+        for k in range(-ends, cells + ends):
+            cell, mix = _difference(k, cells, reach)
             # The share of this difference that the data decide, and its square.
-            used[k] = max(1 - penalties[k] * _variance(matrix, base, k, _THIRD_DIFFERENCE), 1e-6)
-            rough[k] = difference * difference + 1e-100
+            used[cell] += max(1 - penalties[cell] * _variance(matrix, base, cell, mix), 1e-6)
+            rough[cell] += _mixed(coefficients, cell, mix) ** 2
         for k in range(cells if remaining else 0):
             decided = squares = 0.0
-            for near in range(max(k - len(window) + 1, 0), min(k + len(window), cells)):
+            for near in range(max(k - reach + 1, 0), min(k + reach, cells)):
                 decided += window[np.uintp(abs(near - k))] * used[np.uintp(near)]
                 squares += window[np.uintp(abs(near - k))] * rough[np.uintp(near)]
             penalties[k] = _SCEPTICISM * decided / squares
@@ -207,6 +229,8 @@ def _polish(
     gram: Floats,
     moments: Floats,
     penalties: Floats,
+    reach: int,
+    ends: int,
     factor: Floats,
     envelope: Envelope,
     coefficients: Floats,
@@ -219,13 +243,11 @@ def _polish(
         for j in range(first[i], i):
             rest[i] -= gram[base[i] + j] * coefficients[j]
             rest[j] -= gram[base[i] + j] * coefficients[i]
-    for k in range(len(penalties)):
-        outer, inner = (
-            coefficients[k + 3] - coefficients[k],
-            coefficients[k + 2] - coefficients[k + 1],
-        )
+    for k in range(-ends, len(penalties) + ends):
+        cell, mix = _difference(k, len(penalties), reach)
+        pull = penalties[cell] * _mixed(coefficients, cell, mix)
         for a in range(4):
-            rest[k + a] -= penalties[k] * _THIRD_DIFFERENCE[a] * (outer - 3 * inner)
+            rest[cell + a] -= pull * mix[a]
     solve(factor, envelope, rest)
     for i in range(len(moments)):
         coefficients[i] += rest[i]

@@ -60,7 +60,8 @@ def denoise(
     shares = (at - at[0]) / (at[-1] - at[0])
     weights = unit**2 / np.maximum(variance, np.sort(variance)[-len(at) // 4] / _HEAVIEST)
     weights[[0, -1]] *= _END_WEIGHT
-    spline = fit_spline(shares, (values - centre) / unit, weights, cells, _ROUNDS, None, carried)
+    standard = (values - centre) / unit
+    spline = fit_spline(shares, standard, weights, cells, _ROUNDS, carried=carried, natural=True)
     smooth = centre + unit * spline(shares)
     lasting = variance / (1 - carried) ** 2
     usual = np.exp(_blur(np.log(variance), len(at) // 10) / 2)
