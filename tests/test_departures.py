@@ -1,5 +1,7 @@
 """Samples that depart from the textbook model, as real ones do."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,13 +45,34 @@ def test_absent_and_extra_peaks_drag_no_others(seed):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("absent", [1, 2])
 def test_one_peak_is_not_taken_for_two_that_overlap(seed, absent):
+    assert with_one_of_two_peaks(seed, absent)[0] < 0.04
+
+
+def with_one_of_two_peaks(seed, absent):
+    """The timing error of a curve that lacks a peak, which is 0.1 for a slip, and its trust."""
     parts = [bump(0.3, 0.04), bump(0.6, 0.035), bump(0.7, 0.04)]
     sample = draw(parts, spread=0.2, seed=seed)
     data, stages = sample.observed.copy(), sample.population_warps.values[0]
     data[0] = parts[0](stages) + parts[3 - absent](stages)
     data[0] += np.random.default_rng(seed).normal(0, 0.02, 101)
-    errors = (data.warp.warps() - sample.warps)[0]
-    assert abs(errors[(stages > 0.55) & (stages < 0.75)]).max() < 0.04  # a slip is 0.1
+    with warnings.catch_warnings(action="ignore"):
+        fit = data.warp.fit()
+    errors = (fit.warps - sample.warps)[0]
+    return abs(errors[(stages > 0.55) & (stages < 0.75)]).max(), fit.trust[0]
+
+
+@pytest.mark.parametrize("seed", [9, 16, 22])
+def test_one_peak_taken_for_two_that_overlap_is_not_trusted(seed):
+    slip, trust = with_one_of_two_peaks(seed, absent=2)
+    assert slip < 0.04 or trust < 0.5
+
+
+def test_a_stray_is_named_among_curves_whose_noise_ranges_widely():
+    rng, data = np.random.default_rng(0), draw(noise=0, curves=8).observed
+    data += np.geomspace(1e-4, 0.05, 8)[:, None] * rng.normal(size=data.shape)
+    data[0] = data[0] + rng.normal(0, 0.7, 101)
+    with pytest.warns(UserWarning, match="Curve '0' does not share"):
+        data.warp.fit()
 
 
 @pytest.mark.parametrize(("size", "share"), [(5, 0.01), (1e4, 0.002)])

@@ -12,6 +12,7 @@ _STEPS = 30
 _CLEARLY = 0.1  # a later start must gain this much deviance, so that rounding cannot decide
 # How much the template changes between two warps, in standard units.
 _SAME, _RIVAL = 0.15, 1.0
+_ODD_BURDEN = 3.0  # times the lead that is asked of an ordinary warp
 
 
 class Contest:
@@ -60,12 +61,18 @@ class Contest:
 
     @property
     def clarity(self) -> Floats:
-        """From 0 if a warp that matches other features is as good, to 1 if none comes close."""
+        """From 0 if a warp that matches other features is as good, to 1 if none comes close.
+
+        An odd warp may be making up for a shape that the model lacks, so more is asked of it.
+        """
         leads = np.full(len(self._costs), np.inf)
+        odd = self.best.looseness < self._model.odd_looseness
         for rows, nodes, costs in self._entries:
-            lead = np.where(self._distance(rows, nodes) > _RIVAL, costs - self._costs[rows], np.inf)
-            leads[rows] = np.fmin(leads[rows], lead)
-        return np.tanh(np.maximum(leads, 0) / (1.2 * CLEAR_EVIDENCE))
+            rival = self._distance(rows, nodes) > np.where(odd[rows], _RIVAL / 2, _RIVAL)
+            leads[rows] = np.fmin(leads[rows], np.where(rival, costs - self._costs[rows], np.inf))
+        return np.tanh(
+            np.maximum(leads, 0) / (np.where(odd, _ODD_BURDEN, 1) * 1.2 * CLEAR_EVIDENCE)
+        )
 
     def _distance(self, rows: Ints, nodes: Floats) -> Floats:
         """From the best warps so far, to first order."""

@@ -49,7 +49,9 @@ def learn_usual(
     middle = len(curves) // 2
     spread = 1.48 * np.sort(np.abs(logs - logs[middle]))[middle]
     few = 1 + 4 / len(curves)  # a few curves show the usual range poorly
-    stray = max(np.exp(logs[middle] + few * max(np.log(_STRAY), 3 * spread)), _HARMLESS)
+    # However widely the others' noise ranges, that excuses none as large as a curve's features.
+    excused = min(logs[middle] + few * 3 * spread, 0)
+    stray = max(np.exp(max(logs[middle] + few * np.log(_STRAY), excused)), _HARMLESS)
     cell = (model.end - model.start) / model.cells
     far = max(few * _FAR * ordered[3 * len(curves) // 4], cell)
     learned = {"stray_noise": stray, "usual_delay": max(ordered[middle], cell), "far_delay": far}
