@@ -117,6 +117,16 @@ def test_slow_noise_gets_no_warps(lag_one):
     assert rms(fit.warps - fit.time) < 1e-9
 
 
+@pytest.mark.parametrize("seed", [0, 1, 5])
+def test_slow_noise_does_not_merge_two_peaks(seed):
+    parts = [bump(0.4, 0.08), bump(0.62, 0.05)]
+    sample = draw(parts, spread=0.3, samples=181, curves=30, seed=seed)
+    data = sample.observed + 0.22 * slow(np.random.default_rng(seed), (30, 181), 0.9)
+    with warnings.catch_warnings(action="ignore"):
+        mean = data.warp.structural_mean()
+    assert mean_error(mean, sample.structural_mean) < 0.06  # 0.15 with one peak
+
+
 def test_strays_are_named_and_do_not_move_the_clock(tmp_path, capsys):
     sample = draw()
     strays = curves(0.5 * slow(np.random.default_rng(0), (2, 101), 0.95))

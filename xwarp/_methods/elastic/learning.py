@@ -26,6 +26,7 @@ _BY_CHANCE = 0.5  # of warps and a template that adapt to each other
 _FREE_ENDS = 3.0  # of ends that also take up what the model lacks
 _BEYOND_DOUBT = 25.0  # of warps, such that no other explanation need be tried
 _NEGLIGIBLE_NOISE = 1e-3  # variance in standard units, for which no other scale is tried
+_NEARLY_INDEPENDENT = 0.3  # excess of the overcount, up to which the noise's model holds
 _PROBED = 16  # curves, on which free ends are tried first
 _CUT = 0.05  # of the span, beyond which a lacking end is more than a gap
 
@@ -121,6 +122,11 @@ def _doubted(best: Estimate, blank: Elastic, rounds: _Rounds) -> Estimate:
     unwarped = rounds.repeat(first_estimate(blank, curves, nodes, best.pinned), 2, steps=0)
     if best.gain_over(unwarped) < doubt:
         cautious = rounds.repeat(unwarped, _TRIAL_ROUNDS)
+        # Searched warps hide slow noise for many rounds, and would lose for that alone. But where
+        # the model lacks something, the evidence favours warps that make up for it.
+        is_slower = cautious.model.correlation_time > best.model.correlation_time
+        if is_slower and best.model.overcount < 1 + _NEARLY_INDEPENDENT:
+            best = rounds.repeat(_with_noise_of(cautious.model, best), _TRIAL_ROUNDS)
         best = cautious if cautious.gain_over(best) > 0 else best
     best = rounds.settle(best, rematch=True)
     if not rounds.learn_stiffness or best.gain_over(unwarped) >= doubt:
@@ -128,13 +134,22 @@ def _doubted(best: Estimate, blank: Elastic, rounds: _Rounds) -> Estimate:
 
     nodes = starts.straight(best.model, curves, best.pinned)
     unwarped = rounds.repeat(best._replace(nodes=nodes), 3, steps=0)
-    # Smooth residuals tell more about timing than their overcount admits, and to miss real
-    # timing is worse than to apply small warps that the prior has shrunk. So it counts by half.
-    if best.gain_over(unwarped, discount=0.5) >= CLEAR_EVIDENCE + _BY_CHANCE * len(curves):
+    # As in an F-test, the larger model gives the overcount. It counts by half: smooth residuals
+    # tell more about timing than it admits, and small warps do less harm than timing that is missed.
+    if best.gain_over(unwarped, best.model.overcount**0.5) >= CLEAR_EVIDENCE + _BY_CHANCE * len(
+        curves
+    ):
         return best
     names = "speed_penalty", "drift_penalty", "bend_penalty"
     supple = {name: getattr(blank, name) for name in names}
     return unwarped._replace(model=replace(unwarped.model, warps_differ=False, **supple))
+
+
+def _with_noise_of(other: Elastic, estimate: Estimate) -> Estimate:
+    noise = {
+        name: getattr(other, name) for name in ("noise", "correlation_time", "tail", "overcount")
+    }
+    return estimate._replace(model=replace(estimate.model, **noise))
 
 
 def _is_ragged(curves: Curves) -> bool:

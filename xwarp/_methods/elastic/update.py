@@ -37,9 +37,9 @@ class Estimate(NamedTuple):
     has_odd_warp: bool = False
     final: Contest | None = None  # from fresh starts, under this very model
 
-    def gain_over(self, other: "Estimate", discount: float = 1.0) -> float:
-        """Twice the log of the ratio of evidences, with the overcount to the power `discount`."""
-        overcount = (self.model.overcount * other.model.overcount) ** (discount / 2)
+    def gain_over(self, other: "Estimate", overcount: float | None = None) -> float:
+        """Twice the log of the ratio of evidences, by default with the two's mean overcount."""
+        overcount = overcount or (self.model.overcount * other.model.overcount) ** 0.5
         return float((other.misfit - self.misfit) / overcount + other.complexity - self.complexity)
 
 
