@@ -135,10 +135,9 @@ def _doubted(best: Estimate, blank: Elastic, rounds: _Rounds) -> Estimate:
     nodes = starts.straight(best.model, curves, best.pinned)
     unwarped = rounds.repeat(best._replace(nodes=nodes), 3, steps=0)
     # As in an F-test, the larger model gives the overcount. It counts by half: smooth residuals
-    # tell more about timing than it admits, and small warps do less harm than timing that is missed.
-    if best.gain_over(unwarped, best.model.overcount**0.5) >= CLEAR_EVIDENCE + _BY_CHANCE * len(
-        curves
-    ):
+    # tell more about timing than it admits, and small warps do less harm than missed timing.
+    gain = best.gain_over(unwarped, overcount=best.model.overcount**0.5)
+    if gain >= CLEAR_EVIDENCE + _BY_CHANCE * len(curves):
         return best
     names = "speed_penalty", "drift_penalty", "bend_penalty"
     supple = {name: getattr(blank, name) for name in names}
