@@ -231,7 +231,9 @@ def test_import_loads_nothing_heavy():
     code = (
         "import sys, xarray; old = set(sys.modules); import xwarp; print(*set(sys.modules) - old)"
     )
-    loaded = {name.partition(".")[0] for name in run(code).split()}
+    modules = run(code).split()
+    assert "xwarp._tables" not in modules
+    loaded = {name.partition(".")[0] for name in modules}
     assert not loaded & {"numba", "matplotlib", "scipy", "dask", "tqdm", "openpyxl", "loky"}
 
 

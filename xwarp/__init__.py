@@ -3,10 +3,26 @@
 Importing xwarp adds the ``.warp`` accessor to xarray's DataArrays and Datasets.
 """
 
+from typing import TYPE_CHECKING
+
 from xwarp import _accessors, tutorial  # noqa: F401
 from xwarp._analyses.simulate import simulate
 from xwarp._config import set_options
-from xwarp._tables import read_table
 from xwarp._version import __version__
 
 __all__ = ["__version__", "read_table", "set_options", "simulate", "tutorial"]
+
+if TYPE_CHECKING:
+    from xwarp._tables import read_table
+else:
+
+    def __getattr__(name: str) -> object:
+        """The table reader would be a third of the import, so it waits until it is asked for."""
+        if name != "read_table":
+            raise AttributeError(f"module 'xwarp' has no attribute {name!r}")
+        from xwarp._tables import read_table
+
+        return read_table
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__} - {"TYPE_CHECKING"})

@@ -5,7 +5,6 @@ gives the same result either way, up to rounding.
 """
 
 import os
-import signal
 import threading
 import time
 import warnings
@@ -21,9 +20,14 @@ Result = TypeVar("Result")
 WORTH_A_PROCESS = 3.0  # seconds of work: twice as long as one takes to start
 _WORTH_SENDING = 0.01  # seconds for a task, to a helper that is already there
 _IDLE_SECONDS = 60
-# Ctrl-C is the caller's to answer.
-_DEAF = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
 _MOST_HELPERS = 60  # Windows can wait on no more
+# As text, since a function of ours could not be sent without importing the whole package.
+_PRELUDE = """
+import importlib.util, signal, sys
+signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the caller's to answer
+# Tasks see plain arrays. Skipping `__init__`, and with it xarray, saves a third of the start.
+sys.modules.setdefault("xwarp", importlib.util.module_from_spec(importlib.util.find_spec("xwarp")))
+"""
 
 
 class Helpers:
@@ -89,7 +93,9 @@ class Helpers:
         self._hired = True
         try:
             if Helpers._size < count:
-                Helpers._executor = ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, **_DEAF)
+                Helpers._executor = ProcessPoolExecutor(
+                    count, timeout=_IDLE_SECONDS, initializer=exec, initargs=(_PRELUDE, {})
+                )
                 Helpers._size = count
             Helpers._present = 0
             for _ in range(count):

@@ -89,11 +89,13 @@ def time_margin(variance: Floats, factor: Floats, request: Request) -> Floats:
 
 def time_band(estimate: Floats, margins: Floats, bounded: bool) -> Floats:
     """If `bounded`, it is cut off at the time span, or at the estimate where that lies outside."""
-    lower, upper = estimate - margins[0], estimate + margins[-1]
+    lower, upper = band = np.empty((2, *estimate.shape))
+    np.subtract(estimate, margins[0], out=lower)
+    np.add(estimate, margins[-1], out=upper)
     if bounded:
-        lower = np.maximum(lower, np.minimum(estimate, 0))
-        upper = np.minimum(upper, np.maximum(estimate, 1))
-    return np.stack([lower, upper])
+        np.minimum(lower.clip(0, out=lower), estimate, out=lower)
+        np.maximum(upper.clip(None, 1, out=upper), estimate, out=upper)
+    return band
 
 
 def slope(grid: Floats, mean: Floats) -> Floats:

@@ -43,12 +43,10 @@ def curve_inverses(curves: Curves, scale: Scale, relative: bool, request: Reques
     times = _reach(curves, curves.values[:, 0], progress, None if relative else scale).reshape(
         shape
     )
-    own = Scale(
-        curves.values[:, 0, 0].reshape(*shape[:3], 1), curves.last_values.reshape(*shape[:3], 1)
-    )
+    ends = relative * np.hstack([curves.values[:, :1, 0], curves.last_values])
+    levels = ends.reshape(len(progress), -1, 2) @ np.stack([1 - progress, progress], axis=1)
     weights = None if curves.weights is None else curves.weights.reshape(*shape[:3], 1)
-    own = own if relative else Scale(0 * own.first, 0 * own.last)
-    return Moments.of(own.levels(progress[:, None, None]), times, weights=weights)
+    return Moments.of(levels.reshape(shape), times, weights=weights)
 
 
 def invert_mean(grid: Floats, mean: Floats, request: Request) -> tuple[Floats, Floats]:

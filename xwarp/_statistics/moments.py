@@ -1,15 +1,18 @@
 """Means and covariances over curves, in a form that merges across threads and chunks."""
 
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 
+from xwarp._numerics.interpolate import as_rows
+from xwarp._numerics.kernel import inlined, kernel
 from xwarp._typing import Floats
 
 
 @dataclass(frozen=True)
 class Moments:
-    """Moments of one or more quantities, each given as (slice, curve, ...)."""
+    """Moments of one or two quantities, each given as (slice, curve, ...)."""
 
     count: Floats  # (slice, ...)
     means: Floats  # (quantity, slice, ...); 0 where the count is 0
@@ -20,24 +23,20 @@ class Moments:
         cls, *quantities: Floats, spread: bool = True, weights: Floats | None = None
     ) -> "Moments":
         """Reduce over curves, skipping those for which any quantity is NaN."""
-        data = (
-            quantities[0][None]
-            if len(quantities) == 1
-            else np.stack(np.broadcast_arrays(*quantities))
-        )
-        if weights is None and not np.isnan(sums := data.sum(axis=2)).any():
-            count = np.full(sums.shape[1:], float(data.shape[2]))
-        else:
-            missing = np.isnan(data).any(axis=0)
-            weights = np.where(missing, 0.0, 1.0 if weights is None else weights)
-            data = np.where(missing, 0, data)
-            count, sums = weights.sum(axis=1), (weights * data).sum(axis=2)
-        means = sums / np.where(count > 0, count, 1)
-        if not spread:
-            return cls(count, means, None)
-        deviations = data - means[:, :, None]
-        weighted = deviations if weights is None else weights * deviations
-        return cls(count, means, np.einsum("asc...,bsc...->abs...", weighted, deviations))
+        shape = np.broadcast(*quantities).shape
+        slices, size = shape[0], prod(shape[2:])
+
+        def rows(array: Floats) -> Floats:
+            whole = array if array.shape == shape else np.broadcast_to(array, shape)
+            return as_rows(whole.reshape(slices * shape[1], size))
+
+        first, *second = map(rows, quantities)
+        out = np.zeros((7 if spread else 3, slices, size))
+        given = np.ones((1, size)) if weights is None else rows(weights)
+        _moments(first, second[0] if second else first, given, out)
+        out, count = out.reshape(len(out), slices, *shape[2:]), len(quantities)
+        products = out[3:].reshape(2, 2, *out.shape[1:])[:count, :count] if spread else None
+        return cls(out[0], out[1 : 1 + count], products)
 
     def merge(self, other: "Moments") -> "Moments":
         """The pairwise update of Chan, Golub and LeVeque."""
@@ -55,3 +54,40 @@ class Moments:
         """Divided by the count, as in the paper."""
         assert self.products is not None
         return self.products[first, second] / np.where(self.count > 0, self.count, np.nan)
+
+
+@inlined
+def _unless_missing(weight: float, a: float, b: float) -> tuple[float, float, float]:
+    known = (a == a) & (b == b)
+    return weight if known else 0.0, a if known else 0.0, b if known else 0.0
+
+
+@kernel
+def _moments(first: Floats, second: Floats, weights: Floats, out: Floats) -> None:
+    """`out` takes the count and both means and, if it has room, the four sums of products."""
+    _, slices, size = out.shape
+    for k in range(slices):
+        count, one, two = out[0, k], out[1, k], out[2, k]
+        rows = range(k * len(first) // slices, (k + 1) * len(first) // slices)
+        for row in rows:
+            x, y, weight = first[row], second[row], weights[row % len(weights)]
+            for j in range(size):
+                w, a, b = _unless_missing(weight[j], x[j], y[j])
+                count[j] += w
+                one[j] += w * a
+                two[j] += w * b
+        for j in range(size):
+            total = count[j] if count[j] > 0 else 1.0
+            one[j], two[j] = one[j] / total, two[j] / total
+        if len(out) == 3:
+            continue
+        xx, xy, yx, yy = out[3, k], out[4, k], out[5, k], out[6, k]
+        for row in rows:
+            x, y, weight = first[row], second[row], weights[row % len(weights)]
+            for j in range(size):
+                w, a, b = _unless_missing(weight[j], x[j] - one[j], y[j] - two[j])
+                xx[j] += w * a * a
+                xy[j] += w * a * b
+                yy[j] += w * b * b
+        for j in range(size):
+            yx[j] = xy[j]
