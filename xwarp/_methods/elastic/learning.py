@@ -70,7 +70,7 @@ def _learn(blank: Elastic, given: Curves, request: Request) -> Estimate:
     searched = first_estimate(blank, curves, starts.searched(blank, curves, pinned), pinned)
     best = rounds.repeat(searched, _TRIAL_ROUNDS)
     best = _plain(best, rounds) if _timing_is_plain(best) else _doubted(best, blank, rounds)
-    return best._replace(misfit=best.misfit + float(blank.change_of_units(given).sum()))
+    return best._replace(misfit=best.misfit + blank.change_of_units(given))
 
 
 class _Rounds(NamedTuple):

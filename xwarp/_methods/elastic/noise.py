@@ -31,12 +31,15 @@ class Noise(NamedTuple):
     weights: Floats  # (curve, channel, sample) of the innovations
 
 
-def learn_noise(model: Parameters, curves: Curves, found: Solution, stages: Floats) -> Noise:
+def learn_noise(
+    model: Parameters, curves: Curves, found: Solution, stages: Floats, belonging: Floats
+) -> Noise:
     """`stages` are the samples' template times, on the clock that the new model will have."""
     sizes = found.sizes / np.sort(found.sizes, axis=0)[len(curves) // 2]
     gaps = np.diff(curves.row_times, prepend=-np.inf)
     step = float(np.mean((curves.ends - curves.starts) / (curves.counts - 1)))
-    correlation = min(_correlation(found.samples, curves.counts, found.sizes), _MOST_CARRIED)
+    correlation = _correlation(found.samples, curves.counts, found.sizes, belonging)
+    correlation = min(correlation, _MOST_CARRIED)
     correlation_time = -step / np.log(correlation) if correlation > 0.02 else 0.0
     carried = np.zeros(gaps.shape)
     if correlation_time:
@@ -102,7 +105,7 @@ def _overcount(innovations: Floats) -> float:
 
 
 @kernel
-def _correlation(samples: Floats, counts: Ints, sizes: Floats) -> float:
+def _correlation(samples: Floats, counts: Ints, sizes: Floats, weights: Floats) -> float:
     """Of neighbouring residuals, from the sizes of their sums and differences.
 
     Those are capped, so that glitches do not count. What the fit took up is added back.
@@ -119,8 +122,8 @@ def _correlation(samples: Floats, counts: Ints, sizes: Floats) -> float:
                 taken = min(known[j, UNSURE] * per_variance, 1.0)
                 # Neighbours share their fit's error, unless each has a say in the fit by itself.
                 apart = min(2.5 * known[j, LEVERAGE] ** 2, 1.0)
-                sums += share * total + taken * (4 - 2 * apart)
-                differences += share * change + taken * 2 * apart
+                sums += weights[curve] * (share * total + taken * (4 - 2 * apart))
+                differences += weights[curve] * (share * change + taken * 2 * apart)
     return (sums - differences) / (sums + differences)
 
 

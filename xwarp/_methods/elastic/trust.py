@@ -39,8 +39,8 @@ class _Departures(NamedTuple):
 
 def learn_usual(
     model: Parameters, curves: Curves, found: Solution
-) -> tuple[dict[str, Any], Floats]:
-    """The limits beyond which a curve is a stray, or far from the others; and each curve's say."""
+) -> tuple[dict[str, Any], Floats, Floats]:
+    """The limits beyond which a curve is a stray or far off; and each one's say and belonging."""
     departures, nodes = _departures(model, curves, found), found.unknowns[:, : model.nodes]
     # The farthest curve drags the clock after it, and would so hide among a few others.
     others = (nodes.sum(axis=0) - nodes[departures.delay.argmax()]) / (len(nodes) - 1)
@@ -57,8 +57,8 @@ def learn_usual(
     learned = {"stray_noise": stray, "usual_delay": max(ordered[middle], cell), "far_delay": far}
     learned["odd_unlikeness"] = max(_ODD * np.sort(departures.unlikeness)[middle], _UNLIKE / _ODD)
     learned["odd_looseness"] = np.sort(found.looseness)[middle] / _ODD
-    say, _, _ = _verdict(replace(model, **learned), departures, found.looseness)
-    return learned, say
+    say, belonging, _ = _verdict(replace(model, **learned), departures, found.looseness)
+    return learned, say, belonging
 
 
 def judge(model: Parameters, curves: Curves, found: Solution) -> tuple[Floats, Floats, Floats]:

@@ -32,15 +32,21 @@ class Estimate(NamedTuple):
     pinned: Flags  # (curve, end)
     splines: list[Spline]
     template_weight: float  # of a sample
-    misfit: float = np.inf
-    complexity: float = 0.0
+    # For each curve.
+    misfit: Floats | float = np.inf
+    complexity: Floats | float = 0.0
+    belonging: Floats | float = 1.0
     has_odd_warp: bool = False
     final: Contest | None = None  # from fresh starts, under this very model
 
     def gain_over(self, other: "Estimate", overcount: float | None = None) -> float:
-        """Twice the log of the ratio of evidences, by default with the two's mean overcount."""
+        """Twice the log of the ratio of evidences, by default with the two's mean overcount.
+
+        A curve that is a stray under both models must not choose between them.
+        """
         overcount = overcount or (self.model.overcount * other.model.overcount) ** 0.5
-        return float((other.misfit - self.misfit) / overcount + other.complexity - self.complexity)
+        gains = (other.misfit - self.misfit) / overcount + other.complexity - self.complexity
+        return float(np.sum(gains * np.maximum(self.belonging, other.belonging)))
 
 
 def first_estimate(blank: Elastic, curves: Curves, nodes: Floats, pinned: Flags) -> Estimate:
@@ -61,9 +67,9 @@ def improve(estimate: Estimate, curves: Curves, steps: int, learn_stiffness: boo
     """With no steps, the warps stay as they are."""
     old = estimate.model
     found = refine(old, old.objective, curves, estimate.nodes, estimate.pinned, steps)
-    learned, say = trust.learn_usual(old, curves, found)
+    learned, say, belonging = trust.learn_usual(old, curves, found)
     model, nodes, stages = _recentred(old, curves, found.unknowns[:, : old.nodes], say)
-    noise = learn_noise(old, curves, found, stages)
+    noise = learn_noise(old, curves, found, stages, belonging)
     learned |= noise.parameters | variances.learn_sizes(old, found, say)
     if steps:
         # The first round only smooths the search's rough warps, which say nothing of stiffness.
@@ -82,8 +88,9 @@ def improve(estimate: Estimate, curves: Curves, steps: int, learn_stiffness: boo
         model=with_template(replace(model, **learned), splines),
         nodes=nodes,
         splines=splines,
-        misfit=float(found.misfit.sum()),
-        complexity=float(found.complexity.sum() + of_template),
+        misfit=found.misfit,
+        complexity=found.complexity + of_template / len(curves),
+        belonging=belonging,
         has_odd_warp=bool(found.looseness.min() < learned["odd_looseness"]),
     )
 
