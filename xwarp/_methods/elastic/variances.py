@@ -71,7 +71,13 @@ def common_departure(model: Elastic, found: Solution, say: Floats) -> Floats:
     count, own = len(model.template), found.terms[:, :, 3 * model.nodes - 1 :]
     # A curve counts less at an anchor where it is far out, as by an absent or an extra peak.
     weights = say[:, None] * own[:, PRECISION]
-    mean = (weights * found.unknowns[:, model.nodes :]).sum(axis=0) / weights.sum(axis=0)
+    # Offsets may dwarf the features, so they are taken off, or those weights would make a shape.
+    channels, departures = np.nonzero(model.heights)[0], found.unknowns[:, model.nodes :].copy()
+    offsets = len(channels) + count + channels
+    departures[:, : len(channels)] -= departures[:, offsets]
+    mean = (weights * departures).sum(axis=0) / weights.sum(axis=0)
+    # Nor may the error of their mean carry the template far from 0, about which gains are vague.
+    mean[: len(channels)] += mean[offsets] / (1 + model.offset[channels] / len(say))
     leg = np.fmax(found.samples[..., samples.LEG], 0).astype(np.intp)
     share, place = found.samples[..., samples.SHARE], found.samples[..., samples.PLACE]
     tilt = mean[-3 * count : -2 * count, None] * (place / (model.nodes - 1) - 0.5)
