@@ -127,6 +127,26 @@ def test_slow_noise_does_not_merge_two_peaks(seed):
     assert mean_error(mean, sample.structural_mean) < 0.06  # 0.15 with one peak
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_strays_with_slow_noise_do_not_talk_the_others_out_of_their_warps(seed):
+    sample = draw(PEAKS[:2], spread=0.06, noise=0.05, curves=20, seed=seed)
+    strays = curves(np.random.default_rng(seed).normal(0, 0.3, (5, 101)).cumsum(axis=1))
+    with pytest.warns(UserWarning, match="share"):
+        fit = xr.concat(
+            [sample.observed, strays.assign_coords(curve=-1 - strays.curve)], "curve"
+        ).warp.fit()
+    assert fit.warped == 1
+    assert rms((fit.warps - sample.warps).sel(time=slice(0.15, 0.6))) < 0.006
+
+
+@pytest.mark.parametrize("offsets", [np.eye(24)[0] * 2730, np.linspace(-30, 30, 24) ** 3])
+def test_offsets_that_dwarf_the_features_change_no_warp(offsets):
+    data = draw().observed
+    moved, fit = (data + offsets[:, None]).warp.fit(), data.warp.fit()
+    assert rms(moved.warps - fit.warps) < 0.001
+    assert mean_error(moved.structural_mean - offsets.mean(), fit.structural_mean) < 0.005
+
+
 def test_strays_are_named_and_do_not_move_the_clock(tmp_path, capsys):
     sample = draw()
     strays = curves(0.5 * slow(np.random.default_rng(0), (2, 101), 0.95))
