@@ -16,7 +16,7 @@ from xwarp._methods.elastic.parameters import UNKNOWN
 from xwarp._methods.elastic.priors import PRECISION, VALUE, VARIANCE
 from xwarp._methods.elastic.refine import Solution
 from xwarp._numerics.spline import knot_values
-from xwarp._typing import Floats
+from xwarp._typing import Floats, Ints
 
 _FASTEST_CHANGE = 10.0  # of a variance, in one round
 _FASTEST_REBALANCING = 2.0  # of the penalties on warps, in one round
@@ -39,7 +39,7 @@ def learn_sizes(model: Elastic, found: Solution, say: Floats) -> dict[str, Any]:
     times, own = model.knots[knots], found.unknowns[:, model.nodes :]
     departures = own[:, : len(knots)] + own[:, len(knots) + channels] * (times - 0.5)
     spreads = (departures - say @ departures / say.sum()) ** 2 + terms[:, VARIANCE, : len(knots)]
-    pivots = np.lexsort([say @ spreads, channels])[np.searchsorted(channels, np.arange(count))]
+    pivots = _calmest(say @ spreads, channels)
 
     level = knot_values(model.template)[channels[pivots], knots[pivots]]
     if model.warp_freedom < UNKNOWN:  # later, its level moves until offset and gain are unrelated
@@ -73,11 +73,13 @@ def common_departure(model: Elastic, found: Solution, say: Floats) -> Floats:
     weights = say[:, None] * own[:, PRECISION]
     # Offsets may dwarf the features, so they are taken off, or those weights would make a shape.
     channels, departures = np.nonzero(model.heights)[0], found.unknowns[:, model.nodes :].copy()
-    offsets = len(channels) + count + channels
-    departures[:, : len(channels)] -= departures[:, offsets]
+    offsets = departures[
+        :, _calmest(departures[:, : len(channels)].var(axis=0), channels)[channels]
+    ]
+    departures[:, : len(channels)] -= offsets
     mean = (weights * departures).sum(axis=0) / weights.sum(axis=0)
     # Nor may the error of their mean carry the template far from 0, about which gains are vague.
-    mean[: len(channels)] += mean[offsets] / (1 + model.offset[channels] / len(say))
+    mean[: len(channels)] += say @ offsets / (say.sum() + model.offset[channels])
     leg = np.fmax(found.samples[..., samples.LEG], 0).astype(np.intp)
     share, place = found.samples[..., samples.SHARE], found.samples[..., samples.PLACE]
     tilt = mean[-3 * count : -2 * count, None] * (place / (model.nodes - 1) - 0.5)
@@ -124,6 +126,11 @@ def learn_ends(model: Elastic, found: Solution, say: Floats) -> dict[str, float]
         spreads = 1.48 * np.sort(np.abs(ends - ends[middle]), axis=0)[middle]
     start, end = spreads.clip(0.1 * (model.end - model.start) / model.cells, 0.5)
     return {"start_spread": start, "end_spread": end}
+
+
+def _calmest(spreads: Floats, channels: Ints) -> Ints:
+    """For each channel, the anchor whose spread is least."""
+    return np.lexsort([spreads, channels])[channels.searchsorted(np.arange(channels[-1] + 1))]
 
 
 def _change(terms: Floats, say: Floats) -> Floats:
