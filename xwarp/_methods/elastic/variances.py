@@ -21,6 +21,7 @@ from xwarp._typing import Floats, Ints
 _FASTEST_CHANGE = 10.0  # of a variance, in one round
 _FASTEST_REBALANCING = 2.0  # of the penalties on warps, in one round
 _LIGHTEST_TAIL = 15.0  # for heights, so that a first absent peak is still possible
+_MODEST_OFFSET = 3.0  # in standard units: no larger than the features themselves
 _ROUGHEST = 5.0  # times the median roughness, beyond which a warp counts no more
 _STIFFEST, _LOOSEST = 1e5, 0.1  # penalty on the slowest change of speed
 _SMOOTHEST = 100  # cells between nodes, over which bending may be penalised before rounding bites
@@ -71,11 +72,11 @@ def common_departure(model: Elastic, found: Solution, say: Floats) -> Floats:
     count, own = len(model.template), found.terms[:, :, 3 * model.nodes - 1 :]
     # A curve counts less at an anchor where it is far out, as by an absent or an extra peak.
     weights = say[:, None] * own[:, PRECISION]
-    # Offsets may dwarf the features, so they are taken off, or those weights would make a shape.
+    # Offsets that dwarf the features are taken off, or those weights would make a shape of them.
     channels, departures = np.nonzero(model.heights)[0], found.unknowns[:, model.nodes :].copy()
-    offsets = departures[
-        :, _calmest(departures[:, : len(channels)].var(axis=0), channels)[channels]
-    ]
+    calmest = _calmest(departures[:, : len(channels)].var(axis=0), channels)
+    offsets = departures[:, calmest[channels]]
+    offsets -= offsets.clip(-_MODEST_OFFSET, _MODEST_OFFSET)
     departures[:, : len(channels)] -= offsets
     mean = (weights * departures).sum(axis=0) / weights.sum(axis=0)
     # Nor may the error of their mean carry the template far from 0, about which gains are vague.
