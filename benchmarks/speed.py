@@ -13,6 +13,7 @@ import xarray as xr
 import xwarp
 from benchmarks import peers
 from benchmarks.tools import fastest, header, peak_bytes, row, seconds
+from xwarp._processes import Helpers
 
 
 def monotone(curves, samples):
@@ -50,9 +51,11 @@ def against_one_core():
         with xwarp.set_options(threads=threads), warnings.catch_warnings(action="ignore"):
             grid.warp.fit()
 
-    cells[0].warp.fit()
-    first = seconds(partial(fit, 2))
-    one, again = fastest(partial(fit, 1), partial(fit, 2), repeats=5)
+    def fit_with_a_new_helper():
+        Helpers.forget()
+        fit(2)
+
+    one, first, again = fastest(partial(fit, 1), fit_with_a_new_helper, partial(fit, 2), repeats=4)
     for state, two in (("first time", first), ("again", again)):
         work = f"fit, 200 slices of noisy peaks on two cores, {state}"
         report(work, two, one, "one core", f"{one / two:.2f}× faster", "≥ 1.7×")

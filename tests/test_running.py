@@ -217,6 +217,11 @@ def test_a_grid_is_the_same_from_helper_processes(monkeypatch):
         xr.testing.assert_allclose(grid.warp.fit(), alone, atol=1e-6)
 
 
+def test_a_helper_starts_without_xarray():
+    loaded = "import xwarp._pipeline.eager, xwarp._methods.elastic; print('xarray' in sys.modules)"
+    assert run(_processes._PRELUDE + loaded).strip() == "False"
+
+
 def run(code, **environment):
     return subprocess.run(
         [sys.executable, "-c", code],

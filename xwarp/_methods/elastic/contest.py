@@ -70,9 +70,8 @@ class Contest:
         for rows, nodes, costs in self._entries:
             rival = self._distance(rows, nodes) > np.where(odd[rows], _RIVAL / 2, _RIVAL)
             leads[rows] = np.fmin(leads[rows], np.where(rival, costs - self._costs[rows], np.inf))
-        return np.tanh(
-            np.maximum(leads, 0) / (np.where(odd, _ODD_BURDEN, 1) * 1.2 * CLEAR_EVIDENCE)
-        )
+        leads[odd] /= _ODD_BURDEN
+        return np.tanh(np.maximum(leads, 0) / (1.2 * CLEAR_EVIDENCE))
 
     def _distance(self, rows: Ints, nodes: Floats) -> Floats:
         """From the best warps so far, to first order."""

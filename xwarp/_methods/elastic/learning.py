@@ -145,9 +145,8 @@ def _doubted(best: Estimate, blank: Elastic, rounds: _Rounds) -> Estimate:
 
 
 def _with_noise_of(other: Elastic, estimate: Estimate) -> Estimate:
-    noise = {
-        name: getattr(other, name) for name in ("noise", "correlation_time", "tail", "overcount")
-    }
+    names = "noise", "correlation_time", "tail", "overcount"
+    noise = {name: getattr(other, name) for name in names}
     return estimate._replace(model=replace(estimate.model, **noise))
 
 
