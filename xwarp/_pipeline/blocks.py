@@ -10,6 +10,7 @@ from xwarp._numerics.curves import Curves, pack
 from xwarp._typing import Floats, Ints
 
 TILE_VALUES = 2**19
+_CACHED_VALUES = 2**14
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Block:
     def in_float64(self) -> Self:
         values = self.values
         if self.slices > 1 and abs(values.strides[0]) < abs(values.strides[-1]):
-            values = values.copy(order="K")  # gathered first, it is transposed within the cache
+            values = _transposed(values)
         return replace(self, values=np.require(values, np.float64, ["C", "W"]))
 
     def pack(self) -> Curves:
@@ -106,6 +107,15 @@ class Sample:
         times = self.times if len(self.times) == 1 else self.times[chunk[-1]]
         names, weights = self.names[chunk[-1]], _some(self.weights, chunk[-1])
         return Sample(times, None, names, self.landmarks[chunk], weights)
+
+
+def _transposed(values: NDArray[Any]) -> Floats:
+    """In C order. A few curves at a time stay in the cache, which is several times faster."""
+    out, (slices, curves, channels, samples) = np.empty(values.shape), values.shape
+    step = 1 + _CACHED_VALUES // (1 + slices * channels * samples)
+    for start in range(0, curves, step):
+        out[:, start : start + step] = values[:, start : start + step]
+    return out
 
 
 def _some(weights: Floats | None, curves: slice | Ints) -> Floats | None:
