@@ -55,15 +55,15 @@ def with_one_of_two_peaks(seed, absent):
     data, stages = sample.observed.copy(), sample.population_warps.values[0]
     data[0] = parts[0](stages) + parts[3 - absent](stages)
     data[0] += np.random.default_rng(seed).normal(0, 0.02, 101)
-    with warnings.catch_warnings(action="ignore"):
-        fit = data.warp.fit()
+    fit = data.warp.fit()
     errors = (fit.warps - sample.warps)[0]
     return abs(errors[(stages > 0.55) & (stages < 0.75)]).max(), fit.trust[0]
 
 
 @pytest.mark.parametrize("seed", [9, 16, 22])
 def test_one_peak_taken_for_two_that_overlap_is_not_trusted(seed):
-    slip, trust = with_one_of_two_peaks(seed, absent=2)
+    with warnings.catch_warnings(action="ignore"):
+        slip, trust = with_one_of_two_peaks(seed, absent=2)
     assert slip < 0.04 or trust < 0.5
 
 
@@ -122,8 +122,7 @@ def test_slow_noise_does_not_merge_two_peaks(seed):
     parts = [bump(0.4, 0.08), bump(0.62, 0.05)]
     sample = draw(parts, spread=0.3, samples=181, curves=30, seed=seed)
     data = sample.observed + 0.22 * slow(np.random.default_rng(seed), (30, 181), 0.9)
-    with warnings.catch_warnings(action="ignore"):
-        mean = data.warp.structural_mean()
+    mean = data.warp.structural_mean()
     assert mean_error(mean, sample.structural_mean) < 0.06  # 0.15 with one peak
 
 
