@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks, lfilter
+from scipy.special import expit
 
 import xwarp
 from tests.helpers import METHODS, bump, curves, mean_error, rms
@@ -101,6 +103,51 @@ def test_the_mean_of_counts_is_never_negative():
     ).warp.structural_mean()
     assert mean.min() >= 0
     assert mean_error(mean, 6 * sample.structural_mean) < 0.04
+
+
+EVENTS = {
+    "spike trains": lambda rng, rate: rng.poisson(0.3 * rate) / 0.3,
+    "one count at a peak": lambda rng, rate: rng.poisson(rate),
+    "present or absent": lambda rng, rate: (rng.random(rate.shape) < 0.7 * rate) / 0.7,
+    "daily rain": lambda rng, rate: (
+        (rng.random(rate.shape) < 0.6 * rate) * rng.exponential(1 / 0.6, rate.shape)
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", EVENTS)
+def test_events_among_zeros_are_aligned_by_their_rate(kind):
+    sample = draw([bump(0.3, 0.06), bump(0.68, 0.07)], noise=0, samples=500, curves=30)
+    fit = sample.observed.copy(
+        data=EVENTS[kind](np.random.default_rng(1), sample.observed.values)
+    ).warp.fit()
+    assert timing_error(fit.warps, sample) < 0.45 * timing_error(fit.time, sample)
+    assert mean_error(fit.structural_mean, sample.structural_mean) < 0.05
+    assert len(find_peaks(fit.structural_mean, prominence=0.1)[0]) == 2
+
+
+@pytest.mark.parametrize(
+    "coarsen",
+    [lambda data: (3 * data).round() / 3, lambda data: data.where(data > 0.2, 0)],
+    ids=["rounded", "below a detection limit"],
+)
+def test_ties_are_not_taken_for_precision(coarsen):
+    sample = draw(noise=0.06)
+    assert timing_error(coarsen(sample.observed).warp.warps(), sample) < 0.0035
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_clouds_between_nights_of_zero_are_not_stacked(seed):
+    sample = draw([lambda t: np.maximum(1 - ((t - 0.5) / 0.22) ** 2, 0)], noise=0, curves=30)
+    clouds = gaussian_filter1d(np.random.default_rng(seed).normal(size=(30, 101)), 2)
+    mean = (sample.observed * expit(1 + 1.5 * clouds / clouds.std())).warp.structural_mean()
+    assert len(find_peaks(mean, prominence=0.06)[0]) == 1
+
+
+def test_mild_noise_in_proportion_to_the_level_keeps_timing_exact():
+    sample = draw([bump(0.3, 0.05), bump(0.65, 0.07)], noise=0, amplitude=0.4)
+    factors = np.random.default_rng(0).lognormal(0, 0.05, sample.observed.shape)
+    assert timing_error(((sample.observed + 0.03) * factors).warp.warps(), sample) < 0.003
 
 
 def test_a_noisy_end_sample_is_not_kept():

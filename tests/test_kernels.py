@@ -10,6 +10,7 @@ from tests.helpers import bump, rms
 from xwarp._numerics import lean
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import pack_rows
+from xwarp._numerics.grain import grain
 from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.skyline import Envelope, factorise, invert, solve
 from xwarp._numerics.smoothing import noise_level, smooth
@@ -45,6 +46,21 @@ def test_cubics_are_exact_for_a_parabola_and_nan_outside(time):
     at = np.linspace(time[0], 1, 101)
     values = evaluate(pack_rows(time, (time[None, None] - 0.6) ** 2), np.r_[-1, at, 2])[0, 0]
     np.testing.assert_allclose(values, np.r_[np.nan, (at - 0.6) ** 2, np.nan], atol=1e-12)
+
+
+@pytest.mark.parametrize("rate", [0.02, 0.2, 1.0])
+def test_noise_level_of_rare_counts_is_the_root_of_their_rate(rate):
+    values = np.random.default_rng(0).poisson(rate, (40, 1, 2000)).astype(float)
+    found = noise_level(pack_rows(np.linspace(0, 1, 2000), values))
+    assert found == pytest.approx(np.sqrt(rate), rel=0.1)
+
+
+def test_clean_steps_have_a_grain_but_no_noise():
+    time = np.linspace(0, 1, 200)
+    stairs = np.round(4 * np.sin(7 * time))[None, None] / 4
+    assert grain(stairs) == 0.25
+    assert grain(np.sin(7 * time)[None, None]) == 0
+    assert noise_level(pack_rows(time, stairs)) == 0
 
 
 def test_noise_level_ignores_the_signal():

@@ -7,6 +7,7 @@ import numpy as np
 
 from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves
+from xwarp._numerics.grain import grain
 from xwarp._numerics.kernel import kernel
 from xwarp._typing import Floats, Ints
 
@@ -83,7 +84,13 @@ def noise_level(curves: Curves) -> Floats:
     centre = curves.values[..., 2 : 2 + windows]
     rough = sum(w * (curves.values[..., k : k + windows] - centre) for k, w in enumerate(weights))
     sizes = np.abs(rough / np.sqrt(sum(w * w for w in weights))).swapaxes(0, 1)
-    return np.array([lean.median(size) for size in sizes]) / 0.6745
+    usual = np.array([lean.median(size) for size in sizes]) / 0.6745
+    if not (coarse := grain(curves.values)[:, None]).any():
+        return usual
+    # Where values repeat, the median sees only the stretches in which nothing happens. But noise
+    # also shows in how one step takes back the last.
+    steps = np.diff(curves.values).clip(-3 * coarse, 3 * coarse)
+    return np.sqrt(np.maximum(usual**2, -lean.mean(steps[..., 1:] * steps[..., :-1], (0, 2))))
 
 
 def is_noisy(curves: Curves, noise: Floats) -> bool:

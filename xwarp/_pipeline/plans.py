@@ -9,6 +9,7 @@ from xwarp._messages import warn
 from xwarp._methods.model import Model
 from xwarp._methods.pilot import Pilot
 from xwarp._numerics.curves import join
+from xwarp._numerics.grain import rounding_variance
 from xwarp._progress import show
 from xwarp._statistics.denoise import Noise
 from xwarp._statistics.request import Request
@@ -77,4 +78,6 @@ def _noise(model: Model, pilot: Pilot, grid: Floats) -> Noise | None:
     density = max(1, covered / curves.counts.sum())
     cells = int(max(min(4 * float(np.ptp(grid)) / (model.bandwidth + 1e-9), len(grid)), 128))
     bounds = (extreme.reduce(curves.values, axis=(0, 2)) for extreme in (np.fmin, np.fmax))
-    return Noise(variance, overcount, trust, density, cells, *bounds)
+    rounding = np.minimum(rounding_variance(curves.values), pilot.noise**2)
+    lowest, highest = bounds
+    return Noise(variance, overcount, trust, density, cells, lowest, highest, rounding)

@@ -35,6 +35,7 @@ class Noise(NamedTuple):
     cells: int  # the finest resolution that the mean needs
     lowest: Floats  # (channel,) the mean is kept within the values that were seen
     highest: Floats
+    rounding: Floats  # (channel,) the least variance, even where all curves have the same value
 
 
 def denoise(

@@ -63,7 +63,7 @@ def average(
     if noise is None:
         return mean
     if residuals:
-        covariance = np.stack([residuals.covariance(0, lag)[0] for lag in (0, 1)], axis=1)
+        covariance = _lagged_covariances(residuals, noise)
     else:
         assert noise.variance is not None
         covariance = np.multiply.outer(noise.variance, np.outer([1, 0], np.ones(len(grid))))
@@ -87,12 +87,18 @@ def noise_left(
     aligned: Moments, residuals: Moments, mean: Floats, noise: Noise, request: Request
 ) -> Floats:
     """The variance of the noise in a denoised mean, as (1, channel, grid)."""
-    covariance = np.stack([residuals.covariance(0, lag)[0] for lag in (0, 1)], axis=1)
+    covariance = _lagged_covariances(residuals, noise)
     raw, count = aligned.mean(bands.SIZE)[0] + 0 * mean[0], residuals.count[0]
     channels = zip(raw, count, covariance, strict=True)
     noise = noise._replace(density=1.0)  # the residuals' correlation already shows it
     variances = [denoise(request.grid, *one, noise, request.period)[1] for one in channels]
     return _FOR_BIAS * np.array([variances])
+
+
+def _lagged_covariances(residuals: Moments, noise: Noise) -> Floats:
+    """As (channel, lag, grid)."""
+    own, lagged = (residuals.covariance(0, lag)[0] for lag in (0, 1))
+    return np.stack([np.maximum(own, noise.rounding[:, None]), lagged], axis=1)
 
 
 def mean_results(

@@ -10,6 +10,7 @@ from xwarp._methods.elastic.parameters import UNKNOWN
 from xwarp._methods.elastic.search import slope_unit, slopes
 from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves
+from xwarp._numerics.grain import rounding_variance
 from xwarp._numerics.smoothing import noise_level, smooth
 from xwarp._statistics.request import Request
 from xwarp._typing import Floats
@@ -67,6 +68,7 @@ def blank_model(
         pivot_time=ones / 2,
         gain=0.04 * ones,
         noise=np.repeat(_MISFIT + noise_level(standard)[:, None] ** 2, knots, axis=1),
+        rounding=rounding_variance(standard.values),
         nodes=resolution.node_count(cells),
         speed_penalty=penalties[0],
         drift_penalty=penalties[1],

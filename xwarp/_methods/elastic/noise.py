@@ -8,7 +8,7 @@ import numpy as np
 
 from xwarp._methods.elastic.parameters import Parameters
 from xwarp._methods.elastic.refine import Solution
-from xwarp._methods.elastic.samples import LEVERAGE, NOISE, RESIDUAL, UNSURE
+from xwarp._methods.elastic.samples import LEVERAGE, NOISE, RESIDUAL, ROUNDING, UNSURE
 from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.kernel import helper, kernel
@@ -16,6 +16,9 @@ from xwarp._typing import Floats, Ints
 
 _LEAST_VARIANCE = 1e-7  # in standard units: about what a spline can follow
 _LEAST_SHARE = 0.1  # of the overall variance, anywhere along time
+_MOST_SHARE = (
+    30.0  # of the median variance, or a tall peak out of step would pass for noise
+)
 _LOCAL_EVIDENCE = 6.0  # squared standard errors, by which a local scale must differ
 
 _MOST_CARRIED = 0.92  # beyond that, the level of a curve would drift unchecked
@@ -54,12 +57,14 @@ def learn_noise(
     _local_scales(data, model.overcount, scratch, innovations, weights, variance, histogram)
 
     tail, factor = _best_tail(histogram)
-    weights *= (tail + 1) / (tail * factor + innovations**2)
+    squares = innovations**2 + lean.filled(found.samples[..., ROUNDING]) * weights
+    weights *= (tail + 1) / (tail * factor + squares)
+    loudest = _MOST_SHARE * np.sort(variance)[:, len(model.knots) // 2, None]
     parameters = {
-        "noise": factor * variance,
+        "noise": factor * np.minimum(variance, loudest),
         "correlation_time": correlation_time,
         "tail": tail,
-        "overcount": _overcount(innovations.clip(-3, 3)),
+        "overcount": _overcount(innovations),
         "freedom": float(np.fmax(found.samples[..., LEVERAGE], 0).sum()) / len(curves),
     }
     return Noise(parameters, carried, weights)
@@ -95,7 +100,12 @@ def _log_densities() -> Floats:
 
 
 def _overcount(innovations: Floats) -> float:
-    """By how much sums of neighbours vary more than they would if independent."""
+    """By how much sums of neighbours vary more than they would if independent.
+
+    Skewed noise lies to one side of a robust fit in all curves alike, which is no dependence.
+    """
+    innovations = innovations.clip(-3, 3)
+    innovations -= innovations.mean(axis=0) * (innovations != 0)  # padding stays 0
     total, most = np.vdot(innovations, innovations) + 1e-300, 1.0
     while innovations.shape[2] >= 16:
         innovations = innovations[..., :-1:2] + innovations[..., 1::2]
@@ -152,8 +162,9 @@ def _local_scales(
                 left = max(1 - known[j, LEVERAGE], 0.05)
                 precision = 1 / (sizes[curve, channel] * (1 - carried[curve, j] ** 2))
                 new = (known[j, RESIDUAL] - carried[curve, j] * before) * np.sqrt(precision / left)
+                size = np.sqrt(new * new + known[j, ROUNDING] * precision)
                 innovations[curve, channel, j], weights[curve, channel, j] = new, precision
-                roots[knots[curve, j]] += left * np.sqrt(abs(new))
+                roots[knots[curve, j]] += left * np.sqrt(size)
                 seen[knots[curve, j]] += left
                 before = known[j, RESIDUAL]
         local = variance[channel]
@@ -163,7 +174,9 @@ def _local_scales(
                 precision = 1 / local[knots[curve, j]]
                 weights[curve, channel, j] *= precision
                 innovations[curve, channel, j] *= np.sqrt(precision)
-                place = (np.log(abs(innovations[curve, channel, j]) + 1e-9) - _LOWEST) * _PER_UNIT
+                square = innovations[curve, channel, j] ** 2
+                square += samples[curve, channel, j, ROUNDING] * weights[curve, channel, j]
+                place = (np.log(square + 1e-18) / 2 - _LOWEST) * _PER_UNIT
                 histogram[int(min(max(place, 0.0), _BINS - 1.0))] += max(
                     1 - samples[curve, channel, j, LEVERAGE], 0.05
                 )

@@ -28,6 +28,7 @@ class Template(NamedTuple):
 
     coefficients: Floats  # (channel, cells + 3)
     noise: Floats  # (channel, cells + 1)
+    rounding: Floats  # (channel,)
     legs: Ints  # (channel, cells) the anchor at which each cell's leg starts
     middles: Floats  # (anchor,) the level halfway along the leg that starts there
     per_rise: Floats  # (anchor,)
@@ -91,6 +92,7 @@ def _template(model: Parameters, channels: Ints, levels: Floats) -> Template:
     return Template(
         np.array(model.template, order="C"),
         np.array(model.noise, order="C"),
+        np.array(model.rounding),
         legs,
         levels + rises / 2,
         rises / np.maximum(rises**2, _FLAT**2),

@@ -18,6 +18,7 @@ from xwarp._methods.elastic.priors import (
 )
 from xwarp._methods.elastic.samples import (
     CARRIED,
+    ROUNDING,
     add_samples,
     describe,
     deviance,
@@ -163,6 +164,7 @@ def _refine(
         time, value, ends = times[row % len(times), :count], values[row], expected[row]
         known, state = out.samples[row], out.terms[row]
         _set_carried(time, constants.correlation_time, known)
+        _set_rounding(value, count, template.rounding, known)
         for end in range(2):
             terms.precisions[3 * (nodes - 1) + end] = precisions[row, end]
         describe(time, value, unknowns, template, constants, known)
@@ -206,6 +208,17 @@ def _set_carried(time: Floats, correlation_time: float, known: Floats) -> None:
             carried = min(np.exp(-gap / correlation_time), 0.999)
         for channel in range(len(known)):
             known[channel, j, CARRIED] = carried
+
+
+@helper
+def _set_rounding(value: Floats, count: int, rounding: Floats, known: Floats) -> None:
+    """A value that repeats is known only to its grain, or fitting it exactly would outweigh all."""
+    for channel in range(len(known)):
+        known[channel, 0, ROUNDING] = 0.0
+        for j in range(1, count):
+            known[channel, j, ROUNDING] = 0.0
+            if value[channel, j] == value[channel, j - 1]:
+                known[channel, j - 1, ROUNDING] = known[channel, j, ROUNDING] = rounding[channel]
 
 
 @helper

@@ -20,7 +20,8 @@ PLACE = 7  # among the nodes
 CARRIED = 8  # the share of the previous residual that is expected in this one
 LEVERAGE = 9  # the share of its innovation that the fit takes up
 UNSURE = 10  # the variance of the fitted value
-FIELDS = 11
+ROUNDING = 11  # added to its squared innovation
+FIELDS = 12
 
 # A curve's own size of noise leans on the sample's, as if that had been seen this many times.
 _LEANING = 10.0
@@ -65,7 +66,7 @@ def describe(
     out: Floats,
 ) -> None:
     """Compare each sample with the template, as warped and stretched by the unknowns."""
-    coefficients, noise, legs, middles, per_rise, origin, length, low, high = template
+    coefficients, noise, _, legs, middles, per_rise, origin, length, low, high = template
     nodes, period, cells = constants.nodes, constants.period, legs.shape[1]
     per_node, per_length, one = 1 / (nodes - 1), 1 / length, np.uintp(1)
     for channel in range(len(value)):
@@ -111,6 +112,11 @@ def innovation(samples: Floats, channel: int, j: int) -> float:
     return samples[channel, j, RESIDUAL] - samples[channel, j, CARRIED] * before
 
 
+@inlined
+def _square(samples: Floats, channel: int, j: int) -> float:
+    return innovation(samples, channel, j) ** 2 + samples[channel, j, ROUNDING]
+
+
 @helper
 def reweigh(
     samples: Floats, count: int, constants: Constants, sizes: Floats, squares: Floats
@@ -124,7 +130,7 @@ def reweigh(
         for j in range(count):
             variance = samples[channel, j, NOISE] * (1 - samples[channel, j, CARRIED] ** 2)
             samples[channel, j, WEIGHT] = precision = 1 / variance
-            squares[j] = precision * innovation(samples, channel, j) ** 2
+            squares[j] = precision * _square(samples, channel, j)
             total += squares[j]
         size = (_LEANING + total * per_sample) / (_LEANING + left)
         size = min(size, 2 * sizes[channel])  # the last size is the better start
@@ -158,7 +164,7 @@ def deviance(samples: Floats, count: int, tail: float, sizes: Floats) -> tuple[f
             for j in range(start, min(start + 8, count)):
                 variance = samples[channel, j, NOISE] * (1 - samples[channel, j, CARRIED] ** 2)
                 variance *= sizes[channel]
-                misfits *= 1 + innovation(samples, channel, j) ** 2 / (tail * variance)
+                misfits *= 1 + _square(samples, channel, j) / (tail * variance)
                 spreads *= variance
             misfit += np.log(misfits)
             spread += np.log(spreads)

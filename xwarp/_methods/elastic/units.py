@@ -4,6 +4,7 @@ import numpy as np
 
 from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves
+from xwarp._numerics.grain import grain
 from xwarp._typing import Floats
 
 _HEADROOM = 2.0  # times the range
@@ -68,6 +69,8 @@ def suggest_compression(curves: Curves) -> tuple[Floats, Floats]:
         # Nor is the floor known more closely than the curves agree on it.
         apart = np.array([lean.median(one) for one in np.abs(extremes - ends[:, None])])
         tried = np.maximum(tried, 2 * apart[:, None])
+        # Ties at the floor would seem ever more precise as the knee shrank below their grain.
+        tried = np.maximum(tried, grain(values[:, None]))
         sizes = np.sqrt(heights[:, None] ** 2 + tried[..., None] ** 2)
         costs = np.log((jumps / sizes).mean(axis=2)) + np.log(sizes).mean(axis=2)
         end, knee = np.unravel_index(np.argmin(costs), costs.shape)

@@ -36,6 +36,7 @@ class Estimate(NamedTuple):
     misfit: Floats | float = np.inf
     complexity: Floats | float = 0.0
     belonging: Floats | float = 1.0
+    unexplained: float = np.inf  # mean squared residual, with the noise's tail
     has_odd_warp: bool = False
     final: Contest | None = None  # from fresh starts, under this very model
 
@@ -91,6 +92,7 @@ def improve(estimate: Estimate, curves: Curves, steps: int, learn_stiffness: boo
         misfit=found.misfit,
         complexity=found.complexity + of_template / len(curves),
         belonging=belonging,
+        unexplained=float(lean.mean(found.samples[..., samples.RESIDUAL] ** 2, (0, 1, 2))),
         has_odd_warp=bool(found.looseness.min() < learned["odd_looseness"]),
     )
 
