@@ -115,7 +115,7 @@ def test_ctrl_c_leaves_no_file(peaks):
         time.sleep(0.05)
     time.sleep(2)
     process.send_signal(signal.SIGINT)
-    assert b"interrupted" in process.communicate()[1]
+    assert b"interrupted" in process.communicate(timeout=120)[1]
     assert process.returncode == 130
     assert sorted(os.listdir()) == ["in.nc", "many.nc"]
 

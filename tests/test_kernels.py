@@ -59,7 +59,8 @@ def test_clean_steps_have_a_grain_but_no_noise():
     time = np.linspace(0, 1, 200)
     stairs = np.round(4 * np.sin(7 * time))[None, None] / 4
     assert grain(stairs) == 0.25
-    assert grain(np.sin(7 * time)[None, None]) == 0
+    assert grain(stairs + 0.01 * time) == pytest.approx(0.25, rel=0.01)
+    assert grain(np.random.default_rng(0).normal(size=(9, 1, 200))) == 0
     assert noise_level(pack_rows(time, stairs)) == 0
 
 
@@ -131,7 +132,7 @@ def test_denoising_keeps_a_narrow_peak():
     truth = bump(0.3, 0.008)(time) + 0.5 * bump(0.7, 0.12)(time)
     noisy = truth + np.random.default_rng(1).normal(0, 0.02, 401)
     covariance = np.outer([0.02**2 * 29, 0], np.ones(401))
-    noise = Noise(None, 1.0, 0.0, 1.0, 400, -np.inf, np.inf)
+    noise = Noise(None, 1.0, 0.0, 1.0, 400, -np.inf, np.inf, 0.0)
     estimate, _ = denoise(time, noisy, np.full(401, 30.0), covariance, noise, 0)
     assert estimate.max() == pytest.approx(truth.max(), abs=0.04)
     assert rms(estimate - truth) < 0.01

@@ -260,6 +260,33 @@ def test_compiling_leaves_the_garbage_collector_as_it_was(state, tmp_path):
     assert run(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() == str(state == "enable")
 
 
+def test_ctrl_c_just_as_the_compiler_is_locked_does_not_hang():
+    script = """if True:
+        import threading, xwarp
+        from numba.core.compiler_lock import global_compiler_lock as lock
+        from xwarp._threads import run_all
+
+        both, struck = threading.Barrier(2), threading.Event()
+
+        def task(_):
+            both.wait()
+            if threading.current_thread() is threading.main_thread():
+                lock.acquire()
+                struck.set()
+                raise KeyboardInterrupt
+            struck.wait()
+            with lock:
+                pass
+
+        try:
+            with xwarp.set_options(threads=2):
+                run_all(task, range(2))
+        except KeyboardInterrupt:
+            print("stopped")
+    """
+    assert subprocess.check_output([sys.executable, "-c", script], timeout=60).strip() == b"stopped"
+
+
 def test_works_with_nowhere_to_keep_compiled_code():
     code = (
         "from numba.core import caching; caching.CacheImpl._locator_classes = []\n"

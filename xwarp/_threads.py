@@ -1,6 +1,7 @@
 """Run tasks on all cores, with a prompt answer to Ctrl-C."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
@@ -112,12 +113,20 @@ def run_all(
     try:
         with _progress.watching() if stage else nullcontext():
             work()
+        _release_compiler()
         wait([helper for helper in helpers if not helper.cancel()])
     finally:
         cancelled.set()
     if errors:
         raise errors[min(errors)]
     return results
+
+
+def _release_compiler() -> None:
+    """Ctrl-C can strike just as this thread gets Numba's lock, for which others then wait."""
+    if locks := sys.modules.get("numba.core.compiler_lock"):
+        while locks.global_compiler_lock.is_locked():  # by this thread
+            locks.global_compiler_lock.release()
 
 
 @cache

@@ -5,9 +5,11 @@ import numpy as np
 from xwarp._numerics import lean
 from xwarp._typing import Floats
 
+TIED = 0.03  # of a step, since a baseline that was taken off or a round-off breaks exact ties
+
 
 def grain(values: Floats) -> Floats:
-    """For each channel, the usual step that ends or begins a run of equal values; 0 without any."""
+    """For each channel, the usual step that ends or begins a tie; 0 if ties are as rare as by chance."""
     return np.array([_grain(np.abs(np.diff(one))) for one in values.swapaxes(0, 1)])
 
 
@@ -17,8 +19,10 @@ def rounding_variance(values: Floats) -> Floats:
 
 
 def _grain(steps: Floats) -> float:
-    if steps.all():
+    tied = steps <= TIED * lean.mean(steps, (0, 1))
+    if np.count_nonzero(tied) <= 2 * TIED * np.count_nonzero(steps >= 0):
         return 0.0
+    steps = np.where(tied, 0, steps)
     pairs = steps[:, 1:] + steps[:, :-1]
     exits = pairs[(steps[:, 1:] * steps[:, :-1] == 0) & (pairs > 0)]
     # Glitches on a clean plateau are no measure of the steps elsewhere.

@@ -16,9 +16,7 @@ from xwarp._typing import Floats, Ints
 
 _LEAST_VARIANCE = 1e-7  # in standard units: about what a spline can follow
 _LEAST_SHARE = 0.1  # of the overall variance, anywhere along time
-_MOST_SHARE = (
-    30.0  # of the median variance, or a tall peak out of step would pass for noise
-)
+_MOST_SHARE = 30.0  # of the median variance, or a tall peak out of step passes for noise
 _LOCAL_EVIDENCE = 6.0  # squared standard errors, by which a local scale must differ
 
 _MOST_CARRIED = 0.92  # beyond that, the level of a curve would drift unchecked
@@ -118,7 +116,8 @@ def _overcount(innovations: Floats) -> float:
 def _correlation(samples: Floats, counts: Ints, sizes: Floats, weights: Floats) -> float:
     """Of neighbouring residuals, from the sizes of their sums and differences.
 
-    Those are capped, so that glitches do not count. What the fit took up is added back.
+    Those are capped, so that glitches do not count. What the fit took up is added back. Loud
+    stretches count more, since a quiet baseline says little of the noise on the features.
     """
     sums = differences = 1e-300
     for curve in range(len(samples)):
@@ -132,8 +131,9 @@ def _correlation(samples: Floats, counts: Ints, sizes: Floats, weights: Floats) 
                 taken = min(known[j, UNSURE] * per_variance, 1.0)
                 # Neighbours share their fit's error, unless each has a say in the fit by itself.
                 apart = min(2.5 * known[j, LEVERAGE] ** 2, 1.0)
-                sums += weights[curve] * (share * total + taken * (4 - 2 * apart))
-                differences += weights[curve] * (share * change + taken * 2 * apart)
+                weight = weights[curve] * np.sqrt(known[j, NOISE])
+                sums += weight * (share * total + taken * (4 - 2 * apart))
+                differences += weight * (share * change + taken * 2 * apart)
     return (sums - differences) / (sums + differences)
 
 

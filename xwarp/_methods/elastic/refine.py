@@ -27,6 +27,7 @@ from xwarp._methods.elastic.samples import (
     weighted_squares,
 )
 from xwarp._numerics.curves import Curves
+from xwarp._numerics.grain import TIED
 from xwarp._numerics.kernel import helper, kernel
 from xwarp._numerics.skyline import factorise, invert, solve
 from xwarp._threads import run_all, runs, stop_if_cancelled
@@ -214,10 +215,10 @@ def _set_carried(time: Floats, correlation_time: float, known: Floats) -> None:
 def _set_rounding(value: Floats, count: int, rounding: Floats, known: Floats) -> None:
     """A value that repeats is known only to its grain, or fitting it exactly would outweigh all."""
     for channel in range(len(known)):
-        known[channel, 0, ROUNDING] = 0.0
+        known[channel, 0, ROUNDING], tied = 0.0, TIED * np.sqrt(12 * rounding[channel])
         for j in range(1, count):
             known[channel, j, ROUNDING] = 0.0
-            if value[channel, j] == value[channel, j - 1]:
+            if abs(value[channel, j] - value[channel, j - 1]) < tied:
                 known[channel, j - 1, ROUNDING] = known[channel, j, ROUNDING] = rounding[channel]
 
 
