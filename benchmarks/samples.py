@@ -82,7 +82,10 @@ SHAPES = [
     peak_on_a_trend,
     spectrum,
 ]
-NOISES = ["none", "white", "white", "slow", "smooth", "walk", "growing", "counts", "bursts"]
+NOISES = [
+    *["none", "white", "white", "slow", "smooth", "walk", "growing"],
+    *["counts", "events", "rounded", "bursts"],
+]
 DEPARTURES = [
     *["none"] * 3,
     *["glitches", "absent peaks", "extra peaks", "strays", "one far ahead", "no timing"],
@@ -126,6 +129,10 @@ def add_noise(rng, kind, values):
         return values + above * (rng.gamma(0.2 / size**2, size**2 / 0.2, shape) - 1)
     if kind == "counts":
         return values - above + rng.poisson(above * 0.15 / size**2) * size**2 / 0.15
+    if kind == "events":  # from under one to ten at a peak
+        return values - above + rng.poisson(above * 0.1 / size) * size / 0.1
+    if kind == "rounded":
+        return 3 * size * np.round(values / (3 * size) + rng.normal(0, 0.3, shape))
     if kind == "bursts":
         rain = (rng.random((shape[0], shape[1] + 50)) < 0.04) * rng.exponential(
             8 * size, (shape[0], shape[1] + 50)

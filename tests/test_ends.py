@@ -209,3 +209,13 @@ def test_sparse_visits_whose_residuals_vanish_in_places_still_have_a_mean(count,
     visited = np.random.default_rng([1, seed]).random((count, 101)).argsort(axis=1) < 12
     mean = sample.observed.where(visited).warp.structural_mean()
     np.testing.assert_allclose(mean[10:90], sample.structural_mean[10:90], atol=0.12)
+
+
+@pytest.mark.filterwarnings("ignore:Curve .0. does not share")
+@pytest.mark.parametrize("options", [{"ends": "free"}, {"period": 1.01}, {"method": "shift"}])
+def test_a_constant_curve_keeps_its_time_unless_ends_are_fixed(options):
+    data = xwarp.simulate("peaks", noise=0.02, warps="smooth", spread=0.15).observed
+    data[0], data[0, 60:] = 0, np.nan
+    fit = data.warp.fit(**options)
+    np.testing.assert_allclose(fit.warps[0, :60], data.time[:60], atol=1e-3)
+    assert rms(fit.structural_mean - data[1:].warp.structural_mean(**options)) < 0.04

@@ -194,7 +194,8 @@ def _match(curves: Curves, plan: Plan) -> InverseWarps:
     shape = (len(plan.slices), len(curves) // len(plan.slices), -1)
     starts, ends = curves.starts.reshape(shape), curves.ends.reshape(shape)
     weights = None if curves.weights is None else curves.weights.reshape(shape)
-    return InverseWarps(found.nodes.reshape(shape), starts, ends, weights, *found[1:])
+    nodes, fixed_ends = found.nodes.reshape(shape), plan.model.ends == "fixed"
+    return InverseWarps(nodes, starts, ends, weights, fixed_ends, *found[1:])
 
 
 def _widening(survey: Survey, plan: Plan, clock: Clock, request: Request) -> Widening:

@@ -44,6 +44,7 @@ class InverseWarps:
     starts: Floats  # (slice, curve, 1); NaN for a curve that is left out
     ends: Floats
     weights: Floats | None  # the user's
+    fixed_ends: bool
     # As the method gave them, with a row for each curve of each slice.
     uncertainty: Uncertainty | None = None
     effects: Floats | None = None
@@ -120,14 +121,17 @@ class Clock:
         return self._nodes(inverses), self.times
 
     def _nodes(self, inverses: InverseWarps) -> Floats:
-        """A constant curve, for which there are no nodes, keeps pace with this clock."""
+        """A constant curve, for which there are no nodes, keeps pace with this clock.
+
+        It is stretched to the clock's ends only if those are fixed.
+        """
         nodes = inverses.nodes
         if (unknown := np.isnan(nodes[..., :1])).any():
             first, last = self.times[:, None, :1], self.times[:, None, -1:]
             shares = (self.times[:, None] - first) / (last - first)
-            nodes = np.where(
-                unknown, inverses.starts * (1 - shares) + inverses.ends * shares, nodes
-            )
+            stretched = inverses.starts * (1 - shares) + inverses.ends * shares
+            paced = stretched if inverses.fixed_ends else self.times[:, None] + 0 * stretched
+            nodes = np.where(unknown, paced, nodes)
         return nodes.reshape(-1, nodes.shape[2])
 
 

@@ -55,7 +55,7 @@ def learn_noise(
     _local_scales(data, model.overcount, scratch, innovations, weights, variance, histogram)
 
     tail, factor = _best_tail(histogram)
-    squares = innovations**2 + lean.filled(found.samples[..., ROUNDING]) * weights
+    squares = np.fmax(innovations**2, found.samples[..., ROUNDING] * weights)
     weights *= (tail + 1) / (tail * factor + squares)
     loudest = _MOST_SHARE * np.sort(variance)[:, len(model.knots) // 2, None]
     parameters = {
@@ -125,8 +125,10 @@ def _correlation(samples: Floats, counts: Ints, sizes: Floats, weights: Floats) 
             known = samples[curve, channel]
             for j in range(1, counts[curve]):
                 per_variance = 1 / (known[j, NOISE] * sizes[curve, channel])
-                total = (known[j, RESIDUAL] + known[j - 1, RESIDUAL]) ** 2 * per_variance
-                change = (known[j, RESIDUAL] - known[j - 1, RESIDUAL]) ** 2 * per_variance
+                this, last = known[j, RESIDUAL], known[j - 1, RESIDUAL]
+                least = known[j, ROUNDING] + known[j - 1, ROUNDING]
+                total = max((this + last) ** 2, least) * per_variance
+                change = max((this - last) ** 2, least) * per_variance
                 share = 1 / max(1.0, (total + change) / 16)
                 taken = min(known[j, UNSURE] * per_variance, 1.0)
                 # Neighbours share their fit's error, unless each has a say in the fit by itself.
@@ -162,7 +164,7 @@ def _local_scales(
                 left = max(1 - known[j, LEVERAGE], 0.05)
                 precision = 1 / (sizes[curve, channel] * (1 - carried[curve, j] ** 2))
                 new = (known[j, RESIDUAL] - carried[curve, j] * before) * np.sqrt(precision / left)
-                size = np.sqrt(new * new + known[j, ROUNDING] * precision)
+                size = np.sqrt(max(new * new, known[j, ROUNDING] * precision))
                 innovations[curve, channel, j], weights[curve, channel, j] = new, precision
                 roots[knots[curve, j]] += left * np.sqrt(size)
                 seen[knots[curve, j]] += left
@@ -175,7 +177,9 @@ def _local_scales(
                 weights[curve, channel, j] *= precision
                 innovations[curve, channel, j] *= np.sqrt(precision)
                 square = innovations[curve, channel, j] ** 2
-                square += samples[curve, channel, j, ROUNDING] * weights[curve, channel, j]
+                square = max(
+                    square, samples[curve, channel, j, ROUNDING] * weights[curve, channel, j]
+                )
                 place = (np.log(square + 1e-18) / 2 - _LOWEST) * _PER_UNIT
                 histogram[int(min(max(place, 0.0), _BINS - 1.0))] += max(
                     1 - samples[curve, channel, j, LEVERAGE], 0.05

@@ -46,9 +46,7 @@ class Parameters(Model):
     height_tail: float = 4.0  # Student's degrees of freedom for these, and for the ends
 
     noise: Floats = array("channel", "point")  # its squared scale at each knot
-    rounding: Floats = array(
-        "channel"
-    )  # added to each squared innovation, so that ties are not exact
+    rounding: Floats = array("channel")  # variance of a value that repeats; see `grain.py`
     correlation_time: float = duration(0.0)
     tail: float = 5.0  # Student's degrees of freedom
     overcount: float = 1.0  # innovations for each independent one

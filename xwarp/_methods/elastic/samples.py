@@ -20,7 +20,7 @@ PLACE = 7  # among the nodes
 CARRIED = 8  # the share of the previous residual that is expected in this one
 LEVERAGE = 9  # the share of its innovation that the fit takes up
 UNSURE = 10  # the variance of the fitted value
-ROUNDING = 11  # added to its squared innovation
+ROUNDING = 11  # the least that its squared innovation counts as
 FIELDS = 12
 
 # A curve's own size of noise leans on the sample's, as if that had been seen this many times.
@@ -114,7 +114,7 @@ def innovation(samples: Floats, channel: int, j: int) -> float:
 
 @inlined
 def _square(samples: Floats, channel: int, j: int) -> float:
-    return innovation(samples, channel, j) ** 2 + samples[channel, j, ROUNDING]
+    return max(innovation(samples, channel, j) ** 2, samples[channel, j, ROUNDING])
 
 
 @helper
