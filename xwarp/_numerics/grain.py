@@ -9,7 +9,7 @@ TIED = 0.03  # of a step, since a baseline that was taken off or a round-off bre
 
 
 def grain(values: Floats) -> Floats:
-    """For each channel, the usual step that ends or begins a tie; 0 if ties are as rare as by chance."""
+    """For each channel, the usual step into or out of a tie; 0 if chance explains the ties."""
     return np.array([_grain(np.abs(np.diff(one))) for one in values.swapaxes(0, 1)])
 
 
