@@ -20,8 +20,7 @@ _JUDGES = 32
 
 
 def choose_bandwidth(pilot: Curves, request: Request, noise: Floats, monotone: bool) -> float:
-    candidates = request.bandwidths
-    step = float(np.mean((pilot.ends - pilot.starts) / (pilot.counts - 1)))
+    candidates, step = request.bandwidths, pilot.step
     if candidates is None:
         if monotone or not is_noisy(pilot, noise):
             return 0.0

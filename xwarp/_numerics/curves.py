@@ -42,6 +42,11 @@ class Curves:
         return self.values[np.arange(len(self)), :, self.counts - 1]
 
     @property
+    def step(self) -> float:
+        """The mean over all steps, so that a curve of a few samples has little say."""
+        return float((self.ends - self.starts).sum() / (self.counts - 1).sum())
+
+    @property
     def row_times(self) -> Floats:
         return np.broadcast_to(self.times, (len(self), self.times.shape[1]))
 

@@ -16,8 +16,7 @@ def rough_classes(curves: Curves, count: int) -> Ints:
     """k-means of each curve's values against its distance travelled, which no warp changes."""
     from scipy.cluster.vq import kmeans, vq
 
-    step = float(np.mean((curves.ends - curves.starts) / (curves.counts - 1)))
-    values = _without_wiggles(smooth(curves, step).values, noise_level(curves))
+    values = _without_wiggles(smooth(curves, curves.step).values, noise_level(curves))
     values /= np.nanstd(values, axis=(0, 2), keepdims=True) + 1e-300
     distances = monotonise(values)
     distances -= distances[:, :1]

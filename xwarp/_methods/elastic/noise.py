@@ -38,10 +38,9 @@ def learn_noise(
     """`stages` are the samples' template times, on the clock that the new model will have."""
     sizes = found.sizes / np.sort(found.sizes, axis=0)[len(curves) // 2]
     gaps = np.diff(curves.row_times, prepend=-np.inf)
-    step = float(np.mean((curves.ends - curves.starts) / (curves.counts - 1)))
     correlation = _correlation(found.samples, curves.counts, found.sizes, belonging)
     correlation = min(correlation, _MOST_CARRIED)
-    correlation_time = -step / np.log(correlation) if correlation > 0.02 else 0.0
+    correlation_time = -curves.step / np.log(correlation) if correlation > 0.02 else 0.0
     carried = np.zeros(gaps.shape)
     if correlation_time:
         carried[:] = np.fmin(np.exp(-np.where(gaps > 0, gaps, np.inf) / correlation_time), 0.999)
