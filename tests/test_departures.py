@@ -150,14 +150,14 @@ def test_mild_noise_in_proportion_to_the_level_keeps_timing_exact():
     assert timing_error(((sample.observed + 0.03) * factors).warp.warps(), sample) < 0.003
 
 
-def test_curves_of_two_samples_do_not_blur_the_others():
-    sample = draw([bump(0.3, 0.02), bump(0.5, 0.025), bump(0.75, 0.02)], samples=201)
+@pytest.mark.parametrize("seed", range(2))
+def test_curves_of_two_samples_do_not_blur_the_others(seed):
+    sample = draw(noise=0.06, spread=0.4, seed=seed)
     data = sample.observed.copy()
-    data[:2, 1:-1] = np.nan
-    errors = (data.warp.warps() - sample.warps)[2:].sel(time=slice(0.25, 0.75))
-    assert rms(errors.diff("curve")) < 1.3 * rms(
-        (data[2:].warp.warps() - sample.warps).sel(time=slice(0.25, 0.75)).diff("curve")
-    )
+    data[:3, 1:-1] = np.nan
+    errors = [(some.warp.warps() - sample.warps)[-21:, 20:81] for some in (data, data[3:])]
+    together, alone = (rms(one.diff("curve")) for one in errors)  # on whichever clock
+    assert together < 1.1 * alone
 
 
 def test_a_noisy_end_sample_is_not_kept():
