@@ -36,7 +36,7 @@ FROM_ONE = ("_MOST_CARRIED", "_BEYOND_DOUBT")
 def modules():
     package = importlib.import_module("xwarp._methods.elastic")
     names = [f"{package.__name__}.{one.name}" for one in pkgutil.iter_modules(package.__path__)]
-    return [*names, "xwarp._statistics.denoise", "xwarp._numerics.spline"]
+    return [*names, "xwarp._statistics.denoise", "xwarp._numerics.grain", "xwarp._numerics.spline"]
 
 
 def constants():

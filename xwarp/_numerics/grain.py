@@ -1,11 +1,16 @@
-"""How coarse values are that repeat: counts, rounded or clipped readings, days without rain."""
+"""How coarse values are that repeat: counts, rounded or clipped readings, days without rain.
+
+Such a value is known only to its grain. If it were taken as exact, fitting the ties would outweigh
+everything else in a curve.
+"""
 
 import numpy as np
 
 from xwarp._numerics import lean
+from xwarp._numerics.kernel import helper
 from xwarp._typing import Floats
 
-TIED = 0.03  # of a step, since a baseline that was taken off or a round-off breaks exact ties
+_TIED = 0.03  # of a step: round-off, or a baseline that was taken off, breaks exact ties
 
 
 def grain(values: Floats) -> Floats:
@@ -18,12 +23,22 @@ def rounding_variance(values: Floats) -> Floats:
     return grain(values) ** 2 / 12
 
 
+@helper
+def mark_ties(values: Floats, rounding: float, out: Floats) -> None:
+    """Give each value that a neighbour repeats that variance, and the others 0."""
+    out[0], least_step = 0.0, _TIED * np.sqrt(12 * rounding)
+    for j in range(1, len(values)):
+        out[j] = 0.0
+        if abs(values[j] - values[j - 1]) < least_step:
+            out[j - 1] = out[j] = rounding
+
+
 def _grain(steps: Floats) -> float:
-    tied = steps <= TIED * lean.mean(steps, (0, 1))
-    if np.count_nonzero(tied) <= 2 * TIED * np.count_nonzero(steps >= 0):
+    tied = steps <= _TIED * lean.mean(steps, (0, 1))
+    if np.count_nonzero(tied) <= 2 * _TIED * np.count_nonzero(~np.isnan(steps)):
         return 0.0
     steps = np.where(tied, 0, steps)
     pairs = steps[:, 1:] + steps[:, :-1]
-    exits = pairs[(steps[:, 1:] * steps[:, :-1] == 0) & (pairs > 0)]
+    exits = pairs[(tied[:, 1:] != tied[:, :-1]) & ~np.isnan(pairs)]
     # Glitches on a clean plateau are no measure of the steps elsewhere.
-    return min(lean.median(exits), lean.median(steps[steps > 0])) if len(exits) else 0.0
+    return min(lean.median(exits), lean.median(steps[~tied])) if len(exits) else 0.0

@@ -163,7 +163,7 @@ def _local_scales(
                 left = max(1 - known[j, LEVERAGE], 0.05)
                 precision = 1 / (sizes[curve, channel] * (1 - carried[curve, j] ** 2))
                 new = (known[j, RESIDUAL] - carried[curve, j] * before) * np.sqrt(precision / left)
-                size = np.sqrt(max(new * new, known[j, ROUNDING] * precision))
+                size = max(abs(new), np.sqrt(known[j, ROUNDING] * precision))
                 innovations[curve, channel, j], weights[curve, channel, j] = new, precision
                 roots[knots[curve, j]] += left * np.sqrt(size)
                 seen[knots[curve, j]] += left
@@ -171,18 +171,15 @@ def _local_scales(
         local = variance[channel]
         _follow_where_clear(roots, seen, overcount, scratch[2], scratch[3], local)
         for curve in range(len(samples)):
+            known = samples[curve, channel]
             for j in range(counts[curve]):
                 precision = 1 / local[knots[curve, j]]
                 weights[curve, channel, j] *= precision
                 innovations[curve, channel, j] *= np.sqrt(precision)
-                square = innovations[curve, channel, j] ** 2
-                square = max(
-                    square, samples[curve, channel, j, ROUNDING] * weights[curve, channel, j]
-                )
-                place = (np.log(square + 1e-18) / 2 - _LOWEST) * _PER_UNIT
-                histogram[int(min(max(place, 0.0), _BINS - 1.0))] += max(
-                    1 - samples[curve, channel, j, LEVERAGE], 0.05
-                )
+                least = np.sqrt(known[j, ROUNDING] * weights[curve, channel, j])
+                size = max(abs(innovations[curve, channel, j]), least)
+                place = min(max((np.log(size + 1e-9) - _LOWEST) * _PER_UNIT, 0.0), _BINS - 1.0)
+                histogram[int(place)] += max(1 - known[j, LEVERAGE], 0.05)
 
 
 @helper

@@ -27,7 +27,7 @@ from xwarp._methods.elastic.samples import (
     weighted_squares,
 )
 from xwarp._numerics.curves import Curves
-from xwarp._numerics.grain import TIED
+from xwarp._numerics.grain import mark_ties
 from xwarp._numerics.kernel import helper, kernel
 from xwarp._numerics.skyline import factorise, invert, solve
 from xwarp._threads import run_all, runs, stop_if_cancelled
@@ -165,7 +165,8 @@ def _refine(
         time, value, ends = times[row % len(times), :count], values[row], expected[row]
         known, state = out.samples[row], out.terms[row]
         _set_carried(time, constants.correlation_time, known)
-        _set_rounding(value, count, template.rounding, known)
+        for channel, rounding in enumerate(template.rounding):
+            mark_ties(value[channel, :count], rounding, known[channel, :, ROUNDING])
         for end in range(2):
             terms.precisions[3 * (nodes - 1) + end] = precisions[row, end]
         describe(time, value, unknowns, template, constants, known)
@@ -209,17 +210,6 @@ def _set_carried(time: Floats, correlation_time: float, known: Floats) -> None:
             carried = min(np.exp(-gap / correlation_time), 0.999)
         for channel in range(len(known)):
             known[channel, j, CARRIED] = carried
-
-
-@helper
-def _set_rounding(value: Floats, count: int, rounding: Floats, known: Floats) -> None:
-    """A value that repeats is known only to its grain, or fitting it exactly would outweigh all."""
-    for channel in range(len(known)):
-        known[channel, 0, ROUNDING], tied = 0.0, TIED * np.sqrt(12 * rounding[channel])
-        for j in range(1, count):
-            known[channel, j, ROUNDING] = 0.0
-            if abs(value[channel, j] - value[channel, j - 1]) < tied:
-                known[channel, j - 1, ROUNDING] = known[channel, j, ROUNDING] = rounding[channel]
 
 
 @helper
