@@ -139,3 +139,12 @@ def join(first: Curves, second: Curves, slices: int) -> Curves:
         if first.weights is None or second.weights is None
         else stack(first.weights, second.weights),
     )
+
+
+def confirmed_range(values: Floats) -> tuple[Floats, Floats]:
+    """Each channel's lowest and highest median of three samples in a row, which no glitch sets."""
+    if values.shape[2] >= 3:
+        before, here, after = values[..., :-2], values[..., 1:-1], values[..., 2:]
+        values = np.minimum(np.maximum(here, np.minimum(before, after)), np.maximum(before, after))
+    low, high = (extreme.reduce(values, axis=(0, 2)) for extreme in (np.fmin, np.fmax))
+    return low, high

@@ -7,6 +7,7 @@ everything else in a curve.
 import numpy as np
 
 from xwarp._numerics import lean
+from xwarp._numerics.curves import confirmed_range
 from xwarp._numerics.kernel import helper
 from xwarp._typing import Floats
 
@@ -15,7 +16,7 @@ _TIED = 0.03  # of a step: round-off, or a baseline that was taken off, breaks e
 
 def grain(values: Floats) -> Floats:
     """For each channel, the usual step into or out of a tie; 0 if chance explains the ties."""
-    return np.array([_grain(np.abs(np.diff(one))) for one in values.swapaxes(0, 1)])
+    return np.array([_grain(one) for one in values.swapaxes(0, 1)])
 
 
 def rounding_variance(values: Floats) -> Floats:
@@ -33,12 +34,14 @@ def mark_ties(values: Floats, rounding: float, out: Floats) -> None:
             out[j - 1] = out[j] = rounding
 
 
-def _grain(steps: Floats) -> float:
-    tied = steps <= _TIED * lean.mean(steps, (0, 1))
-    if np.count_nonzero(tied) <= 2 * _TIED * np.count_nonzero(~np.isnan(steps)):
+def _grain(values: Floats) -> float:
+    steps, (low, high) = np.abs(np.diff(values)), confirmed_range(values[:, None])
+    if high > low:  # beside a huge glitch, all other steps would look like ties
+        steps = np.minimum(steps, high - low)
+    tied, known = steps <= _TIED * lean.mean(steps, (0, 1)), ~np.isnan(steps)
+    if np.count_nonzero(tied) <= 2 * _TIED * np.count_nonzero(known):
         return 0.0
-    steps = np.where(tied, 0, steps)
-    pairs = steps[:, 1:] + steps[:, :-1]
-    exits = pairs[(tied[:, 1:] != tied[:, :-1]) & ~np.isnan(pairs)]
+    edges = (tied[:, 1:] != tied[:, :-1]) & known[:, 1:]
+    exits = np.maximum(steps[:, 1:], steps[:, :-1])[edges]
     # Glitches on a clean plateau are no measure of the steps elsewhere.
-    return min(lean.median(exits), lean.median(steps[~tied])) if len(exits) else 0.0
+    return float(min(exits.mean(), steps[known & ~tied].mean())) if len(exits) else 0.0

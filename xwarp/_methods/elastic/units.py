@@ -3,7 +3,7 @@
 import numpy as np
 
 from xwarp._numerics import lean
-from xwarp._numerics.curves import Curves
+from xwarp._numerics.curves import Curves, confirmed_range
 from xwarp._numerics.grain import grain
 from xwarp._typing import Floats
 
@@ -19,10 +19,7 @@ def limits(values: Floats) -> tuple[Floats, Floats]:
 
     A glitch is capped there, since however huge it is, it must not set the units.
     """
-    if values.shape[2] >= 3:
-        before, here, after = values[..., :-2], values[..., 1:-1], values[..., 2:]
-        values = np.minimum(np.maximum(here, np.minimum(before, after)), np.maximum(before, after))
-    low, high = (extreme.reduce(values, axis=(0, 2)) for extreme in (np.fmin, np.fmax))
+    low, high = confirmed_range(values)
     room = np.where(high > low, _HEADROOM * (high - low), np.inf)
     return np.where(high > low, low, 0) - room, np.where(high > low, high, 0) + room
 
