@@ -69,7 +69,10 @@ def test_one_peak_taken_for_two_that_overlap_is_not_trusted(seed):
     assert slip < 0.04 or trust < 0.5
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])  # seed 0 draws noise that is just at the limit
+JUST_MISSED = pytest.mark.xfail(reason="the stray's noise is just below the limit: trust 0.56")
+
+
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=JUST_MISSED), 1, 2, 3])
 def test_a_stray_is_named_among_curves_whose_noise_ranges_widely(seed):
     rng, data = np.random.default_rng(seed), draw(noise=0, curves=8).observed
     data += np.geomspace(1e-4, 0.05, 8)[:, None] * rng.normal(size=data.shape)
