@@ -9,6 +9,7 @@ import numpy as np
 from xwarp._methods.elastic import resolution, starts, trust, units
 from xwarp._methods.elastic.blank import blank_model
 from xwarp._methods.elastic.matching import Elastic
+from xwarp._methods.elastic.noise import is_noise
 from xwarp._methods.elastic.parameters import CLEAR_EVIDENCE
 from xwarp._methods.elastic.refine import Solution, refine
 from xwarp._methods.elastic.update import Estimate, first_estimate, improve
@@ -26,7 +27,6 @@ _BY_CHANCE = 0.5  # of warps and a template that adapt to each other
 _FREE_ENDS = 3.0  # of ends that also take up what the model lacks
 _BEYOND_DOUBT = 25.0  # of warps, such that no other explanation need be tried
 _SLIGHT_MISFIT = 0.05  # share of the variance
-_NEARLY_INDEPENDENT = 0.3  # excess of the overcount, up to which the noise's model holds
 _PROBED = 16  # curves, on which free ends are tried first
 _CUT = 0.05  # of the span, beyond which a lacking end is more than a gap
 
@@ -51,7 +51,7 @@ def learn(pilot: Pilot, request: Request) -> Model:
             best = free
     # A slight misfit that is no noise must not choose the scale: it would turn the warps from a
     # spectrum's peaks to its baseline.
-    if _noise_model_holds(best) or best.unexplained > _SLIGHT_MISFIT:
+    if is_noise(best.model.overcount) or best.unexplained > _SLIGHT_MISFIT:
         compression = units.suggest_compression(best.model.standard(curves))
         if np.isfinite(compression[1]).any():
             compressed = _learn(blank(best.model.free, compression), curves, request)
@@ -127,7 +127,7 @@ def _doubted(best: Estimate, blank: Elastic, rounds: _Rounds) -> Estimate:
         # Searched warps hide slow noise for many rounds, and would lose for that alone. But where
         # the model lacks something, the evidence favours warps that make up for it.
         is_slower = cautious.model.correlation_time > best.model.correlation_time
-        if is_slower and _noise_model_holds(best):
+        if is_slower and is_noise(best.model.overcount):
             best = rounds.repeat(_with_noise_of(cautious.model, best), _TRIAL_ROUNDS)
         best = cautious if cautious.gain_over(best) > 0 else best
     best = rounds.settle(best, rematch=True)
@@ -150,10 +150,6 @@ def _with_noise_of(other: Elastic, estimate: Estimate) -> Estimate:
     names = "noise", "correlation_time", "tail", "overcount"
     noise = {name: getattr(other, name) for name in names}
     return estimate._replace(model=replace(estimate.model, **noise))
-
-
-def _noise_model_holds(estimate: Estimate) -> bool:
-    return estimate.model.overcount < 1 + _NEARLY_INDEPENDENT
 
 
 def _is_ragged(curves: Curves) -> bool:

@@ -16,7 +16,8 @@ from xwarp._typing import Floats, Ints
 
 _LEAST_VARIANCE = 1e-7  # in standard units: about what a spline can follow
 _LEAST_SHARE = 0.1  # of the overall variance, anywhere along time
-_MOST_SHARE = 30.0  # of the median variance, or a tall peak out of step passes for noise
+_MOST_SHARE = 30.0  # of the median variance, where the residuals are misfit
+_NEARLY_INDEPENDENT = 0.3  # excess of the overcount
 _LOCAL_EVIDENCE = 6.0  # squared standard errors, by which a local scale must differ
 
 _MOST_CARRIED = 0.92  # beyond that, the level of a curve would drift unchecked
@@ -56,15 +57,23 @@ def learn_noise(
     tail, factor = _best_tail(histogram)
     squares = np.fmax(innovations**2, found.samples[..., ROUNDING] * weights)
     weights *= (tail + 1) / (tail * factor + squares)
-    loudest = _MOST_SHARE * np.sort(variance)[:, len(model.knots) // 2, None]
+    overcount = _overcount(innovations)
+    if not is_noise(overcount):  # a tall peak that is out of step must not pass for it
+        usual = np.sort(variance)[:, len(model.knots) // 2, None]
+        variance = np.minimum(variance, _MOST_SHARE * usual)
     parameters = {
-        "noise": factor * np.minimum(variance, loudest),
+        "noise": factor * variance,
         "correlation_time": correlation_time,
         "tail": tail,
-        "overcount": _overcount(innovations),
+        "overcount": overcount,
         "freedom": float(np.fmax(found.samples[..., LEVERAGE], 0).sum()) / len(curves),
     }
     return Noise(parameters, carried, weights)
+
+
+def is_noise(overcount: float) -> bool:
+    """Whether residuals behave as the model's noise does. If not, they hold what it cannot fit."""
+    return overcount < 1 + _NEARLY_INDEPENDENT
 
 
 def tail_of(values: Floats) -> float:
