@@ -26,7 +26,9 @@ _SETTLED, _SETTLED_IF_PLAIN = 0.01, 0.05  # gains in deviance for each value
 _BY_CHANCE = 0.5  # of warps and a template that adapt to each other
 _FREE_ENDS = 3.0  # of ends that also take up what the model lacks
 _BEYOND_DOUBT = 25.0  # of warps, such that no other explanation need be tried
-_SLIGHT_MISFIT = 0.05  # share of the variance
+# Share of the variance. Less cannot become features, and a compressed scale would only turn the
+# warps from a spectrum's peaks to its baseline.
+_NEGLIGIBLE_NOISE = 0.05
 _PROBED = 16  # curves, on which free ends are tried first
 _CUT = 0.05  # of the span, beyond which a lacking end is more than a gap
 
@@ -49,9 +51,7 @@ def learn(pilot: Pilot, request: Request) -> Model:
         burden = -1 if resolution.is_sparse(curves) else 0 if ragged else 1
         if free.gain_over(best) > CLEAR_EVIDENCE + burden * _FREE_ENDS * len(curves):
             best = free
-    # A slight misfit that is no noise must not choose the scale: it would turn the warps from a
-    # spectrum's peaks to its baseline.
-    if is_noise(best.model.overcount) or best.unexplained > _SLIGHT_MISFIT:
+    if best.unexplained > _NEGLIGIBLE_NOISE:
         compression = units.suggest_compression(best.model.standard(curves))
         if np.isfinite(compression[1]).any():
             compressed = _learn(blank(best.model.free, compression), curves, request)
