@@ -24,6 +24,7 @@ _SETTLED_CHANGE = 0.5  # of a spread's logarithm, over the root of the curves: w
 _SETTLED, _SETTLED_IF_PLAIN = 0.01, 0.05  # gains in deviance for each value
 # Gains in deviance for each curve.
 _BY_CHANCE = 0.5  # of warps and a template that adapt to each other
+_BY_WIGGLES = 50.0  # of warps that line up the slowest noise
 _FREE_ENDS = 3.0  # of ends that also take up what the model lacks
 _BEYOND_DOUBT = 25.0  # of warps, such that no other explanation need be tried
 # Share of the variance. Less cannot become features, and a compressed scale would only turn the
@@ -122,14 +123,10 @@ def _doubted(best: Estimate, blank: Elastic, rounds: _Rounds) -> Estimate:
     curves, doubt = rounds.curves, _BEYOND_DOUBT * len(rounds.curves)
     nodes = starts.straight(blank, curves, best.pinned)
     unwarped = rounds.repeat(first_estimate(blank, curves, nodes, best.pinned), 2, steps=0)
-    if best.gain_over(unwarped) < doubt:
+    if is_noise(best.model.overcount) or best.gain_over(unwarped) < doubt:
         cautious = rounds.repeat(unwarped, _TRIAL_ROUNDS)
-        # Searched warps hide slow noise for many rounds, and would lose for that alone. But where
-        # the model lacks something, the evidence favours warps that make up for it.
-        is_slower = cautious.model.correlation_time > best.model.correlation_time
-        if is_slower and is_noise(best.model.overcount):
-            best = rounds.repeat(_with_noise_of(cautious.model, best), _TRIAL_ROUNDS)
-        best = cautious if cautious.gain_over(best) > 0 else best
+        if best.gain_over(cautious) < _gain_from_wiggles(best.model, cautious.model, curves):
+            best = cautious
     best = rounds.settle(best, rematch=True)
     if not rounds.learn_stiffness or best.gain_over(unwarped) >= doubt:
         return best
@@ -146,10 +143,14 @@ def _doubted(best: Estimate, blank: Elastic, rounds: _Rounds) -> Estimate:
     return unwarped._replace(model=replace(unwarped.model, warps_differ=False, **supple))
 
 
-def _with_noise_of(other: Elastic, estimate: Estimate) -> Estimate:
-    names = "noise", "correlation_time", "tail", "overcount"
-    noise = {name: getattr(other, name) for name in names}
-    return estimate._replace(model=replace(estimate.model, **noise))
+def _gain_from_wiggles(searched: Elastic, cautious: Elastic, curves: Curves) -> float:
+    """What searched warps may gain just by lining up the slow noise that cautious ones leave.
+
+    Such noise is often smoother than the model's, so the evidence takes its wiggles for features.
+    """
+    if cautious.correlation_time <= searched.correlation_time or not is_noise(searched.overcount):
+        return 0.0
+    return _BY_WIGGLES * len(curves) * float(cautious.persistence(np.array(curves.step))) ** 2
 
 
 def _is_ragged(curves: Curves) -> bool:
