@@ -84,7 +84,7 @@ SHAPES = [
 ]
 NOISES = [
     *["none", "white", "white", "slow", "smooth", "walk", "growing"],
-    *["counts", "events", "rounded", "bursts"],
+    *["counts", "events", "rounded", "bursts", "wiggles", "rhythm"],
 ]
 DEPARTURES = [
     *["none"] * 3,
@@ -118,11 +118,15 @@ def add_noise(rng, kind, values):
     above = values - values.min() + 0.05
     if kind == "slow":
         return values + size * correlated(rng, shape, rng.uniform(0.6, 0.97))
-    if kind == "smooth":
+    if kind in ("smooth", "wiggles"):
         smooth = gaussian_filter1d(
             rng.normal(size=shape), shape[1] * rng.uniform(0.01, 0.05), mode="wrap"
         )
-        return values + size * smooth / smooth.std()
+        return values + size * smooth / smooth.std() * (2 * above if kind == "wiggles" else 1)
+    if kind == "rhythm":  # in phase among the curves, or not
+        phases = rng.integers(2) * rng.uniform(0, 7, (shape[0], 1))
+        angles = 2 * np.pi * rng.uniform(10, shape[1] / 4) * np.linspace(0, 1, shape[1]) + phases
+        return values + size * (np.sin(angles) + rng.normal(0, 0.3, shape))
     if kind == "walk":
         return values + 2 * size * rng.normal(size=shape).cumsum(axis=1) / np.sqrt(shape[1])
     if kind == "growing":

@@ -141,11 +141,22 @@ def test_ties_are_not_taken_for_precision(coarsen):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_clouds_between_nights_of_zero_are_not_stacked(seed):
+@pytest.mark.parametrize("at_night", [0, 0.002, 0.01])
+def test_clouds_between_quiet_nights_are_not_stacked(seed, at_night):
     sample = draw([lambda t: np.maximum(1 - ((t - 0.5) / 0.22) ** 2, 0)], noise=0, curves=30)
-    clouds = gaussian_filter1d(np.random.default_rng(seed).normal(size=(30, 101)), 2)
-    mean = (sample.observed * expit(1 + 1.5 * clouds / clouds.std())).warp.structural_mean()
-    assert len(find_peaks(mean, prominence=0.06)[0]) == 1
+    clouds, noise = np.random.default_rng(seed).normal(size=(2, 30, 101))
+    clouds = gaussian_filter1d(clouds, 2)
+    data = sample.observed * expit(1 + 1.5 * clouds / clouds.std()) + at_night * noise
+    assert len(find_peaks(data.warp.structural_mean(), prominence=0.06)[0]) == 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_overdispersed_counts_keep_one_peak(seed):
+    sample = draw([bump(0.45, 0.07)], noise=0, amplitude=0.3, curves=40, samples=52, seed=seed)
+    rng = np.random.default_rng(seed)
+    counts = rng.poisson(300 * abs(sample.observed) * rng.gamma(8, 1 / 8, (40, 52)))
+    mean = sample.observed.copy(data=counts / 300).warp.structural_mean()
+    assert mean_error(mean, sample.structural_mean) < 0.04
 
 
 def test_mild_noise_in_proportion_to_the_level_keeps_timing_exact():

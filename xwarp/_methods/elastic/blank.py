@@ -7,6 +7,7 @@ import numpy as np
 from xwarp._methods.elastic import resolution, units
 from xwarp._methods.elastic.matching import Elastic
 from xwarp._methods.elastic.parameters import UNKNOWN
+from xwarp._methods.elastic.rhythm import without_rhythm
 from xwarp._methods.elastic.search import slope_unit, slopes
 from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves
@@ -27,6 +28,7 @@ def blank_model(
     request: Request,
     free: bool,
     compression: tuple[Floats, Floats] | None = None,
+    rhythm: float = 0.0,
 ) -> Elastic:
     """`compression` holds each channel's floor and knee, in the uncompressed standard units."""
     lowest, highest = units.limits(curves.values)
@@ -37,6 +39,7 @@ def blank_model(
     values = units.compressed((capped - floor[:, None]) / unit[:, None], knee)
     centre, scale = centre_and_scale(values)
     standard = replace(curves, values=(values - centre[:, None]) / scale[:, None])
+    standard = without_rhythm(standard, rhythm)
 
     start, end = float(curves.starts.mean()), float(curves.ends.mean())
     if free:
@@ -57,6 +60,7 @@ def blank_model(
         knee=knee,
         centre=centre,
         scale=scale,
+        rhythm=rhythm,
         slope_unit=fine,
         blurred_slope_unit=blurred,
         template=np.zeros((len(scale), knots + 2)),

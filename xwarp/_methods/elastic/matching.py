@@ -13,6 +13,7 @@ from xwarp._methods.elastic.parameters import CLEAR_EVIDENCE, Parameters
 from xwarp._methods.elastic.priors import VARIANCE
 from xwarp._methods.elastic.refine import Solution
 from xwarp._methods.elastic.resolution import capacity
+from xwarp._methods.elastic.rhythm import without_rhythm
 from xwarp._methods.elastic.samples import predict
 from xwarp._methods.elastic.scan import Bank
 from xwarp._methods.elastic.warps import continued
@@ -99,7 +100,8 @@ class Elastic(Parameters):
 
     def standard(self, curves: Curves) -> Curves:
         values = units.compressed(self._scaled(curves), self.knee)
-        return replace(curves, values=(values - self.centre[:, None]) / self.scale[:, None])
+        values = (values - self.centre[:, None]) / self.scale[:, None]
+        return without_rhythm(replace(curves, values=values), self.rhythm)
 
     def change_of_units(self, curves: Curves) -> Floats:
         """What each curve's deviance gains on the way from standard units back to its own."""

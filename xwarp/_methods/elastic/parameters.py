@@ -27,6 +27,7 @@ class Parameters(Model):
     knee: Floats = array("channel")
     centre: Floats = array("channel")
     scale: Floats = array("channel")
+    rhythm: float = duration(0.0)  # the period of one that is then taken off; see `rhythm.py`
     slope_unit: Floats = array("channel")  # the search takes gentler slopes for noise
     blurred_slope_unit: Floats = array("channel")
 
@@ -90,6 +91,10 @@ class Parameters(Model):
     def stages(self) -> Floats:
         """The template times of the nodes."""
         return lean.even(self.nodes)
+
+    @property
+    def noise_is_white(self) -> bool:
+        return self.correlation_time * self.cells < 0.5 * (self.end - self.start)
 
     @property
     def slope_units(self) -> Floats:

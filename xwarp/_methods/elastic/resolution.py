@@ -8,6 +8,7 @@ from xwarp._numerics.curves import Curves
 _SPARSE_POINTS = 64  # a few visits each, taken together, resolve up to this many
 _FEWEST_CELLS = 48  # unless there are fewer points
 _NODES_PER_ROOT = 5
+CUT = 0.05  # of the span, beyond which a lacking end is more than a gap
 
 
 def point_count(curves: Curves) -> int:
@@ -20,6 +21,11 @@ def point_count(curves: Curves) -> int:
 def is_sparse(curves: Curves) -> bool:
     """Whether each curve has only a few of the times that occur."""
     return bool(2 * np.median(curves.counts) < point_count(curves))
+
+
+def is_ragged(curves: Curves) -> bool:
+    spans = np.hstack(curves.spans())
+    return bool(np.ptp(spans, axis=0).max() > CUT * np.ptp(spans))
 
 
 def cell_count(points: int, bandwidth: float) -> int:

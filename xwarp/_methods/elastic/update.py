@@ -13,9 +13,10 @@ from xwarp._methods.elastic.parameters import UNKNOWN
 from xwarp._methods.elastic.refine import refine
 from xwarp._methods.elastic.resolution import point_count
 from xwarp._methods.elastic.template import fit_template, with_template
-from xwarp._methods.elastic.warps import recentre
+from xwarp._methods.elastic.warps import continued, recentre
 from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves
+from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.spline import Spline
 from xwarp._typing import Flags, Floats
 
@@ -36,7 +37,7 @@ class Estimate(NamedTuple):
     misfit: Floats | float = np.inf
     complexity: Floats | float = 0.0
     belonging: Floats | float = 1.0
-    unexplained: float = np.inf  # mean squared residual, with the noise's tail
+    residuals: Floats = np.empty((0, 0, 0))  # (curve, channel, sample)
     has_odd_warp: bool = False
     final: Contest | None = None  # from fresh starts, under this very model
 
@@ -48,6 +49,23 @@ class Estimate(NamedTuple):
         overcount = overcount or (self.model.overcount * other.model.overcount) ** 0.5
         gains = (other.misfit - self.misfit) / overcount + other.complexity - self.complexity
         return float(np.sum(gains * np.maximum(self.belonging, other.belonging)))
+
+    @property
+    def unexplained(self) -> float:
+        """As a share of the variance."""
+        return float(lean.mean(self.residuals**2, (0, 1, 2)))
+
+    @property
+    def smoothness(self) -> float:
+        """How much each step of the residuals repeats the last. The model's noise gives 0."""
+        steps = lean.filled(np.diff(self.residuals))
+        return max(float(np.vdot(steps[..., 1:], steps[..., :-1])), 0) / (
+            np.vdot(steps, steps) + 1e-300
+        )
+
+    def aligned_times(self, curves: Curves) -> Floats:
+        nodes = continued(self.nodes, bool(self.model.period))
+        return interpolate(curves.times, nodes, nodes.mean(axis=0)) + 0 * curves.times
 
 
 def first_estimate(blank: Elastic, curves: Curves, nodes: Floats, pinned: Flags) -> Estimate:
@@ -92,7 +110,7 @@ def improve(estimate: Estimate, curves: Curves, steps: int, learn_stiffness: boo
         misfit=found.misfit,
         complexity=found.complexity + of_template / len(curves),
         belonging=belonging,
-        unexplained=float(lean.mean(found.samples[..., samples.RESIDUAL] ** 2, (0, 1, 2))),
+        residuals=found.samples[..., samples.RESIDUAL].copy(),
         has_odd_warp=bool(found.looseness.min() < learned["odd_looseness"]),
     )
 

@@ -1,0 +1,70 @@
+"""Rhythms that keep the calendar's time, and waves that keep the curves' own."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import xwarp
+from tests.helpers import bump, mean_error, rms
+
+SAMPLES = 280
+PEAKS = [bump(0.33, 0.07), bump(0.66, 0.08)]
+WEEK = np.resize([1.3, 1.2, 1.1, 1.1, 1.1, 0.7, 0.5], SAMPLES)
+RHYTHMS = {
+    "daily cycle": lambda rng, data: data + 0.15 * np.sin(2 * np.pi * 25 * data.time),
+    "on and off": lambda rng, data: data + 0.3 * (20 * data.time % 1 < 0.5) - 0.15,
+    "hum": lambda rng, data: (
+        data + 0.1 * np.sin(2 * np.pi * 31.4 * data.time.values + rng.uniform(0, 7, (len(data), 1)))
+    ),
+    "weekly reports": lambda rng, data: data.copy(
+        data=rng.poisson(200 * abs(data.values) * WEEK) / 200
+    ),
+}
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def draw(parts=PEAKS, **options):
+    defaults = {"curves": 20, "warps": "smooth", "spread": 0.25, "amplitude": 0.15, "noise": 0.01}
+    return xwarp.simulate(parts, samples=SAMPLES, **defaults | options)
+
+
+def with_rhythm(name):
+    sample = draw()
+    return sample, RHYTHMS[name](np.random.default_rng(0), sample.observed)
+
+
+def timing_error(warps, sample):
+    return rms((warps - sample.warps).where(abs(sample.warps - 0.5) < 0.3))
+
+
+@pytest.mark.parametrize("name", RHYTHMS)
+def test_a_rhythm_neither_holds_the_warps_nor_becomes_a_feature(name):
+    sample, data = with_rhythm(name)
+    fit = data.warp.fit()
+    assert timing_error(fit.warps, sample) < 0.005
+    assert mean_error(fit.structural_mean[30:-30], sample.structural_mean[30:-30]) < 0.03
+
+
+def test_a_rhythm_is_found_across_gaps_and_in_channels():
+    sample, data = with_rhythm("daily cycle")
+    data = xr.concat([data, 5 - 2 * sample.observed], "sensor")
+    seen = np.random.default_rng(0).random((20, SAMPLES)) > 0.15
+    seen[:, [0, -1]] = True
+    warps = data.where(xr.DataArray(seen, dims=("curve", "time"))).warp.warps(channel_dim="sensor")
+    assert timing_error(warps, sample) < 0.005
+
+
+def test_a_saved_fit_takes_its_rhythm_off_new_curves(tmp_path):
+    sample, data = with_rhythm("daily cycle")
+    data.warp.fit().to_netcdf(tmp_path / "fit.nc")
+    warps = (data + 1e-6).warp.warps(reference=xr.load_dataset(tmp_path / "fit.nc"))
+    assert timing_error(warps, sample) < 0.005
+
+
+@pytest.mark.parametrize("spread", [0.02, 0.25])
+def test_waves_on_the_curves_own_clocks_are_matched_and_kept(spread):
+    parts = [bump(0.35, 0.1), bump(0.6, 0.12), lambda t: 0.1 * np.sin(2 * np.pi * 20 * t)]
+    sample = draw(parts, spread=spread, amplitude=0.25)
+    fit = sample.observed.warp.fit()
+    assert timing_error(fit.warps, sample) < 0.001
+    assert mean_error(fit.structural_mean, sample.structural_mean) < 0.01

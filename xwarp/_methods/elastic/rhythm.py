@@ -1,0 +1,84 @@
+"""A rhythm that keeps the calendar's time: mains hum, a day's cycle, a week's reporting.
+
+It rides on the features but does not share their clock. Warps would lock on to it, so it is taken
+off the curves that are matched.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xwarp._numerics import lean
+from xwarp._numerics.curves import Curves
+from xwarp._numerics.interpolate import interpolate
+from xwarp._numerics.smoothing import smooth
+from xwarp._typing import Floats
+
+_FEWEST_CYCLES = 8  # fewer cannot be told from features
+_FASTEST = 0.45  # cycles for each sample
+_PROMINENT = 4.0  # times the power to either side
+_SIDES = np.array([0.6, 0.8, 1.2, 1.4])  # of a line's frequency
+_HARMONICS = 4
+
+
+def suggest_period(curves: Curves) -> float:
+    """The period of the slowest line in the curves' spectrum, if slower features outweigh it."""
+    spectra, span = _spectra(curves, curves.times)
+    power = (spectra.real**2 + spectra.imag**2).mean(axis=(0, 1))
+    cycles = np.arange(_FEWEST_CYCLES, int(_FASTEST * min(len(power), span / curves.step)))
+    sums, edges = power.cumsum(), np.rint(_SIDES[:, None] * cycles).astype(np.intp)
+    sides = ((sums[edges[1::2]] - sums[edges[::2]]) / (edges[1::2] - edges[::2])).max(axis=0)
+    chance = 2 * np.log(len(power)) / len(curves)
+    lines = cycles[power[cycles] > (_PROMINENT + chance) * sides]
+    if not len(lines):
+        return 0.0
+    line = lines[lines < _SIDES[-1] * lines[0]]
+    period = float(span / np.average(line, weights=power[line]))
+    slow = smooth(curves, period / 2).values
+    return period if _variance(slow) > _variance(_rhythm(curves, period)) else 0.0
+
+
+def without_rhythm(curves: Curves, period: float) -> Curves:
+    return replace(curves, values=curves.values - _rhythm(curves, period)) if period else curves
+
+
+def steadiness(curves: Curves, period: float, aligned_times: Floats) -> tuple[float, float]:
+    """The factors by which aligning changes the rhythm's power at its strongest frequency.
+
+    The first is for each curve by itself, and shows a steady pace. The second adds that of their
+    mean, and so also shows a common phase.
+    """
+    rhythm, powers = replace(curves, values=_rhythm(curves, period, 1)), []
+    for times in aligned_times, curves.times:
+        spectra, _ = _spectra(rhythm, times)
+        own, of_mean = (np.abs(spectra) ** 2).mean(axis=0), np.abs(spectra.mean(axis=0)) ** 2
+        powers.append([one.sum(axis=0).max() for one in (own, own + of_mean)])
+    pace, phase = np.divide(powers[0], powers[1])
+    return pace, phase
+
+
+def _rhythm(curves: Curves, period: float, harmonics: int = _HARMONICS) -> Floats:
+    """By complex demodulation, so that its size and phase may change from cycle to cycle."""
+    quick = curves.values - smooth(curves, period / 2).values
+    total, phases = np.zeros(quick.shape), 2 * np.pi / period * curves.times[:, None]
+    for harmonic in range(1, harmonics + 1):
+        # Each curve has its own limit, since its match must not depend on the others.
+        steps = (curves.ends - curves.starts) / (curves.counts - 1)
+        resolved = (harmonic * steps < _FASTEST * period)[:, None, None]
+        for wave in np.cos(harmonic * phases), np.sin(harmonic * phases):
+            size = smooth(replace(curves, values=quick * wave), period).values
+            total += 2 * resolved * size * wave
+    return total
+
+
+def _spectra(curves: Curves, times: Floats) -> tuple[NDArray[np.complex128], float]:
+    """Of the slopes, so that ends and trends leak little; and the span that is one cycle."""
+    first, last, samples = curves.starts.min(), curves.ends.max(), curves.values.shape[2]
+    grid = first + (last - first) * lean.even(samples)
+    even = interpolate(grid, times, curves.values.reshape(-1, samples))
+    return np.fft.fft(np.diff(even.reshape(curves.values.shape))), float(last - first)
+
+
+def _variance(values: Floats) -> float:
+    return float(lean.mean((values - lean.mean(values, 2, keepdims=True)) ** 2, (0, 1, 2)))
