@@ -23,7 +23,8 @@ _IDLE_SECONDS = 60
 _MOST_HELPERS = 60  # Windows can wait on no more
 # As text, since a function of ours could not be sent without importing the whole package.
 _PRELUDE = """
-import importlib.util, signal, sys
+import gc, importlib.util, signal, sys
+gc.set_threshold(100_000)  # or it would sift all that is imported, again and again
 signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the caller's to answer
 # Tasks see plain arrays. Skipping `__init__`, and with it xarray, saves a third of the start.
 sys.modules.setdefault("xwarp", importlib.util.module_from_spec(importlib.util.find_spec("xwarp")))
@@ -36,13 +37,16 @@ class Helpers:
     _executor: Any = None  # kept between runs; its processes end when they are idle
     _size = 0
     _present, _last_used = 0, 0.0
+    _has_run = False  # until then, each thread's first task may be spent on compiling
 
     def __init__(self, tasks: int) -> None:
         self._left, self._most = tasks, min(cores_to_use() - 1, _MOST_HELPERS)
         self._lock, self._ready = threading.Lock(), threading.Semaphore(0)
         self._starting = threading.Semaphore(0)
         self._awaited: list[Future[Any]] = []
-        self._seconds, self._timed, self._hired = 0.0, -self._most - 1, False
+        self._seconds, self._hired = 0.0, False
+        self._timed = 0 if Helpers._has_run else -self._most - 1
+        Helpers._has_run |= tasks > 0
 
     @classmethod
     def forget(cls) -> None:
@@ -61,7 +65,7 @@ class Helpers:
             self._left, self._timed = self._left - 1, self._timed + 1
             if not self._hired and seconds > _WORTH_SENDING:
                 self._recall()
-            if not self._hired and self._timed > 0:  # each thread's first task may have compiled
+            if not self._hired and self._timed > 0:
                 self._seconds += seconds
                 self._hire(function, arguments)
         return result

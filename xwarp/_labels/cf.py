@@ -15,10 +15,14 @@ CONVENTIONS = "CF-1.8"
 LINKS_TO_BOUNDS = ("bounds", "climatology")
 
 
+def is_in_memory(variable: xr.Variable) -> bool:
+    return isinstance(variable.data, np.ndarray) or variable.chunks is None  # the latter is slow
+
+
 def converted(variable: xr.Variable, function: Callable[[Any], Any]) -> Any:
     """The variable's data after a function of each value; lazy if they are."""
     data = variable.data
-    if variable.chunks is None:
+    if is_in_memory(variable):
         return function(np.asarray(data))
     meta = function(np.zeros((0,) * data.ndim, data.dtype))
     return data.map_blocks(lambda block: function(np.asarray(block)), meta=meta)

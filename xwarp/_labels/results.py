@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xwarp._labels.cf import converted, with_links
+from xwarp._labels.cf import converted, is_in_memory, with_links
 from xwarp._labels.layout import Layout
 from xwarp._labels.units import squared, units_of
 from xwarp._methods import METHODS
@@ -132,7 +132,7 @@ def _with_dims(name: str, array: Any, layout: Layout, request: Request) -> xr.Va
 
 def time_variable(scaled: xr.Variable, layout: Layout) -> xr.Variable:
     """Back from scaled time, with what a file needs to know of the type. `scaled` is used up."""
-    restored = converted(scaled, partial(layout.axis.restore, overwrite=scaled.chunks is None))
+    restored = converted(scaled, partial(layout.axis.restore, overwrite=is_in_memory(scaled)))
     return xr.Variable(
         scaled.dims, restored, scaled.attrs | _time_units(layout), layout.axis.encoding
     )
