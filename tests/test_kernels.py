@@ -114,6 +114,14 @@ def test_skyline_solves_and_inverts_as_numpy_does():
     np.testing.assert_allclose(matrix, np.linalg.inv(dense)[inside], atol=1e-14)
 
 
+@pytest.mark.parametrize("faint", [1e-4, 1e-6, 1e-9])
+def test_spline_keeps_a_line_through_a_long_stiff_stretch_of_faint_data(faint):
+    at = np.linspace(0, 1, 2000)
+    weights, penalties = np.where(at < 0.3, faint, 1.0), np.where(at[1:] < 0.3, 1e30, 1.0)
+    spline = fit_spline(at, 1 + at, weights, 1999, 0, penalties)
+    np.testing.assert_allclose(spline(at), 1 + at, atol=1e-5)
+
+
 def test_spline_with_autoregressive_errors_is_generalised_least_squares():
     at, values, weights = np.sort(rng.random(80)), rng.normal(size=80), rng.uniform(1, 3, 80)
     carried = np.r_[0, rng.uniform(0, 0.9, 79)]

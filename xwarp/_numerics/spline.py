@@ -19,6 +19,7 @@ _SCEPTICISM = 1.3
 _NARROWEST, _WIDEST = 4, 16
 # Penalties stay within these multiples of the data's weight, for the sake of conditioning.
 _LOOSEST, _STIFFEST = 1e-6, 1e9
+_BORROWED = 100  # times its own weight, that a faint stretch may take from the usual one
 
 
 class Spline(NamedTuple):
@@ -85,7 +86,8 @@ def fit_spline(
     weight = nearby if len(seen) == cells else np.interp(np.arange(cells), seen, nearby[seen])
     gram[diagonal] += 1e-12 * weight.min()  # keeps the system solvable with under three points
     usual = np.partition(weight, cells // 2)[cells // 2]
-    bounds = np.array([_LOOSEST * np.minimum(weight, usual), _STIFFEST * np.maximum(weight, usual)])
+    firmest = np.minimum(np.maximum(weight, usual), _BORROWED * weight)
+    bounds = np.array([_LOOSEST * np.minimum(weight, usual), _STIFFEST * firmest])
     penalties = np.minimum(weight, usual) if penalties is None else penalties.copy()
     reach = min(max(cells // 12, _NARROWEST), _WIDEST)
     window = np.cos(np.arange(reach) * (np.pi / 2 / reach)) ** 2
