@@ -29,10 +29,8 @@ class _Reader(NamedTuple):
 
     @classmethod
     def of(cls, curves: Curves, points: int) -> "_Reader":
-        steps = curves.times[0, 1:] - curves.times[0, :-1]
-        even = len(curves.times) == 1 and bool(steps.max() - steps.min() < 1e-11 * steps[0])
         work = np.zeros((5, curves.times.shape[1])), np.empty(points, np.uint32), np.empty(points)
-        return cls(curves.times, curves.values, curves.counts, even, *work)
+        return cls(curves.times, curves.values, curves.counts, curves.is_even, *work)
 
 
 def evaluate(curves: Curves, at: Floats) -> Floats:

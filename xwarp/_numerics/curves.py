@@ -37,6 +37,12 @@ class Curves:
         last = self.times[np.arange(len(self)) % len(self.times), self.counts - 1]
         return np.where(self.counts > 0, last, np.nan)
 
+    @cached_property
+    def is_even(self) -> bool:
+        """Whether all rows share one even grid."""
+        steps = self.times[0, 1:] - self.times[0, :-1]
+        return len(self.times) == 1 and bool(steps.max() - steps.min() < 1e-11 * steps[0])
+
     @property
     def last_values(self) -> Floats:
         return self.values[np.arange(len(self)), :, self.counts - 1]

@@ -150,7 +150,6 @@ def support(grid: Floats, starts: Floats, ends: Floats) -> Floats:
     """
     starts, ends = starts[:, None], ends[:, None]
     halves = (grid[:-1] + grid[1:]) / 2
-    inside = (np.r_[halves, grid[-1]] >= starts - ROUNDING) & (
-        np.r_[grid[0], halves] <= ends + ROUNDING
-    )
+    edges = np.concatenate([grid[:1], halves, grid[-1:]])
+    inside = (edges[1:] >= starts - ROUNDING) & (edges[:-1] <= ends + ROUNDING)
     return np.where(inside, grid.clip(starts, ends), np.nan)

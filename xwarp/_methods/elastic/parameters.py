@@ -1,7 +1,7 @@
 """All that the elastic method learns. docs/methods.md states the model."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -122,9 +122,13 @@ class Parameters(Model):
         within = np.diff(np.interp(edges, self.knots, np.concatenate([[0], squares.cumsum()])))
         return within / (self.end - self.start) ** 2
 
-    @cached_property
+    @property
     def spectrum(self) -> Floats:
         """What each penalty weighs each cosine of the log-speed with, as (penalty, cosine)."""
-        cells = self.nodes - 1
-        squared_frequencies = (2 * cells * np.sin(np.pi / 2 * np.arange(1, cells) / cells)) ** 2
-        return squared_frequencies ** np.arange(3)[:, None] / cells
+        return _spectrum(self.nodes - 1)
+
+
+@cache
+def _spectrum(cells: int) -> Floats:
+    squared_frequencies = (2 * cells * np.sin(np.pi / 2 * np.arange(1, cells) / cells)) ** 2
+    return squared_frequencies ** np.arange(3)[:, None] / cells
