@@ -28,9 +28,10 @@ NOT_TUNED = (
     "_BINS",
     "_LOWEST",
     "_PER_UNIT",
+    "_FASTEST",  # just below the most that samples can show
 )
 # These are changed by halving and doubling their distance from 1.
-FROM_ONE = ("_MOST_CARRIED", "_BEYOND_DOUBT")
+FROM_ONE = ("_MOST_CARRIED", "_BEYOND_DOUBT", "_STEADIED", "_UPSET")
 
 
 def modules():

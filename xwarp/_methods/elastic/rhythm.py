@@ -20,11 +20,14 @@ _FASTEST = 0.45  # cycles for each sample
 _PROMINENT = 4.0  # times the power to either side
 _SIDES = np.array([0.6, 0.8, 1.2, 1.4])  # of a line's frequency
 _HARMONICS = 4
+_POINTS_PER_CYCLE = 6
 
 
 def suggest_period(curves: Curves) -> float:
     """The period of the slowest line in the curves' spectrum, if slower features outweigh it."""
-    spectra, span = _spectra(curves, curves.times)
+    first, samples = curves.starts.min(), curves.values.shape[2]
+    span = curves.ends.max() - first
+    spectra = _spectra(curves, curves.times, first + span * lean.even(samples), samples - 1)
     power = (spectra.real**2 + spectra.imag**2).mean(axis=(0, 1))
     cycles = np.arange(_FEWEST_CYCLES, int(_FASTEST * min(len(power), span / curves.step)))
     sums, edges = power.cumsum(), np.rint(_SIDES[:, None] * cycles).astype(np.intp)
@@ -50,8 +53,10 @@ def steadiness(curves: Curves, period: float, aligned_times: Floats) -> tuple[fl
     mean, and so also shows a common phase.
     """
     rhythm, powers = replace(curves, values=_rhythm(curves, period, 1)), []
+    both = np.concatenate([aligned_times, curves.times])
+    grid = np.arange(np.nanmin(both), np.nanmax(both), period / _POINTS_PER_CYCLE)
     for times in aligned_times, curves.times:
-        spectra, _ = _spectra(rhythm, times)
+        spectra = _spectra(rhythm, times, grid, 4 * len(grid))  # no line falls between frequencies
         own, of_mean = (np.abs(spectra) ** 2).mean(axis=0), np.abs(spectra.mean(axis=0)) ** 2
         powers.append([one.sum(axis=0).max() for one in (own, own + of_mean)])
     pace, phase = np.divide(powers[0], powers[1])
@@ -72,12 +77,10 @@ def _rhythm(curves: Curves, period: float, harmonics: int = _HARMONICS) -> Float
     return total
 
 
-def _spectra(curves: Curves, times: Floats) -> tuple[NDArray[np.complex128], float]:
-    """Of the slopes, so that ends and trends leak little; and the span that is one cycle."""
-    first, last, samples = curves.starts.min(), curves.ends.max(), curves.values.shape[2]
-    grid = first + (last - first) * lean.even(samples)
-    even = interpolate(grid, times, curves.values.reshape(-1, samples))
-    return np.fft.fft(np.diff(even.reshape(curves.values.shape))), float(last - first)
+def _spectra(curves: Curves, times: Floats, grid: Floats, size: int) -> NDArray[np.complex128]:
+    """Of the slopes, so that ends and trends leak little."""
+    even = interpolate(grid, times, curves.values.reshape(-1, curves.values.shape[2]))
+    return np.fft.fft(np.diff(even).reshape(*curves.values.shape[:2], -1), size)
 
 
 def _variance(values: Floats) -> float:
