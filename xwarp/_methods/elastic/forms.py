@@ -65,7 +65,10 @@ def _best_form(pilot: Pilot, request: Request, rhythm_period: float = 0.0) -> Es
 
 
 def _clear_of_rhythm(best: Estimate, pilot: Pilot, request: Request) -> Estimate:
-    """A rhythm keeps the calendar's time if warps can only upset it."""
+    """A rhythm keeps the calendar's time if warps can only upset it.
+
+    If it does not, but the first warps have slipped on it, those without it are also the better.
+    """
     curves = best.model.standard(pilot.curves)
     if not (period := rhythm.suggest_period(curves)):
         return best

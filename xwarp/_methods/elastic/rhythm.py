@@ -19,8 +19,8 @@ _FEWEST_CYCLES = 8  # fewer cannot be told from features
 _FASTEST = 0.45  # cycles for each sample
 _PROMINENT = 4.0  # times the power to either side
 _SIDES = np.array([0.6, 0.8, 1.2, 1.4])  # of a line's frequency
-_HARMONICS = 4
-_POINTS_PER_CYCLE = 6
+_HARMONICS = 4  # each costs the features a band of their frequencies
+_POINTS_PER_CYCLE = 6  # enough for the first harmonic
 
 
 def suggest_period(curves: Curves) -> float:
