@@ -31,7 +31,7 @@ NOT_TUNED = (
     "_FASTEST",  # just below the most that samples can show
 )
 # These are changed by halving and doubling their distance from 1.
-FROM_ONE = ("_MOST_CARRIED", "_BEYOND_DOUBT", "_STEADIED", "_UPSET")
+FROM_ONE = ("_MOST_CARRIED", "_BEYOND_DOUBT", "_STEADIED", "_UPSET", "_PHASED")
 
 
 def modules():

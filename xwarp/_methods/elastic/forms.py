@@ -21,7 +21,7 @@ _FREE_ENDS = 3.0  # gain in deviance for each curve, of ends that take up what t
 # Share of the variance. Less cannot become features, and a compressed scale would only turn the
 # warps from a spectrum's peaks to its baseline.
 _NEGLIGIBLE_NOISE = 0.05
-_STEADIED, _UPSET = 1.02, 0.9  # factors on a rhythm's power
+_UPSET, _STEADIED, _PHASED = 0.9, 1.02, 1.5  # factors on a rhythm's power
 _PROBED = 16  # curves, on which free ends are tried first
 
 
@@ -73,11 +73,13 @@ def _clear_of_rhythm(best: Estimate, pilot: Pilot, request: Request) -> Estimate
     if not (period := rhythm.suggest_period(curves)):
         return best
     pace, phase = rhythm.steadiness(curves, period, best.aligned_times(curves))
-    if pace > _UPSET and phase > _STEADIED:
+    only_shifted = pace < 1 / _UPSET and phase > _PHASED
+    if pace > _UPSET and phase > _STEADIED and not only_shifted:
         return best
     clear = _best_form(pilot, request, period)
-    _, phase = rhythm.steadiness(curves, period, clear.aligned_times(curves))
-    return clear if min(pace, phase) < _UPSET else best
+    _, unaided = rhythm.steadiness(curves, period, clear.aligned_times(curves))
+    # Shifts can bring any hum into phase. Waves are the curves' own if the features go halfway.
+    return clear if min(pace, unaided / max(phase, 1) ** 0.5) < _UPSET else best
 
 
 def _ends_pull(estimate: Estimate, given: Curves) -> bool:
