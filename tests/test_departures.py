@@ -159,6 +159,13 @@ def test_overdispersed_counts_keep_one_peak(seed):
     assert mean_error(mean, sample.structural_mean) < 0.04
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_clean_overlapping_peaks_are_not_taken_for_smooth_noise(seed):
+    parts = [bump(0.3, 0.1), bump(0.55, 0.08), bump(0.8, 0.07)]
+    sample = xwarp.simulate(parts, curves=15, warps="smooth", amplitude=0.2, seed=seed)
+    assert mean_error(sample.observed.warp.structural_mean(), sample.structural_mean) < 0.015
+
+
 def test_mild_noise_in_proportion_to_the_level_keeps_timing_exact():
     sample = draw([bump(0.3, 0.05), bump(0.65, 0.07)], noise=0, amplitude=0.4)
     factors = np.random.default_rng(0).lognormal(0, 0.05, sample.observed.shape)

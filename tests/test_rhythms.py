@@ -45,6 +45,12 @@ def test_a_rhythm_neither_holds_the_warps_nor_becomes_a_feature(name):
     assert mean_error(fit.structural_mean[30:-30], sample.structural_mean[30:-30]) < 0.03
 
 
+def test_hum_is_not_brought_into_phase_on_curves_that_are_on_time():
+    sample = draw(spread=0.001)
+    mean = RHYTHMS["hum"](np.random.default_rng(0), sample.observed).warp.structural_mean()
+    assert mean_error(mean, sample.structural_mean) < 0.025
+
+
 def test_a_rhythm_is_found_across_gaps_and_in_channels():
     sample, data = with_rhythm("daily cycle")
     data = xr.concat([data, 5 - 2 * sample.observed], "sensor")

@@ -21,6 +21,7 @@ _SETTLED, _SETTLED_IF_PLAIN = 0.01, 0.05  # gains in deviance for each value
 _BY_CHANCE = 0.5  # of warps and a template that adapt to each other
 _BY_WIGGLES = 70.0  # of warps that line up the smoothest noise
 _BEYOND_DOUBT = 25.0  # of warps, such that no other explanation need be tried
+_LEFT_OF_NOISE = 0.08  # at least, by warps that line it up; real features leave less
 
 
 def learn_form(blank: Elastic, given: Curves, request: Request) -> Estimate:
@@ -88,7 +89,8 @@ def _doubted(best: Estimate, blank: Elastic, rounds: _Rounds) -> Estimate:
         if looks_right and cautious.model.correlation_time > best.model.correlation_time:
             best = rounds.repeat(_with_noise_of(cautious.model, best), _TRIAL_ROUNDS)
         # Where noise is smoother than the model's, the evidence takes its wiggles for features.
-        burden = looks_right * _BY_WIGGLES * len(curves) * cautious.smoothness
+        may_be_noise = looks_right and best.unexplained > _LEFT_OF_NOISE * cautious.unexplained
+        burden = may_be_noise * _BY_WIGGLES * len(curves) * cautious.smoothness
         best = best if best.gain_over(cautious) > burden else cautious
     best = rounds.settle(best, rematch=True)
     if not rounds.learn_stiffness or best.gain_over(unwarped) >= doubt:
