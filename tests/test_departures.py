@@ -268,6 +268,15 @@ def test_a_curve_far_ahead_is_aligned_and_leaves_the_others_alone(others):
     assert rms((warps[-1] - own_clock)[10:65]) < 0.006
 
 
+@pytest.mark.parametrize(("ahead", "counts"), [(4, True), (9, False)])
+def test_among_seven_curves_one_counts_in_the_clock_unless_it_is_an_outlier(ahead, counts):
+    time = np.linspace(0, 1, 101)
+    usual = 0.02 * np.array([-1.5, -0.8, -0.3, 0.3, 0.8, 1.5])
+    stages = time + np.r_[usual, ahead * rms(usual)][:, None] * np.sin(np.pi * time)
+    delays = curves(sum(part(stages) for part in PEAKS)).warp.warps().values - time
+    assert rms(delays[: 6 + counts].mean(axis=0)) < 0.002 < rms(delays[: 7 - counts].mean(axis=0))
+
+
 def test_a_match_that_could_be_either_of_two_peaks_is_called_ambiguous():
     fit = draw([bump(0.35, 0.03), bump(0.65, 0.03)], spread=0.5, curves=40).observed.warp.fit()
     noise = np.random.default_rng(0).normal(0, 0.02, 101)

@@ -22,7 +22,9 @@ from xwarp._typing import Floats, Ints
 _HARMLESS = 0.15  # noise, as a share of a curve's own features
 _STRAY = 2.2  # times the usual share, or else three robust deviations of its logarithm
 _UNLIKE = 0.5  # foreignness, from which a curve is doubted
-_FAR = 3.5  # times the upper quartile of the delays
+# The level of the test for a far curve, times the number of curves: 5% for five. Among many, one
+# moves the clock little, and real delays have heavier tails than the test assumes.
+_FAR_BY_CHANCE = 0.25
 _ODD = 6.0  # times the usual unlikeness, or the usual roughness of a warp
 _BEYOND_DOUBT = 1.4  # times any of these limits
 _LEAST_SAY = 1e-9  # so that there is a clock even if no curve is trusted
@@ -53,7 +55,7 @@ def learn_usual(
     excused = min(logs[middle] + few * 3 * spread, 0)
     stray = max(np.exp(max(logs[middle] + few * np.log(_STRAY), excused)), _HARMLESS)
     cell = (model.end - model.start) / model.cells
-    far = max(few * _FAR * ordered[3 * len(curves) // 4], cell)
+    far = max(_far_beyond(ordered), cell)
     learned = {"stray_noise": stray, "usual_delay": max(ordered[middle], cell), "far_delay": far}
     learned["odd_unlikeness"] = max(_ODD * np.sort(departures.unlikeness)[middle], _UNLIKE / _ODD)
     learned["odd_looseness"] = np.sort(found.looseness)[middle] / _ODD
@@ -64,6 +66,17 @@ def learn_usual(
 def judge(model: Parameters, curves: Curves, found: Solution) -> tuple[Floats, Floats, Floats]:
     """Each curve's say, belonging and plausibility, from 0 to 1."""
     return _verdict(model, _departures(model, curves, found), found.looseness)
+
+
+def _far_beyond(ordered: Floats) -> float:
+    """By Grubbs's test. Delays are capped in the spread, so that a few far ones cannot hide."""
+    from scipy.special import stdtrit
+
+    if (count := len(ordered)) < 3:
+        return np.inf
+    others = np.minimum(ordered[:-1], 2 * ordered[3 * count // 4])
+    spread = np.sqrt(others @ others / (count - 2) * count / (count - 1))
+    return float(-stdtrit(count - 2, _FAR_BY_CHANCE / 2 / count**2) * spread)
 
 
 def _verdict(
