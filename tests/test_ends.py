@@ -6,6 +6,8 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import expit
 
 import xwarp
 from tests.helpers import assert_close, bump, curves, mean_error, rms
@@ -71,6 +73,18 @@ def test_children_who_leave_early_do_not_shorten_the_mean():
     assert (fit.structural_mean.diff("time") > 0).all()
     width = fit.structural_mean_band.diff("bound")[0] / fit.structural_mean
     assert width[-3] > 1.3 * width[3]
+
+
+@pytest.mark.parametrize("seed", [2, 8, 15, 31])
+def test_smooth_curves_that_leave_one_by_one_have_a_smooth_mean(seed):
+    rng, steps = (
+        np.random.default_rng(seed),
+        [lambda t, c=c: expit(30 * (t - c)) for c in (0.3, 0.55)],
+    )
+    data = draw(steps, curves=12, samples=201, amplitude=0.1, noise=0, seed=seed).observed
+    data += 0.2 * gaussian_filter1d(rng.normal(size=data.shape), 10, mode="wrap")
+    mean = cut(data, rng.uniform(0.6, 0.95, 6)).warp.structural_mean(ends="free")
+    assert abs(mean[130:].diff("time", 2)).max() < 0.004
 
 
 def test_whole_curves_of_unequal_length_keep_their_ends():

@@ -139,7 +139,7 @@ def test_denoising_keeps_a_narrow_peak():
     time = np.linspace(0, 1, 401)
     truth = bump(0.3, 0.008)(time) + 0.5 * bump(0.7, 0.12)(time)
     noisy = truth + np.random.default_rng(1).normal(0, 0.02, 401)
-    covariance = np.outer([0.02**2 * 29, 0], np.ones(401))
+    covariance = 0.02**2 * 29 * np.outer([1, 0, 1], np.ones(401))
     noise = Noise(None, 1.0, 0.0, 1.0, 400, -np.inf, np.inf, 0.0)
     estimate, _ = denoise(time, noisy, np.full(401, 30.0), covariance, noise, 0)
     assert estimate.max() == pytest.approx(truth.max(), abs=0.04)

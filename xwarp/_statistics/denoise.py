@@ -43,7 +43,8 @@ def denoise(
 ) -> tuple[Floats, Floats]:
     """One channel's mean, and the variance of the noise that is left in it.
 
-    `covariance` holds the residuals' covariances at lags 0 and 1.
+    `covariance` holds the residuals' variance, their covariance with the previous ones, and the
+    variance of those.
     """
     known = np.flatnonzero(~np.isnan(mean))
     if len(known) < _FEWEST_POINTS or not np.nanmax(covariance[0, known]) > 0:
@@ -81,8 +82,7 @@ def denoise(
 
 def _innovations(covariance: Floats, curves: float) -> tuple[Floats, Floats]:
     """The autoregression from each grid point to the next, and the variance that it leaves."""
-    own, lagged = covariance
-    before, reach = np.concatenate([own[:1], own[:-1]]), int(_POOLED / curves / 2) + 2
+    (own, lagged, before), reach = covariance, int(_POOLED / curves / 2) + 2
     scale = _blur(np.maximum(own, before), reach) + 1e-12 * own.max()
     carried = (
         _blur(lagged / scale, 4 * reach) / (_blur((own + before) / scale, 4 * reach) / 2 + 1e-12)

@@ -66,7 +66,7 @@ def average(
         covariance = _lagged_covariances(residuals, noise)
     else:
         assert noise.variance is not None
-        covariance = np.multiply.outer(noise.variance, np.outer([1, 0], np.ones(len(grid))))
+        covariance = np.multiply.outer(noise.variance, np.outer([1, 0, 1], np.ones(len(grid))))
     count = (residuals or aligned).count[0]
     for channel, values in enumerate(mean[0]):
         known = noise.trust_in_fits * (values - residuals.mean()[0, channel]) if residuals else 0
@@ -96,9 +96,11 @@ def noise_left(
 
 
 def _lagged_covariances(residuals: Moments, noise: Noise) -> Floats:
-    """As (channel, lag, grid)."""
-    own, lagged = (residuals.covariance(0, lag)[0] for lag in (0, 1))
-    return np.stack([np.maximum(own, noise.rounding[:, None]), lagged], axis=1)
+    """As (channel, 3, grid). All three are of the same curves, with the same weights."""
+    own, before = (
+        np.maximum(residuals.covariance(k, k)[0], noise.rounding[:, None]) for k in (0, 1)
+    )
+    return np.stack([own, residuals.covariance(0, 1)[0], before], axis=1)
 
 
 def mean_results(
