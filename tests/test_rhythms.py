@@ -51,6 +51,33 @@ def test_hum_is_not_brought_into_phase_on_curves_that_are_on_time():
     assert mean_error(mean, sample.structural_mean) < 0.025
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_glitches_neither_hide_a_rhythm_nor_ring_with_it(seed):
+    (sample, data), rng = with_rhythm("daily cycle"), np.random.default_rng(seed)
+    data += (rng.random(data.shape) < 0.02) * rng.normal(0, 8, data.shape)
+    assert timing_error(data.warp.warps(), sample) < 0.005
+
+
+def test_a_weaker_and_slower_line_does_not_stand_in_for_the_rhythm():
+    sample, data = with_rhythm("hum")
+    warps = (data + 0.015 * np.sin(2 * np.pi * 12 * data.time)).warp.warps()
+    assert timing_error(warps, sample) < 0.01
+
+
+def test_a_fit_does_not_score_higher_for_taking_a_rhythm_off():
+    def cycling(data):
+        return RHYTHMS["daily cycle"](None, data)
+
+    first, second, new = (draw(seed=seed).observed for seed in range(3))
+    fits = cycling(first).warp.fit(), second.warp.fit()
+    plain, cycled = (
+        one.warp.score(reference=fits[0]) - one.warp.score(reference=fits[1])
+        for one in (new, cycling(new))
+    )
+    assert plain.mean() < 10
+    assert cycled.min() > 100
+
+
 def test_a_rhythm_is_found_across_gaps_and_in_channels():
     sample, data = with_rhythm("daily cycle")
     data = xr.concat([data, 5 - 2 * sample.observed], "sensor")

@@ -6,15 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from xwarp._methods.elastic import starts, trust, units
+from xwarp._methods.elastic import rhythm, starts, trust, units
 from xwarp._methods.elastic.contest import Contest
 from xwarp._methods.elastic.objective import Objective
 from xwarp._methods.elastic.parameters import CLEAR_EVIDENCE, Parameters
 from xwarp._methods.elastic.priors import VARIANCE
 from xwarp._methods.elastic.refine import Solution
 from xwarp._methods.elastic.resolution import capacity
-from xwarp._methods.elastic.rhythm import without_rhythm
-from xwarp._methods.elastic.samples import predict
+from xwarp._methods.elastic.samples import CARRIED, RESIDUAL, predict
 from xwarp._methods.elastic.scan import Bank
 from xwarp._methods.elastic.warps import continued
 from xwarp._methods.model import Match, Size, transient
@@ -99,9 +98,7 @@ class Elastic(Parameters):
         return dict(zip(curves.fingerprints(), self._outcome(curves, contest), strict=True))
 
     def standard(self, curves: Curves) -> Curves:
-        values = units.compressed(self._scaled(curves), self.knee)
-        values = (values - self.centre[:, None]) / self.scale[:, None]
-        return without_rhythm(replace(curves, values=values), self.rhythm)
+        return rhythm.without_rhythm(self._in_standard_units(curves), self.rhythm)
 
     def change_of_units(self, curves: Curves) -> Floats:
         """What each curve's deviance gains on the way from standard units back to its own."""
@@ -146,6 +143,10 @@ class Elastic(Parameters):
         capped = curves.values.clip(self.lowest[:, None], self.highest[:, None])
         return (capped - self.floor[:, None]) / self.unit[:, None]
 
+    def _in_standard_units(self, curves: Curves) -> Curves:
+        values = units.compressed(self._scaled(curves), self.knee)
+        return replace(curves, values=(values - self.centre[:, None]) / self.scale[:, None])
+
     def _enter(
         self, contest: Contest, smoothed: Curves, rows: Ints, pinned: Flags, odds: Floats | float
     ) -> None:
@@ -172,10 +173,17 @@ class Elastic(Parameters):
         """The unknowns, the nodes' variances and the verdict, side by side."""
         best = contest.best
         say, belongs, plausible = trust.judge(self, contest.curves, best)
-        score = -(best.misfit + self.change_of_units(curves) + _OVERCOUNT * best.complexity) / 2
+        score = self._score(curves, best)
         variance, sweep = self._uncertainty(best, curves)
         clarity = contest.clarity * plausible
         return np.column_stack([best.unknowns, variance, sweep, say, belongs, clarity, score])
+
+    def _score(self, curves: Curves, best: Solution) -> Floats:
+        deviance = best.misfit + self.change_of_units(curves) + _OVERCOUNT * best.complexity
+        if self.rhythm:
+            noise = best.samples[..., RESIDUAL], best.samples[..., CARRIED]
+            deviance += rhythm.price(self._in_standard_units(curves), self.rhythm, *noise)
+        return -deviance / 2
 
     def _uncertainty(self, best: Solution, curves: Curves) -> Uncertainty:
         """Warps that were not applied are as unsure as the timing that could have been there."""
