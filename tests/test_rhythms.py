@@ -58,6 +58,13 @@ def test_glitches_neither_hide_a_rhythm_nor_ring_with_it(seed):
     assert timing_error(data.warp.warps(), sample) < 0.005
 
 
+def test_weekly_reports_of_a_brief_outbreak():
+    sample = draw([bump(0.5, 0.03)], noise=0)
+    counts = np.random.default_rng(0).poisson(1 + 200 * sample.observed.values * WEEK)
+    errors = sample.observed.copy(data=counts).warp.warps() - sample.warps
+    assert rms(errors.where(abs(sample.warps - 0.5) < 0.05)) < 0.003
+
+
 def test_a_weaker_and_slower_line_does_not_stand_in_for_the_rhythm():
     sample, data = with_rhythm("hum")
     warps = (data + 0.015 * np.sin(2 * np.pi * 12 * data.time)).warp.warps()

@@ -18,7 +18,6 @@ from xwarp._typing import Floats, Ints
 _FEWEST_CYCLES = 8  # fewer cannot be told from features
 _FASTEST = 0.45  # cycles for each sample
 _PROMINENT = 4.0  # times the power to either side
-_STEEPEST = 1.2  # times the upper quartile of the slopes; a sine's stay below that
 _LOUDEST = 2.0  # times the swing one cycle earlier or later
 _SIDES = np.array([0.6, 0.8, 1.2, 1.4])  # of a line's frequency
 _HARMONICS = 4  # each costs the features a band of their frequencies
@@ -31,7 +30,8 @@ def suggest_period(curves: Curves) -> float:
     first, samples = curves.starts.min(), curves.values.shape[2]
     span = curves.ends.max() - first
     slopes = _slopes(curves, curves.times, first + span * lean.even(samples))
-    spectra = np.fft.fft(_capped(slopes))
+    # Under a root, the power of glitches and narrow peaks cannot hide a line.
+    spectra = np.fft.fft(np.sign(slopes) * np.sqrt(np.abs(slopes)))
     power = (spectra.real**2 + spectra.imag**2).mean(axis=(0, 1))
     cycles = np.arange(_FEWEST_CYCLES, int(_FASTEST * min(len(power), span / curves.step)))
     sums, edges = power.cumsum(), np.rint(_SIDES[:, None] * cycles).astype(np.intp)
@@ -120,13 +120,6 @@ def _slopes(curves: Curves, times: Floats, grid: Floats) -> Floats:
     """In their spectrum, ends and trends leak little."""
     even = interpolate(grid, times, curves.values.reshape(-1, curves.values.shape[2]))
     return np.diff(even).reshape(*curves.values.shape[:2], -1)
-
-
-def _capped(slopes: Floats) -> Floats:
-    """A rhythm is everywhere. Glitches and narrow peaks are not, but their power would hide it."""
-    sizes = np.abs(slopes).swapaxes(0, 1).reshape(slopes.shape[1], 1, -1)
-    most = _STEEPEST * lean.quantile(sizes, 0.75)
-    return slopes.clip(-most, most)
 
 
 def _variance(values: Floats) -> float:
