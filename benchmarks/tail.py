@@ -12,7 +12,7 @@ import xwarp
 from benchmarks import peers, samples
 from benchmarks.tools import header, row
 
-SEEDS = range(1000, 2000)
+SEEDS = range(5000, 6000)
 WORSE, BY_AT_LEAST = 1.25, 0.01  # times the pointwise mean's error, and share of the range
 SLIPPED = 0.05  # RMS error of any one curve's warp where the mean is steep, as a share of the span
 
