@@ -72,18 +72,19 @@ def fit_spline(
     point has, and the weights are those of the rest. A `natural` spline's curvature starts from
     none a window beyond either end, so that a chance bend near an end is not carried on.
     """
-    size, at = cells + 3, at.flatten()
+    size, at, values, weights = cells + 3, at.flatten(), values.flatten(), weights.flatten()
     carried = np.zeros(len(at)) if carried is None else carried.flatten()
     first = np.maximum(np.arange(size) - 3, 0)
     _reach_back(at, carried, first)
     envelope = Envelope.of(first)
     gram, moments = np.zeros(envelope.size), np.zeros(size)
-    _accumulate(at, values.flatten(), weights.flatten(), carried, envelope, gram, moments)
+    _accumulate(at, values, weights, carried, envelope, gram, moments)
     diagonal = envelope.base + np.arange(size)
-    # The data's weight may differ by many powers of ten from place to place, and be 0 in gaps.
-    nearby = np.convolve(gram[diagonal], np.ones(4), "valid") / 4
-    seen = np.flatnonzero(nearby > 0)
-    weight = nearby if len(seen) == cells else np.interp(np.arange(cells), seen, nearby[seen])
+    if (unseen := gram[diagonal] == 0).any():
+        levels, doubt = _bridges(at, values, weights, cells)
+        gram[diagonal[unseen]], moments[unseen] = 1 / doubt, levels[unseen] / doubt
+    # The data's weight may differ by many powers of ten from place to place.
+    weight = np.convolve(gram[diagonal], np.ones(4), "valid") / 4
     gram[diagonal] += 1e-12 * weight.min()  # keeps the system solvable with under three points
     usual = np.partition(weight, cells // 2)[cells // 2]
     firmest = np.minimum(np.maximum(weight, usual), _BORROWED * weight)
@@ -97,6 +98,19 @@ def fit_spline(
     _smooth_by_evidence(gram, moments, envelope, prior, rounds, penalties, scratch, out)
     freedom = 3 - 2 * natural + float(out[1, :cells].sum())
     return Spline(out[0], penalties, freedom, out[3, : cells + 1])
+
+
+def _bridges(at: Floats, values: Floats, weights: Floats, cells: int) -> tuple[Floats, float]:
+    """A guess at each coefficient, straight across gaps, and its variance: that of the values.
+
+    Left to smoothness alone, a spline would carry the bends at a gap's edges far out of range.
+    """
+    known = ~np.isnan(values)
+    nearest, weights = np.rint(at[known] * cells).clip(0, cells).astype(np.intp) + 1, weights[known]
+    totals, sums = np.bincount(nearest, weights), np.bincount(nearest, weights * values[known])
+    seen = np.flatnonzero(totals)
+    levels = sums[seen] / totals[seen]
+    return np.interp(np.arange(cells + 3), seen, levels), levels.var() + 1 / totals[seen].mean()
 
 
 @inlined

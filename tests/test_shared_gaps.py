@@ -1,0 +1,39 @@
+"""Stretches that no curve was seen in: a solvent's region cut out, or an outage of all gauges."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from tests.helpers import bump, curves
+from xwarp._numerics.spline import fit_spline
+
+
+def spectrum(time):
+    return sum(bump(centre, 0.004)(time) for centre in np.linspace(0.03, 0.97, 22))
+
+
+def spectra(samples, seed):
+    rng, time = np.random.default_rng(seed), np.linspace(0, 1, samples)
+    delays = np.linspace(-0.004, 0.004, 8)[:, None] * np.sin(np.pi * time)
+    return curves(spectrum(time - delays) + rng.normal(0, 0.01, delays.shape))
+
+
+@pytest.mark.parametrize("cells", [100, 1000, 20_000])
+def test_a_spline_crosses_a_long_gap_in_a_straight_line(cells):
+    at = np.linspace(0, 1, cells + 1)
+    values = np.where(np.abs(at - 0.5) > 0.305, at + 0.1 * np.sin(cells * at), np.nan)
+    spline = fit_spline(at, values, np.full(len(at), 1e6), cells, 12)
+    seen = ~np.isnan(values)
+    np.testing.assert_allclose(spline(at)[seen], values[seen], atol=0.005)
+    np.testing.assert_allclose(spline(at)[~seen], at[~seen], atol=0.3)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("dropped", [False, True])
+@pytest.mark.parametrize(("samples", "start", "end"), [(1000, 0.4, 0.55), (3000, 0.23, 0.77)])
+def test_a_gap_in_all_curves_invents_nothing_and_spoils_nothing(samples, start, end, dropped, seed):
+    data = spectra(samples, seed)
+    outside = (data.time < start) | (data.time > end)
+    mean = data.where(outside, drop=dropped).warp.structural_mean()
+    assert abs(mean - spectrum(mean.time)).where(outside).max() < 0.05
+    assert not (abs(mean.where(~outside)) > 0.1).any()
