@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from tests.helpers import bump, curves
+from tests.helpers import assert_close, bump, curves
 from xwarp._numerics.spline import fit_spline
 
 
@@ -37,3 +37,24 @@ def test_a_gap_in_all_curves_invents_nothing_and_spoils_nothing(samples, start, 
     mean = data.where(outside, drop=dropped).warp.structural_mean()
     assert abs(mean - spectrum(mean.time)).where(outside).max() < 0.05
     assert not (abs(mean.where(~outside)) > 0.1).any()
+
+
+def test_the_band_holds_the_peaks_that_a_gap_hides_and_is_narrow_elsewhere():
+    data = spectra(1000, 0)
+    inside = abs(data.time - 0.475) < 0.075
+    lower, upper = data.where(~inside).warp.band()
+    truth = spectrum(data.time)
+    assert ((lower < truth) & (truth < upper))[inside].mean() > 0.85
+    assert (upper - lower)[~inside].median() < 0.05
+
+
+def test_the_band_over_a_gap_is_the_same_in_chunks_and_slices_and_ignores_weightless_curves():
+    time = np.linspace(0, 1, 200)
+    data = curves(np.tanh(8 * (time - np.linspace(0.49, 0.51, 6)[:, None])) + time)
+    gappy = data.where(abs(data.time - 0.5) > 0.15)
+    band = gappy.warp.band()
+    assert band.diff("bound")[0, 100] > 2 * data.warp.band().diff("bound")[0, 100]
+    both = xr.concat([data, gappy], "site").chunk(curve=2).warp.band()
+    assert_close(both.isel(site=1).compute(), band)
+    weights = xr.DataArray([1] * 6 + [0], dims="curve")
+    assert_close(xr.concat([gappy, data[:1]], "curve").warp.band(weights=weights), band)

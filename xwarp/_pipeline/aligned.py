@@ -8,11 +8,12 @@ import numpy as np
 from xwarp._methods.model import Model
 from xwarp._numerics.cubic import evaluate, evaluate_cycles, sum_warped
 from xwarp._numerics.curves import Curves
+from xwarp._numerics.interpolate import interpolate
 from xwarp._statistics.clock import Clock, InverseWarps
 from xwarp._statistics.moments import Moments
 from xwarp._statistics.noisy_bands import progress_of
 from xwarp._statistics.request import Request
-from xwarp._typing import Floats
+from xwarp._typing import Flags, Floats
 
 _KEPT_NOISE = 0.4  # width of a Gaussian, over the time that one degree of freedom takes
 _BRIDGED = 0.05  # of the span: a few samples lost at a fixed end are a gap like any other
@@ -90,7 +91,22 @@ class Aligned:
                 progress = progress_of(self._smooth)
                 found["progress"] = moments(self._by_slice(progress), self._by_slice(times))
             found["seen"] = moments(self._by_slice(self.seen), spread=False)
+        if request.wants("structural_mean_band"):
+            sampled = found.get("seen", found["aligned"])
+            if not self._curves.is_even:
+                values = np.where(self._is_near_a_sample[:, None], self.seen, np.nan)
+                sampled = moments(self._by_slice(values), spread=False)
+            found["sampled"] = Moments(sampled.count, sampled.means[:1], None)
         return found
+
+    @property
+    def _is_near_a_sample(self) -> Flags:
+        """Within the curve's mean step."""
+        times, period, (starts, ends) = self._curves.times, self._model.period, self._curves.spans()
+        at = starts + (self.times - starts) % period if period else self.times
+        places = np.arange(times.shape[1], dtype=float)
+        nearest = interpolate(interpolate(at, times, places).round(), places, times)
+        return np.abs(at - nearest) <= (ends - starts) / (self._curves.counts[:, None] - 1)
 
     @property
     def _is_plain(self) -> bool:

@@ -64,6 +64,9 @@ def of_means(timing: Timing, moments: dict[str, Moments], request: Request) -> R
     found = summary.mean_results(
         mean, aligned, seen.count, denoising, timing.widening.mean, request
     )
+    if "sampled" in moments:
+        unsampled = moments["sampled"].count[:, 0] == 0
+        bands.widen_over_gaps(found["structural_mean_band"], mean, unsampled, request)
     if not request.wants("inverse_mean"):
         return found
 

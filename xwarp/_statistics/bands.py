@@ -7,9 +7,10 @@ import numpy as np
 from xwarp._numerics import lean
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import pack_rows
+from xwarp._numerics.interpolate import interpolate
 from xwarp._statistics.moments import Moments
 from xwarp._statistics.request import Request
-from xwarp._typing import Floats, Ints
+from xwarp._typing import Flags, Floats, Ints
 
 _RESAMPLES = 2000
 _MOST_POINTS, _MOST_RESAMPLED = 512, 256
@@ -139,6 +140,22 @@ def mean_band(
             height += np.sqrt(1 - along**2) * free
             best, highest = np.where(height > highest, along, best), np.maximum(height, highest)
     return np.moveaxis(sides * highest, 0, 1)
+
+
+def widen_over_gaps(band: Floats, mean: Floats, unsampled: Flags, request: Request) -> None:
+    """Where no curve has a sample, allow for as much as a bridge would miss elsewhere."""
+    grid, unsampled = request.grid, unsampled & ~np.isnan(mean[:, 0])
+    edges = np.argwhere(np.diff(unsampled, prepend=False, append=False)).reshape(-1, 2, 2)
+    for (index, first), (_, stop) in edges:
+        known = ~unsampled[index] & ~np.isnan(mean[index, 0])
+        if not known.any():
+            continue
+        start, end = grid[max(first - 1, 0)], grid[min(stop, len(grid) - 1)]
+        times, values, half = grid[known], mean[index][:, known], (end - start) / 2
+        bridged = sum(interpolate(times + lag, times, values) for lag in (-half, half)) / 2
+        missed = np.quantile(np.abs(values - bridged), request.confidence, axis=1, keepdims=True)
+        depth = np.sqrt((grid[first:stop] - start) * (end - grid[first:stop])) / half
+        band[index, :, :, first:stop] += np.multiply.outer([-1, 1], missed * depth)
 
 
 def _interpolation_error(grid: Floats, mean: Floats, timing: Floats) -> Floats:
