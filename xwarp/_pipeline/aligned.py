@@ -8,7 +8,7 @@ import numpy as np
 from xwarp._methods.model import Model
 from xwarp._numerics.cubic import evaluate, evaluate_cycles, sum_warped
 from xwarp._numerics.curves import Curves
-from xwarp._numerics.interpolate import interpolate
+from xwarp._numerics.sampling import in_gaps
 from xwarp._statistics.clock import Clock, InverseWarps
 from xwarp._statistics.moments import Moments
 from xwarp._statistics.noisy_bands import progress_of
@@ -94,19 +94,16 @@ class Aligned:
         if request.wants("structural_mean_band"):
             sampled = found.get("seen", found["aligned"])
             if not self._curves.is_even:
-                values = np.where(self._is_near_a_sample[:, None], self.seen, np.nan)
+                values = np.where(self._in_gaps[:, None], np.nan, self.seen)
                 sampled = moments(self._by_slice(values), spread=False)
             found["sampled"] = Moments(sampled.count, sampled.means[:1], None)
         return found
 
     @property
-    def _is_near_a_sample(self) -> Flags:
-        """Within the curve's mean step."""
-        times, period, (starts, ends) = self._curves.times, self._model.period, self._curves.spans()
+    def _in_gaps(self) -> Flags:
+        period, starts = self._model.period, self._curves.starts[:, None]
         at = starts + (self.times - starts) % period if period else self.times
-        places = np.arange(times.shape[1], dtype=float)
-        nearest = interpolate(interpolate(at, times, places).round(), places, times)
-        return np.abs(at - nearest) <= (ends - starts) / (self._curves.counts[:, None] - 1)
+        return in_gaps(self._curves, at)
 
     @property
     def _is_plain(self) -> bool:

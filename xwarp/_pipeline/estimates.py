@@ -61,12 +61,12 @@ def of_means(timing: Timing, moments: dict[str, Moments], request: Request) -> R
         noise *= noisy_bands.modelled_share(factor, timing.count)
         left = np.fmax((residuals.count - 1) * noise, 0)
         denoising = bands.NoiseLeft(lean.filled(residuals.covariance()) - left, left)
-    found = summary.mean_results(
-        mean, aligned, seen.count, denoising, timing.widening.mean, request
-    )
+    # A curve still tells its timing and size in a gap, but such curves must not outnumber the rest.
+    sampled = moments.get("sampled", seen).count
+    count = np.minimum(seen.count, 2 * np.maximum(sampled, 2))
+    found = summary.mean_results(mean, aligned, count, denoising, timing.widening.mean, request)
     if "sampled" in moments:
-        unsampled = moments["sampled"].count[:, 0] == 0
-        bands.widen_over_gaps(found["structural_mean_band"], mean, unsampled, request)
+        bands.widen_over_gaps(found["structural_mean_band"], mean, sampled[:, 0] == 0, request)
     if not request.wants("inverse_mean"):
         return found
 

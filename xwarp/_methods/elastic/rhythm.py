@@ -107,7 +107,7 @@ def _recurring(curves: Curves, period: float) -> Floats:
     quick = curves.values - smooth(curves, period / 2).values
     sizes = replace(curves, values=np.abs(quick))
     earlier, later = (evaluate(sizes, curves.times + lag) for lag in (-period, period))
-    most = lean.filled(_LOUDEST * np.fmax(earlier, later), np.inf)
+    most = lean.filled(_LOUDEST * np.fmax(earlier, later).clip(0), np.inf)
     return quick.clip(-most, most)
 
 

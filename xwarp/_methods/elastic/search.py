@@ -11,6 +11,7 @@ from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.kernel import helper, kernel
+from xwarp._numerics.sampling import in_gaps
 from xwarp._threads import run_all, runs, stop_if_cancelled
 from xwarp._typing import Floats, Ints
 
@@ -27,7 +28,7 @@ def slopes(curves: Curves, at: Floats) -> Floats:
     values = interpolate(at, curves.times, curves.values.reshape(-1, samples))
     starts, ends = curves.spans()
     middles = (at[..., 1:] + at[..., :-1]) / 2
-    seen = (middles >= starts) & (middles <= ends)
+    seen = (middles >= starts) & (middles <= ends) & ~in_gaps(curves, middles)
     return np.where(seen[:, None], np.diff(values).reshape(rows, channels, -1), np.nan)
 
 

@@ -70,7 +70,7 @@ def searched(model: Parameters, curves: Curves, pinned: Flags) -> Floats:
     own = sketches(model, smooth(curves, model.bandwidth), pinned)
     seen, own_filled = ~np.isnan(own[:, 0]), lean.filled(own)
     middles = (model.knots[1:] + model.knots[:-1]) / 2
-    aligned, weights = (some[[_most_typical(own_filled, seen)]] for some in (own_filled, seen))
+    aligned, weights = _most_typical(own_filled, seen)
     for _ in range(_SEARCH_ROUNDS):
         if model.period:
             aligned, weights = _folded(aligned, model.cells), _folded(weights, model.cells)
@@ -102,19 +102,26 @@ def falls_short(model: Parameters, curves: Curves) -> tuple[Flags, Floats]:
     return short & (squares > 1), (_END_TAIL + 1) * np.log1p(squares / _END_TAIL).sum(axis=1)
 
 
-def _most_typical(sketches: Floats, seen: Flags) -> int:
-    """Among the longer curves, the one that is closest to its nearer half of the others."""
+def _most_typical(sketches: Floats, seen: Flags) -> tuple[Floats, Floats]:
+    """Among the longer curves, the one that is closest to its nearer half of the others.
+
+    The next best fill its gaps, or the features there would be matched to others.
+    """
     flat, lengths = sketches.reshape(len(sketches), -1), seen.sum(axis=1)
     products = flat @ flat.T
     distances = np.sort(products.diagonal() + products.diagonal()[:, None] - 2 * products, axis=1)
     is_short = lengths < 0.95 * np.sort(lengths)[3 * len(flat) // 4]
-    return int(np.lexsort([distances[:, : len(flat) // 2 + 1].sum(axis=1).round(6), is_short])[0])
+    order = np.lexsort([distances[:, : len(flat) // 2 + 1].sum(axis=1).round(6), is_short])
+    best, cells = seen[order[0]], np.arange(seen.shape[1])
+    in_span = best.cumsum() * best[::-1].cumsum()[::-1] > 0
+    rows = order[seen[order].argmax(axis=0) * in_span]
+    return sketches[rows, :, cells].T.copy()[None], seen[rows, cells].astype(float)[None]
 
 
 def _folded(values: Floats, cells: int) -> Floats:
     """Each cell gets the sum of all that are whole cycles away."""
     padding = [(0, 0)] * (values.ndim - 1) + [(cells, cells)]
-    padded = np.pad(values.astype(float), padding)
+    padded = np.pad(values, padding)
     return padded[..., : -2 * cells] + values + padded[..., 2 * cells :]
 
 

@@ -1,10 +1,14 @@
-"""Stretches that no curve was seen in: a solvent's region cut out, or an outage of all gauges."""
+"""Stretches that many or all curves lack: a solvent's region cut out, or an outage of gauges."""
 
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.signal import find_peaks
 
+import xwarp
 from tests.helpers import assert_close, bump, curves
+from xwarp._numerics.curves import pack_rows
+from xwarp._numerics.sampling import in_gaps
 from xwarp._numerics.spline import fit_spline
 
 
@@ -58,3 +62,22 @@ def test_the_band_over_a_gap_is_the_same_in_chunks_and_slices_and_ignores_weight
     assert_close(both.isel(site=1).compute(), band)
     weights = xr.DataArray([1] * 6 + [0], dims="curve")
     assert_close(xr.concat([gappy, data[:1]], "curve").warp.band(weights=weights), band)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_curves_that_lack_different_peaks_do_not_have_those_taken_for_each_other(seed):
+    def peaks(time):
+        return sum(bump(centre, 0.025)(time) for centre in (0.1, 0.35, 0.65, 0.9))
+
+    sample = xwarp.simulate(peaks, curves=12, warps="smooth", spread=0.15, noise=0.03, seed=seed)
+    data = sample.observed.copy()
+    data[::2, 22:50] = data[1::2, 50:78] = np.nan
+    found, _ = find_peaks(data.warp.structural_mean(), 0.9)
+    np.testing.assert_allclose(found, find_peaks(sample.structural_mean)[0], atol=1)
+
+
+def test_gaps_are_told_from_the_ends_of_a_curve():
+    values = np.ones((2, 1, 11))
+    values[0, :, 3:8] = values[1, :, 6:] = np.nan
+    found = in_gaps(pack_rows(np.arange(11.0), values), np.array([-5, 2, 3.9, 4.1, 5, 6.1, 20]))
+    assert np.argwhere(found).tolist() == [[0, 3], [0, 4]]  # its mean step is 2

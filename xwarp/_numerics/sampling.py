@@ -1,0 +1,18 @@
+"""Where curves have samples, and where they are only bridged."""
+
+import numpy as np
+
+from xwarp._numerics import lean
+from xwarp._numerics.curves import Curves
+from xwarp._numerics.interpolate import interpolate
+from xwarp._typing import Flags, Floats
+
+
+def in_gaps(curves: Curves, at: Floats) -> Flags:
+    """Which times lie within a curve's span, but further than its mean step from any sample."""
+    if curves.is_even:
+        return np.zeros((len(curves), at.shape[-1]), bool)
+    times, (starts, ends) = curves.row_times, curves.spans()
+    places = lean.filled(interpolate(at, times, np.arange(times.shape[1], dtype=float)))
+    nearest = np.take_along_axis(times, np.rint(places).astype(np.intp), axis=1)
+    return np.abs(at.clip(starts, ends) - nearest) > (ends - starts) / (curves.counts[:, None] - 1)
