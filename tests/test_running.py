@@ -72,6 +72,17 @@ def test_an_interrupt_cancels_running_tasks():
     assert not ended
 
 
+def test_an_interrupt_is_not_hidden_by_the_errors_that_it_causes_in_other_threads():
+    both = threading.Barrier(2)
+
+    def work(error):
+        both.wait(10)
+        raise error
+
+    with xwarp.set_options(threads=2), pytest.raises(KeyboardInterrupt):
+        threads.run_all(work, [KeyError, KeyboardInterrupt])
+
+
 @pytest.mark.parametrize(
     ("terminal", "slow", "wanted", "shown"),
     [

@@ -117,8 +117,8 @@ def run_all(
         wait([helper for helper in helpers if not helper.cancel()])
     finally:
         cancelled.set()
-    if errors:
-        raise errors[min(errors)]
+    if errors:  # an interrupt comes first: an import that it cuts off may fail in other threads
+        raise errors[min(errors, key=lambda k: (isinstance(errors[k], Exception), k))]
     return results
 
 
