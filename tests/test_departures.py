@@ -314,6 +314,15 @@ def test_max_shift_bounds_every_method(peaks, method):
     assert (data.warp.warps(reference=fit) == fit.warps).all()
 
 
+def test_a_short_curve_that_may_not_be_stretched_is_not_carried_on_out_of_range():
+    whole = xwarp.simulate("g", curves=10, warps="smooth", spread=0.1, noise=0.03).observed
+    data = whole.copy()
+    data[0, 5:] = np.nan
+    with pytest.warns(UserWarning, match="Curve '0'"):
+        mean = data.warp.structural_mean(ends="fixed", max_shift=0.05)
+    assert whole.min() < mean.min() < mean.max() < whole.max()
+
+
 def test_a_loose_max_shift_changes_nothing(peaks):
     assert rms(peaks.warp.warps(max_shift=0.5) - peaks.warp.warps()) < 1e-3
 

@@ -65,6 +65,8 @@ class Elastic(Parameters):
         return replace(self, may_cut=cuts, trusts_ends=request.ends != "free", remembered=None)
 
     def fitted(self, effects: Floats, times: Floats) -> Floats:
+        if not (self.free or self.period):  # max_shift can ask for times far beyond the template
+            times = times.clip(effects[:, :1], effects[:, self.nodes - 1, None])
         standard = predict(self.objective, effects, times)
         values = units.expanded(self.centre[:, None] + self.scale[:, None] * standard, self.knee)
         return self.floor[:, None] + self.unit[:, None] * values
