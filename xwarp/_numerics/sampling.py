@@ -4,7 +4,7 @@ import numpy as np
 
 from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves
-from xwarp._numerics.interpolate import interpolate
+from xwarp._numerics.interpolate import ROUNDING, interpolate
 from xwarp._typing import Flags, Floats
 
 
@@ -15,4 +15,5 @@ def in_gaps(curves: Curves, at: Floats) -> Flags:
     times, (starts, ends) = curves.row_times, curves.spans()
     places = lean.filled(interpolate(at, times, np.arange(times.shape[1], dtype=float)))
     nearest = np.take_along_axis(times, np.rint(places).astype(np.intp), axis=1)
-    return np.abs(at.clip(starts, ends) - nearest) > (ends - starts) / (curves.counts[:, None] - 1)
+    steps = (ends - starts) / (curves.counts[:, None] - 1)
+    return np.abs(at.clip(starts, ends) - nearest) > steps + ROUNDING
