@@ -27,8 +27,9 @@ def median(values: Floats) -> float:
 
 def mean(values: Floats, axis: int | tuple[int, ...], keepdims: bool = False) -> Floats:
     """Of those that are not NaN."""
-    means = values.mean(axis, keepdims=keepdims)
-    return np.nanmean(values, axis, keepdims=keepdims) if np.isnan(means).any() else means
+    means = values.mean(axis, keepdims=True)
+    means = np.nanmean(values, axis, keepdims=True) if np.isnan(means).any() else means
+    return means if keepdims else means.squeeze(axis)
 
 
 def even(count: int) -> Floats:

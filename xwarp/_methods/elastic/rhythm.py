@@ -33,7 +33,7 @@ def suggest_period(curves: Curves) -> float:
     # Under a root, the power of glitches and narrow peaks cannot hide a line.
     spectra = np.fft.fft(np.sign(slopes) * np.sqrt(np.abs(slopes)))
     power = (spectra.real**2 + spectra.imag**2).mean(axis=(0, 1))
-    cycles = np.arange(_FEWEST_CYCLES, int(_FASTEST * min(len(power), span / curves.step)))
+    cycles = np.arange(_FEWEST_CYCLES, int(_FASTEST * min(len(power), float(span / curves.step))))
     sums, edges = power.cumsum(), np.rint(_SIDES[:, None] * cycles).astype(np.intp)
     sides = ((sums[edges[1::2]] - sums[edges[::2]]) / (edges[1::2] - edges[::2])).max(axis=0)
     chance = 2 * np.log(len(power)) / len(curves)
