@@ -53,6 +53,11 @@ class Curves:
         return float((self.ends - self.starts).sum() / (self.counts - 1).sum())
 
     @property
+    def own_steps(self) -> Floats:
+        """Each row's mean step, for results that must not depend on the other curves."""
+        return (self.ends - self.starts) / (self.counts - 1)
+
+    @property
     def row_times(self) -> Floats:
         return np.broadcast_to(self.times, (len(self), self.times.shape[1]))
 

@@ -15,5 +15,4 @@ def in_gaps(curves: Curves, at: Floats) -> Flags:
     times, (starts, ends) = curves.row_times, curves.spans()
     places = lean.filled(interpolate(at, times, np.arange(times.shape[1], dtype=float)))
     nearest = np.take_along_axis(times, np.rint(places).astype(np.intp), axis=1)
-    steps = (ends - starts) / (curves.counts[:, None] - 1)
-    return np.abs(at.clip(starts, ends) - nearest) > steps + ROUNDING
+    return np.abs(at.clip(starts, ends) - nearest) > curves.own_steps[:, None] + ROUNDING

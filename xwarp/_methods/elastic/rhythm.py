@@ -72,7 +72,7 @@ def price(curves: Curves, period: float, residuals: Floats, carried: Floats) -> 
 
     The rhythm takes a share of the noise's frequencies with it, and is itself unforeseen.
     """
-    cycle = period / _steps(curves)[:, None]  # in samples
+    cycle = period / curves.own_steps[:, None]  # in samples
     share = _BAND * np.minimum(_HARMONICS, np.ceil(_FASTEST * cycle) - 1) * 2 / cycle
     within, without = (
         lean.mean((one[..., 1:] - carried[..., 1:] * one[..., :-1]) ** 2, 2) + 1e-300
@@ -95,7 +95,7 @@ def _rhythm(curves: Curves, period: float, harmonics: int = _HARMONICS) -> Float
     quick = _recurring(curves, period)
     total, phases = np.zeros(quick.shape), 2 * np.pi / period * curves.times[:, None]
     for harmonic in range(1, harmonics + 1):
-        resolved = (harmonic * _steps(curves) < _FASTEST * period)[:, None, None]
+        resolved = (harmonic * curves.own_steps < _FASTEST * period)[:, None, None]
         for wave in np.cos(harmonic * phases), np.sin(harmonic * phases):
             size = smooth(replace(curves, values=quick * wave), period).values
             total += 2 * resolved * size * wave
@@ -109,11 +109,6 @@ def _recurring(curves: Curves, period: float) -> Floats:
     earlier, later = (evaluate(sizes, curves.times + lag) for lag in (-period, period))
     most = lean.filled(_LOUDEST * np.fmax(earlier, later).clip(0), np.inf)
     return quick.clip(-most, most)
-
-
-def _steps(curves: Curves) -> Floats:
-    """Each curve's own, since its match must not depend on the others."""
-    return (curves.ends - curves.starts) / (curves.counts - 1)
 
 
 def _slopes(curves: Curves, times: Floats, grid: Floats) -> Floats:
