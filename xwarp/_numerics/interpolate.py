@@ -29,9 +29,9 @@ def interpolate(at: Floats, x: Floats, y: Floats) -> Floats:
 @inlined
 def locate(x: Floats, at: float, guess: int, last: int) -> int:
     """The cell of `x`, from 0 to `last`, that holds `at`, found by walking from a guess."""
-    while guess < last and x[guess + 1] <= at:
+    while guess < last and x[np.uintp(guess + 1)] <= at:
         guess += 1
-    while guess > 0 and x[guess] > at:
+    while guess > 0 and x[np.uintp(guess)] > at:
         guess -= 1
     return guess
 

@@ -128,6 +128,16 @@ def basis(at: float, cells: int) -> tuple[int, tuple[float, ...], tuple[float, .
 
 
 @inlined
+def value_and_slope(coefficients: Floats, cell: np.uintp, s: float) -> tuple[float, float]:
+    """At this share of a cell. The slope is for each cell."""
+    a, b = coefficients[cell], coefficients[cell + np.uintp(1)]
+    c, d = coefficients[cell + np.uintp(2)], coefficients[cell + np.uintp(3)]
+    slope, bend, jerk = (c - a) / 2, a + c - 2 * b, 3 * (b - c) + d - a
+    value = b + bend * (1 / 6) + s * (slope + s * (bend / 2 + s * jerk * (1 / 6)))
+    return value, slope + s * (bend + s * jerk / 2)
+
+
+@inlined
 def _difference(k: int, cells: int, reach: int) -> tuple[int, tuple[float, ...]]:
     """A cell and a mix of its four coefficients: the third difference, or an end's second one."""
     size = reach**-0.5

@@ -183,7 +183,7 @@ class Elastic(Parameters):
     def _score(self, curves: Curves, best: Solution) -> Floats:
         deviance = best.misfit + self.change_of_units(curves) + _OVERCOUNT * best.complexity
         if self.rhythm:
-            noise = best.samples[..., RESIDUAL], best.samples[..., CARRIED]
+            noise = best.samples[:, :, RESIDUAL], best.samples[:, :, CARRIED]
             deviance += rhythm.price(self._in_standard_units(curves), self.rhythm, *noise)
         return -deviance / 2
 

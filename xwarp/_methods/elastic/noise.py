@@ -55,7 +55,7 @@ def learn_noise(
     _local_scales(data, model.overcount, scratch, innovations, weights, variance, histogram)
 
     tail, factor = _best_tail(histogram)
-    squares = np.fmax(innovations**2, found.samples[..., ROUNDING] * weights)
+    squares = np.fmax(innovations**2, found.samples[:, :, ROUNDING] * weights)
     weights *= (tail + 1) / (tail * factor + squares)
     overcount = _overcount(innovations)
     if not is_noise(overcount):  # a tall peak that is out of step must not pass for it
@@ -66,7 +66,7 @@ def learn_noise(
         "correlation_time": correlation_time,
         "tail": tail,
         "overcount": overcount,
-        "freedom": float(np.fmax(found.samples[..., LEVERAGE], 0).sum()) / len(curves),
+        "freedom": float(np.fmax(found.samples[:, :, LEVERAGE], 0).sum()) / len(curves),
     }
     return Noise(parameters, carried, weights)
 
@@ -132,16 +132,16 @@ def _correlation(samples: Floats, counts: Ints, sizes: Floats, weights: Floats) 
         for channel in range(samples.shape[1]):
             known = samples[curve, channel]
             for j in range(1, counts[curve]):
-                per_variance = 1 / (known[j, NOISE] * sizes[curve, channel])
-                this, last = known[j, RESIDUAL], known[j - 1, RESIDUAL]
-                least = known[j, ROUNDING] + known[j - 1, ROUNDING]
+                per_variance = 1 / (known[NOISE, j] * sizes[curve, channel])
+                this, last = known[RESIDUAL, j], known[RESIDUAL, j - 1]
+                least = known[ROUNDING, j] + known[ROUNDING, j - 1]
                 total = max((this + last) ** 2, least) * per_variance
                 change = max((this - last) ** 2, least) * per_variance
                 share = 1 / max(1.0, (total + change) / 16)
-                taken = min(known[j, UNSURE] * per_variance, 1.0)
+                taken = min(known[UNSURE, j] * per_variance, 1.0)
                 # Neighbours share their fit's error, unless each has a say in the fit by itself.
-                apart = min(2.5 * known[j, LEVERAGE] ** 2, 1.0)
-                weight = weights[curve] * np.sqrt(known[j, NOISE])
+                apart = min(2.5 * known[LEVERAGE, j] ** 2, 1.0)
+                weight = weights[curve] * np.sqrt(known[NOISE, j])
                 sums += weight * (share * total + taken * (4 - 2 * apart))
                 differences += weight * (share * change + taken * 2 * apart)
     return (sums - differences) / (sums + differences)
@@ -169,14 +169,14 @@ def _local_scales(
         for curve in range(len(samples)):
             known, before = samples[curve, channel], 0.0
             for j in range(counts[curve]):
-                left = max(1 - known[j, LEVERAGE], 0.05)
+                left = max(1 - known[LEVERAGE, j], 0.05)
                 precision = 1 / (sizes[curve, channel] * (1 - carried[curve, j] ** 2))
-                new = (known[j, RESIDUAL] - carried[curve, j] * before) * np.sqrt(precision / left)
-                size = max(abs(new), np.sqrt(known[j, ROUNDING] * precision))
+                new = (known[RESIDUAL, j] - carried[curve, j] * before) * np.sqrt(precision / left)
+                size = max(abs(new), np.sqrt(known[ROUNDING, j] * precision))
                 innovations[curve, channel, j], weights[curve, channel, j] = new, precision
                 roots[knots[curve, j]] += left * np.sqrt(size)
                 seen[knots[curve, j]] += left
-                before = known[j, RESIDUAL]
+                before = known[RESIDUAL, j]
         local = variance[channel]
         _follow_where_clear(roots, seen, overcount, scratch[2], scratch[3], local)
         for curve in range(len(samples)):
@@ -185,10 +185,10 @@ def _local_scales(
                 precision = 1 / local[knots[curve, j]]
                 weights[curve, channel, j] *= precision
                 innovations[curve, channel, j] *= np.sqrt(precision)
-                least = np.sqrt(known[j, ROUNDING] * weights[curve, channel, j])
+                least = np.sqrt(known[ROUNDING, j] * weights[curve, channel, j])
                 size = max(abs(innovations[curve, channel, j]), least)
                 place = min(max((np.log(size + 1e-9) - _LOWEST) * _PER_UNIT, 0.0), _BINS - 1.0)
-                histogram[int(place)] += max(1 - known[j, LEVERAGE], 0.05)
+                histogram[int(place)] += max(1 - known[LEVERAGE, j], 0.05)
 
 
 @helper

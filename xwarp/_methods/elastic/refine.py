@@ -49,7 +49,7 @@ class Solution(NamedTuple):
     misfit: Floats  # −2 log density of its innovations
     complexity: Floats  # what the priors and Laplace's approximation add to that
     looseness: Floats  # the factor on its warp's penalties
-    samples: Floats  # (curve, channel, sample, field); see `samples.py`
+    samples: Floats  # (curve, channel, field, sample); see `samples.py`
     terms: Floats  # (curve, field, term); see `priors.py`
     variance: Floats  # (curve, node)
 
@@ -66,14 +66,14 @@ class _Work(NamedTuple):
 
 
 def blank_solution(model: Parameters, objective: Objective, curves: Curves) -> Solution:
-    rows = len(curves)
+    rows, channels, length = curves.values.shape
     return Solution(
         np.zeros((rows, len(objective.slots))),
-        np.full(curves.values.shape[:2], np.inf),
+        np.full((rows, channels), np.inf),
         np.zeros(rows),
         np.zeros(rows),
         np.zeros(rows),
-        np.full((*curves.values.shape, samples.FIELDS), np.nan),
+        np.full((rows, channels, samples.FIELDS, length), np.nan),
         np.zeros((rows, priors.TERM_FIELDS, len(objective.terms.precisions))),
         np.zeros((rows, model.nodes)),
     )
@@ -166,7 +166,7 @@ def _refine(
         known, state = out.samples[row], out.terms[row]
         _set_carried(time, constants.correlation_time, known)
         for channel, rounding in enumerate(template.rounding):
-            mark_ties(value[channel, :count], rounding, known[channel, :, ROUNDING])
+            mark_ties(value[channel, :count], rounding, known[channel, ROUNDING])
         for end in range(2):
             terms.precisions[3 * (nodes - 1) + end] = precisions[row, end]
         describe(time, value, unknowns, template, constants, known)
@@ -209,7 +209,7 @@ def _set_carried(time: Floats, correlation_time: float, known: Floats) -> None:
             gap = time[j] - time[j - 1]
             carried = min(np.exp(-gap / correlation_time), 0.999)
         for channel in range(len(known)):
-            known[channel, j, CARRIED] = carried
+            known[channel, CARRIED, j] = carried
 
 
 @helper

@@ -3,12 +3,13 @@
 import numpy as np
 
 from xwarp._methods.elastic.objective import Constants, Objective, Template
+from xwarp._numerics.interpolate import locate
 from xwarp._numerics.kernel import helper, inlined, kernel
 from xwarp._numerics.skyline import entry
-from xwarp._numerics.spline import basis
+from xwarp._numerics.spline import value_and_slope
 from xwarp._typing import Floats, Ints
 
-# What is known of each sample in each channel, as fields along the last axis of one array.
+# What is known of each sample in each channel, as rows of one array.
 RESIDUAL = 0
 SHAPE = 1  # the template's value
 SLOPE = 2  # of the fitted curve, in observed time
@@ -31,9 +32,9 @@ _TURNED = 0.2  # the error of that guess, as a share of the leg's new rise
 
 def predict(objective: Objective, unknowns: Floats, times: Floats) -> Floats:
     """The fitted curves at each one's row of times, as (curve, channel, time)."""
-    shape = (len(objective.template.legs), times.shape[1])
+    channels, length = len(objective.template.legs), times.shape[1]
     known = ~np.isnan(times + unknowns[:, :1])
-    out, scratch = np.zeros((len(times), *shape)), np.empty((*shape, FIELDS))
+    out, scratch = np.zeros((len(times), channels, length)), np.empty((channels, FIELDS, length))
     rows, times = np.flatnonzero(known.any(axis=1)), np.where(known, times, 0)
     _predict(rows, times, unknowns, objective.template, objective.constants, scratch, out)
     return np.where(known[:, None], out, np.nan)
@@ -53,7 +54,7 @@ def _predict(
         describe(times[row], out[row], unknowns[row], template, constants, scratch)
         for channel in range(out.shape[1]):
             for j in range(out.shape[2]):
-                out[row, channel, j] = -scratch[channel, j, RESIDUAL]  # of values that are 0
+                out[row, channel, j] = -scratch[channel, RESIDUAL, j]  # of values that are 0
 
 
 @helper
@@ -67,54 +68,59 @@ def describe(
 ) -> None:
     """Compare each sample with the template, as warped and stretched by the unknowns."""
     coefficients, noise, _, legs, middles, per_rise, origin, length, low, high = template
-    nodes, period, cells = constants.nodes, constants.period, legs.shape[1]
-    per_node, per_length, one = 1 / (nodes - 1), 1 / length, np.uintp(1)
+    nodes, cells, one = constants.nodes, legs.shape[1], np.uintp(1)
+    per_node, per_cell, heights = 1 / (nodes - 1), cells / length, unknowns[nodes:]
+    # Short loops overlap their steps better than a long one. Fields first hold what leads to them.
     for channel in range(len(value)):
-        node, tilt = np.uintp(0), unknowns[nodes + len(middles) + channel]
+        tilt, known, spline = heights[len(middles) + channel], out[channel], coefficients[channel]
+        _place(time, unknowns[:nodes], constants.period, known[PLACE], known[SLOPE])
         for j in range(len(time)):
-            moment = time[j]
-            if period:
-                moment -= period * np.floor((moment - unknowns[0]) / period)
-            if moment < unknowns[node]:
-                node = np.uintp(0)
-            while node < nodes - 2 and moment >= unknowns[node + one]:
-                node += one
-            speed = 1 / (unknowns[node + one] - unknowns[node])
-            place = node + (moment - unknowns[node]) * speed
-            stage = place * per_node
-            known = min(max(stage, low), high)
-            cell, heights, slopes = basis((known - origin) * per_length, cells)
-            shape = slope = 0.0
-            for k in range(4):
-                shape += heights[k] * coefficients[channel, np.uintp(cell + k)]
-                slope += slopes[k] * coefficients[channel, np.uintp(cell + k)]
-            slope *= per_length
-            shape += slope * (stage - known)
+            stage = known[PLACE, j] * per_node
+            within = min(max(stage, low), high)
+            along = (within - origin) * per_cell
+            whole = max(0, min(int(along), cells - 1))
+            cell, along = np.uintp(whole), along - whole
+            shape, slope = value_and_slope(spline, cell, along)
+            known[SHARE, j] = slope = slope * per_cell
+            known[SHAPE, j] = shape + slope * (stage - within)
+            near, far = noise[channel, cell], noise[channel, cell + one]
+            known[NOISE, j] = near + along * (far - near)
             # Unwarped samples fall on anchors, where rounding must not choose the leg.
-            along = (known - origin) * per_length * cells - cell
-            leg = np.uintp(legs[channel, np.uintp(min(cell + (along > 1 - 1e-6), cells - 1))])
-            share = 0.5 + (shape - middles[leg]) * per_rise[leg]
-            floor = unknowns[np.uintp(nodes) + leg]
-            lift = unknowns[np.uintp(nodes) + leg + one] - floor
-            fitted = shape + floor + share * lift + tilt * (stage - 0.5)
-            near, far = noise[channel, np.uintp(cell)], noise[channel, np.uintp(cell) + one]
-            out[channel, j, RESIDUAL], out[channel, j, SHAPE] = value[channel, j] - fitted, shape
-            out[channel, j, SLOPE] = (slope * (1 + per_rise[leg] * lift) + tilt) * speed * per_node
-            out[channel, j, SHARE], out[channel, j, LEG] = share, leg
-            turned = _TURNED * (lift + 1 / per_rise[leg]) if lift * per_rise[leg] < -1 else 0.0
-            out[channel, j, NOISE] = near + along * (far - near) + turned * turned
-            out[channel, j, PLACE] = place
+            known[LEG, j] = legs[channel, np.uintp(min(whole + (along > 1 - 1e-6), cells - 1))]
+        for j in range(len(time)):
+            leg, shape, slope = np.uintp(int(known[LEG, j])), known[SHAPE, j], known[SHARE, j]
+            floor, lift, rate = heights[leg], heights[leg + one] - heights[leg], per_rise[leg]
+            known[SHARE, j] = share = 0.5 + (shape - middles[leg]) * rate
+            fitted = shape + floor + share * lift + tilt * (known[PLACE, j] * per_node - 0.5)
+            known[RESIDUAL, j] = value[channel, j] - fitted
+            known[SLOPE, j] *= (slope * (1 + rate * lift) + tilt) * per_node
+            if lift * rate < -1:
+                known[NOISE, j] += (_TURNED * (lift + 1 / rate)) ** 2
+
+
+@inlined
+def _place(time: Floats, nodes: Floats, period: float, places: Floats, speeds: Floats) -> None:
+    node, start, stop, speed = np.intp(0), 0.0, 0.0, 0.0
+    for j in range(len(time)):
+        moment = time[j]
+        if period:
+            moment -= period * np.floor((moment - nodes[0]) / period)
+        if not start <= moment < stop:
+            node = locate(nodes, moment, node, len(nodes) - 2)
+            start, stop = nodes[node], nodes[node + 1]
+            speed = 1 / (stop - start)
+        places[j], speeds[j] = node + (moment - start) * speed, speed
 
 
 @inlined
 def innovation(samples: Floats, channel: int, j: int) -> float:
-    before = samples[channel, np.uintp(max(j - 1, 0)), RESIDUAL]
-    return samples[channel, j, RESIDUAL] - samples[channel, j, CARRIED] * before
+    before = samples[channel, RESIDUAL, np.uintp(max(j - 1, 0))]
+    return samples[channel, RESIDUAL, j] - samples[channel, CARRIED, j] * before
 
 
 @inlined
 def _square(samples: Floats, channel: int, j: int) -> float:
-    return max(innovation(samples, channel, j) ** 2, samples[channel, j, ROUNDING])
+    return max(innovation(samples, channel, j) ** 2, samples[channel, ROUNDING, j])
 
 
 @helper
@@ -128,8 +134,8 @@ def reweigh(
     for channel in range(len(sizes)):
         total = 0.0
         for j in range(count):
-            variance = samples[channel, j, NOISE] * (1 - samples[channel, j, CARRIED] ** 2)
-            samples[channel, j, WEIGHT] = precision = 1 / variance
+            variance = samples[channel, NOISE, j] * (1 - samples[channel, CARRIED, j] ** 2)
+            samples[channel, WEIGHT, j] = precision = 1 / variance
             squares[j] = precision * _square(samples, channel, j)
             total += squares[j]
         size = (_LEANING + total * per_sample) / (_LEANING + left)
@@ -141,7 +147,7 @@ def reweigh(
             size = (_LEANING + (tail + 1) * size * total * per_sample) / (_LEANING + left)
         sizes[channel] = size
         for j in range(count):
-            samples[channel, j, WEIGHT] *= (tail + 1) * per_sample / (tail * size + squares[j])
+            samples[channel, WEIGHT, j] *= (tail + 1) * per_sample / (tail * size + squares[j])
 
 
 @helper
@@ -149,7 +155,7 @@ def weighted_squares(samples: Floats, count: int) -> float:
     total = 0.0
     for channel in range(len(samples)):
         for j in range(count):
-            total += samples[channel, j, WEIGHT] * innovation(samples, channel, j) ** 2
+            total += samples[channel, WEIGHT, j] * innovation(samples, channel, j) ** 2
     return total
 
 
@@ -162,7 +168,7 @@ def deviance(samples: Floats, count: int, tail: float, sizes: Floats) -> tuple[f
         for start in range(0, count, 8):  # logarithms are slow, so few are taken
             misfits = spreads = 1.0
             for j in range(start, min(start + 8, count)):
-                variance = samples[channel, j, NOISE] * (1 - samples[channel, j, CARRIED] ** 2)
+                variance = samples[channel, NOISE, j] * (1 - samples[channel, CARRIED, j] ** 2)
                 variance *= sizes[channel]
                 misfits *= 1 + _square(samples, channel, j) / (tail * variance)
                 spreads *= variance
@@ -180,21 +186,22 @@ def _effects(
     The previous sample is treated as if it were in the same cell and leg. That keeps the matrix
     narrow, and changes the curvature of the objective a little, but not its gradient.
     """
-    before, carried = np.uintp(max(j - 1, 0)), samples[channel, j, CARRIED]
-    place, slope = samples[channel, j, PLACE], samples[channel, j, SLOPE]
-    cell, leg = int(min(max(place, 0.0), nodes - 2.0)), samples[channel, j, LEG]
-    along, share = place - cell, samples[channel, j, SHARE]
-    tilt = place / (nodes - 1) - 0.5
-    earlier = min(max(samples[channel, before, PLACE] - cell, along - 1), along)
-    pull = carried * samples[channel, before, SLOPE]
-    shared = carried * samples[channel, before, SHARE] * (samples[channel, before, LEG] == leg)
+    before, carried = np.uintp(max(j - 1, 0)), samples[channel, CARRIED, j]
+    place, slope = samples[channel, PLACE, j], samples[channel, SLOPE, j]
+    cell, leg = int(min(max(place, 0.0), nodes - 2.0)), samples[channel, LEG, j]
+    along, share = place - cell, samples[channel, SHARE, j]
+    per_node = 1 / (nodes - 1)
+    tilt = place * per_node - 0.5
+    earlier = min(max(samples[channel, PLACE, before] - cell, along - 1), along)
+    pull = carried * samples[channel, SLOPE, before]
+    shared = carried * samples[channel, SHARE, before] * (samples[channel, LEG, before] == leg)
     raw = (slope * (along - 1), -slope * along, 1 - share, share, tilt)
     white = (
         raw[0] - pull * (earlier - 1),
         raw[1] + pull * earlier,
         raw[2] - carried + shared,
         share - shared,
-        tilt - carried * (samples[channel, before, PLACE] / (nodes - 1) - 0.5),
+        tilt - carried * (samples[channel, PLACE, before] * per_node - 0.5),
     )
     return cell, int(leg), raw, white
 
@@ -221,13 +228,13 @@ def add_samples(
         onward = 0.0
         for j in range(count - 1, -1, -1):
             cell, leg, raw, white = _effects(samples, channel, j, objective.constants.nodes)
-            rows, weight = _rows(objective, channel, cell, leg), samples[channel, j, WEIGHT]
+            rows, weight = _rows(objective, channel, cell, leg), samples[channel, WEIGHT, j]
             own = weight * innovation(samples, channel, j)
             for a in range(5):
                 descent[np.uintp(rows[a])] += raw[a] * (own - onward)
                 for b in range(a + 1):
                     matrix[entry(base, rows[a], rows[b])] += weight * white[a] * white[b]
-            onward = own * samples[channel, j, CARRIED]
+            onward = own * samples[channel, CARRIED, j]
 
 
 @helper
@@ -243,5 +250,5 @@ def set_leverages(samples: Floats, count: int, objective: Objective, inverse: Fl
                     covariance = inverse[entry(base, rows[a], rows[b])] * (1 if a == b else 2)
                     of_value += raw[a] * raw[b] * covariance
                     of_innovation += white[a] * white[b] * covariance
-            samples[channel, j, UNSURE] = of_value
-            samples[channel, j, LEVERAGE] = of_innovation * samples[channel, j, WEIGHT]
+            samples[channel, UNSURE, j] = of_value
+            samples[channel, LEVERAGE, j] = of_innovation * samples[channel, WEIGHT, j]

@@ -119,11 +119,11 @@ def _covariances(
             known, share = samples[curve, channel], 1 / counts[curve]
             a = b = aa = bb = ab = scale = 0.0
             for j in range(counts[curve]):
-                shape, own = known[j, SHAPE], values[curve, channel, j] - known[j, RESIDUAL]
-                own -= tilts[curve, channel] * known[j, PLACE]
+                shape, own = known[SHAPE, j], values[curve, channel, j] - known[RESIDUAL, j]
+                own -= tilts[curve, channel] * known[PLACE, j]
                 a, b = a + share * shape, b + share * own
                 aa, bb, ab = aa + shape * shape, bb + own * own, ab + shape * own
-                scale += share * np.sqrt(known[j, NOISE])
+                scale += share * np.sqrt(known[NOISE, j])
             out[0, curve] += max(share * aa - a * a, 0.0)
             out[1, curve] += max(share * bb - b * b, 0.0)
             out[2, curve] += share * ab - a * b

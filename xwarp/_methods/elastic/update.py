@@ -97,7 +97,7 @@ def improve(estimate: Estimate, curves: Curves, steps: int, learn_stiffness: boo
         )
         learned |= variances.learn_ends(old, found, say)
 
-    values = found.samples[..., samples.SHAPE] + found.samples[..., samples.RESIDUAL]
+    values = found.samples[:, :, samples.SHAPE] + found.samples[:, :, samples.RESIDUAL]
     values += variances.common_departure(old, found, say)
     weights = noise.weights * estimate.template_weight
     splines = fit_template(model, stages, values, weights, noise.carried, estimate.splines)
@@ -110,7 +110,7 @@ def improve(estimate: Estimate, curves: Curves, steps: int, learn_stiffness: boo
         misfit=found.misfit,
         complexity=found.complexity + of_template / len(curves),
         belonging=belonging,
-        residuals=found.samples[..., samples.RESIDUAL].copy(),
+        residuals=found.samples[:, :, samples.RESIDUAL].copy(),
         has_odd_warp=bool(found.looseness.min() < learned["odd_looseness"]),
     )
 

@@ -81,8 +81,8 @@ def common_departure(model: Elastic, found: Solution, say: Floats) -> Floats:
     mean = (weights * departures).sum(axis=0) / weights.sum(axis=0)
     # Nor may the error of their mean carry the template far from 0, about which gains are vague.
     mean[: len(channels)] += say @ offsets / (say.sum() + model.offset[channels])
-    leg = np.fmax(found.samples[..., samples.LEG], 0).astype(np.intp)
-    share, place = found.samples[..., samples.SHARE], found.samples[..., samples.PLACE]
+    leg = np.fmax(found.samples[:, :, samples.LEG], 0).astype(np.intp)
+    share, place = found.samples[:, :, samples.SHARE], found.samples[:, :, samples.PLACE]
     tilt = mean[-3 * count : -2 * count, None] * (place / (model.nodes - 1) - 0.5)
     return mean[leg] + share * np.diff(mean)[leg] + tilt
 
