@@ -51,7 +51,7 @@ def test_cubics_are_exact_for_a_parabola_and_nan_outside(time):
 @pytest.mark.parametrize("rate", [0.02, 0.2, 1.0])
 def test_noise_level_of_rare_counts_is_the_root_of_their_rate(rate):
     values = np.random.default_rng(0).poisson(rate, (40, 1, 2000)).astype(float)
-    found = noise_level(pack_rows(np.linspace(0, 1, 2000), values))
+    found = noise_level(pack_rows(np.linspace(0, 1, 2000), values), grain(values))
     assert found == pytest.approx(np.sqrt(rate), rel=0.1)
 
 
@@ -61,13 +61,13 @@ def test_clean_steps_have_a_grain_but_no_noise():
     assert grain(stairs) == 0.25
     assert grain(stairs + 0.01 * time) == pytest.approx(0.25, rel=0.01)
     assert grain(np.random.default_rng(0).normal(size=(9, 1, 200))) == 0
-    assert noise_level(pack_rows(time, stairs)) == 0
+    assert noise_level(pack_rows(time, stairs), grain(stairs)) == 0
 
 
 def test_noise_level_ignores_the_signal():
     time = np.linspace(0, 1, 200) ** 1.3
     values = 5 * np.sin(9 * time) + rng.normal(0, 0.1, (40, 1, 200))
-    assert noise_level(pack_rows(time, values))[0] == pytest.approx(0.1, rel=0.06)
+    assert noise_level(pack_rows(time, values), grain(values))[0] == pytest.approx(0.1, rel=0.06)
 
 
 def test_merged_moments_are_numpys():

@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache
 from itertools import count
@@ -20,7 +20,19 @@ _MOST_THREADS = 1024  # they start only as they are needed
 # In values: a task must pay for waking a thread, and Ctrl-C has to wait for its end.
 _SMALLEST_TASK, _LARGEST_TASK = 2**9, 2**13
 
-_task = threading.local()
+
+class _Run:
+    """What the threads of one `run_all` share."""
+
+    cancelled = False
+    finished = 0
+
+
+class _Task(threading.local):
+    run: _Run | None = None  # that this thread works for
+
+
+_task = _Task()
 _blas_lock = threading.Lock()
 
 
@@ -43,34 +55,38 @@ def one_core_blas() -> Iterator[None]:
 
 
 @contextmanager
-def as_task(cancelled: threading.Event | None = None) -> Iterator[None]:
+def as_task() -> Iterator[None]:
     """Mark this thread as a worker, so that what it runs starts no more threads."""
-    outer = getattr(_task, "cancelled", None)
-    _task.cancelled = cancelled or threading.Event()
+    outer, _task.run = _task.run, _Run()
     try:
         with one_core_blas():
             yield
     finally:
-        _task.cancelled = outer
+        _task.run = outer
 
 
 def cores_to_use() -> int:
-    return thread_limit() if getattr(_task, "cancelled", None) is None else 1
+    return thread_limit() if _task.run is None else 1
 
 
 def stop_if_cancelled() -> None:
     """Let a long task end early once the caller has been interrupted."""
     _progress.refresh()
-    cancelled = getattr(_task, "cancelled", None)
-    if cancelled is not None and cancelled.is_set():
+    if _task.run and _task.run.cancelled:
         raise CancelledError
 
 
+def quotas(rows: int, values: int) -> list[int]:
+    """For tasks that take rows of this many values from one queue: the most that each may take."""
+    most = max(_LARGEST_TASK // values, 1)
+    threads = min(cores_to_use(), rows, rows * values // _SMALLEST_TASK)
+    return [most] * max(-(-rows // most), threads)
+
+
 def runs(rows: int, values: int) -> list[slice]:
-    """Tasks for rows of this many values, whose results do not depend on each other."""
-    length = max(-(-rows // cores_to_use()) * values, _SMALLEST_TASK)
-    length = max(min(length, _LARGEST_TASK) // values, 1)
-    return [slice(start, start + length) for start in range(0, rows, length)]
+    """The same for tasks that have rows of their own."""
+    tasks = len(quotas(rows, values))
+    return [slice(rows * k // tasks, rows * (k + 1) // tasks) for k in range(tasks)]
 
 
 def run_all(
@@ -83,15 +99,16 @@ def run_all(
 
     The calling thread takes items too. The progress bar counts them if a `stage` is named.
     """
-    if len(items) <= 1 or getattr(_task, "cancelled", None) is not None:
+    if len(items) <= 1 or _task.run:
         return [function(item) for item in items]
     results: list[Any] = [None] * len(items)
     errors: dict[int, BaseException] = {}
-    cancelled, lock, taken, finished = threading.Event(), threading.Lock(), count(), [0]
+    run, lock, taken = _Run(), threading.Lock(), count()
 
     def work() -> None:
-        with as_task(cancelled):
-            while not cancelled.is_set():
+        _task.run = run
+        try:
+            while not run.cancelled:
                 with lock:
                     k = next(taken)
                 if k >= len(items):
@@ -101,22 +118,29 @@ def run_all(
                 except CancelledError:
                     return
                 except BaseException as error:
-                    errors[k] = error
-                    cancelled.set()
+                    errors[k], run.cancelled = error, True
                 with lock:
-                    finished[0] += 1
+                    run.finished += 1
                 if stage:
-                    _progress.show(stage, finished[0], len(items))
+                    _progress.show(stage, run.finished, len(items))
+        finally:
+            _task.run = None
+
+    def help_out() -> None:
+        with one_core_blas():  # with some libraries, each thread has a limit of its own
+            work()
 
     others = min(thread_limit(), len(items)) - 1 if threads else 0
-    helpers = [_pool().submit(work) for _ in range(others)]
+    helpers = [_pool().submit(help_out) for _ in range(others)]
     try:
         with _progress.watching() if stage else nullcontext():
             work()
         _release_compiler()
-        wait([helper for helper in helpers if not helper.cancel()])
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
     finally:
-        cancelled.set()
+        run.cancelled = True
     if errors:  # an interrupt comes first: an import that it cuts off may fail in other threads
         raise errors[min(errors, key=lambda k: (isinstance(errors[k], Exception), k))]
     return results

@@ -19,7 +19,7 @@ def find_roles(
     data: xr.DataArray, options: Options, like: Roles | None, batch_dims: Collection[Hashable]
 ) -> Roles:
     """From the options, the attributes, a reference's roles, the defaults or by elimination."""
-    timelike = [*data.dims, *(name for name, coordinate in data.coords.items() if coordinate.ndim)]
+    timelike = [*data.dims, *(name for name, one in data.coords.variables.items() if one.ndim)]
     channel_dim = _given(data, options, "channel_dim", data.dims)
     curve_dim = _given(data, options, "curve_dim", data.dims)
     time_name = _given(data, options, "time_dim", timelike)

@@ -48,7 +48,7 @@ def assemble(
     named = {free_name(name, layout): found for name, found in variables.items()}
     added = new_coords(("grid", "bound", "level"), arrays, layout, request)
     stored, indexes = models.labelled(arrays, layout, request.shelf)
-    fit = xr.Dataset(named | stored, _joined(coords.coords, xr.Coordinates(indexes | added)))
+    fit = xr.Dataset(named | stored, _joined(coords.coords, indexes, xr.Coordinates(added)))
     dims = {
         "curve_dim": layout.curve_dim,
         "time_dim": layout.time_name,
@@ -70,9 +70,12 @@ def assemble(
     return fit
 
 
-def _joined(given: xr.Coordinates, new: xr.Coordinates) -> xr.Coordinates:
+def _joined(*parts: xr.Coordinates) -> xr.Coordinates:
     """As `assign_coords`, but without its costly alignment."""
-    return xr.Coordinates({**given.variables, **new.variables}, {**given.xindexes, **new.xindexes})
+    return xr.Coordinates(
+        {name: one for part in parts for name, one in part.variables.items()},
+        {name: one for part in parts for name, one in part.xindexes.items()},
+    )
 
 
 def with_savable_gaps(

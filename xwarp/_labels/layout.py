@@ -57,7 +57,7 @@ class Layout:
     def roles(self) -> Roles:
         return Roles(self.curve_dim, self.sample_dim, self.channel_dim, self.time_name)
 
-    @property
+    @cached_property
     def batch_dims(self) -> tuple[Hashable, ...]:
         core = (self.curve_dim, self.sample_dim, self.channel_dim)
         return tuple(dim for dim in self.data.dims if dim not in core)
@@ -70,7 +70,7 @@ class Layout:
     def taken_names(self) -> set[Hashable]:
         return {*self.data.dims, *self.data.coords}
 
-    @property
+    @cached_property
     def own_times(self) -> bool:
         return self.time.ndim > 1
 

@@ -1,7 +1,8 @@
 """The variables in which a fit carries its model, with their labels."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,14 +26,11 @@ _LONG_NAMES = {
 }
 
 
-def labelled(arrays: dict[str, Any], layout: Layout, shelf: Shelf) -> tuple[Named, Named]:
+def labelled(arrays: dict[str, Any], layout: Layout, shelf: Shelf) -> tuple[Named, xr.Coordinates]:
     """The variables and their indexes, by which fits of other sizes can be joined to this one."""
     dims = {axis: free_name(f"model_{axis}", layout) for axis in shelf.sizes}
     found: Named = {}
-    indexes: Named = {
-        dim: (dim, np.array(shelf.labels.get(axis, range(shelf.sizes[axis]))))
-        for axis, dim in dims.items()
-    }
+    labels = ((dim, shelf.labels.get(axis, range(shelf.sizes[axis]))) for axis, dim in dims.items())
     for name, axes in shelf.axes.items():
         own, array = [dims.get(axis, layout.channel_dim) for axis in axes], arrays[name]
         if None in own:
@@ -42,7 +40,13 @@ def labelled(arrays: dict[str, Any], layout: Layout, shelf: Shelf) -> tuple[Name
         if name == "model_span":
             variable = time_variable(variable, layout)
         found[free_name(name, layout)] = variable
-    return found, indexes
+    return found, _indexes(*labels)
+
+
+@lru_cache(maxsize=16)
+def _indexes(*labels: tuple[str, Sequence[Any]]) -> xr.Coordinates:
+    """They take as long to build as a round of learning, and xarray never changes an index."""
+    return xr.Coordinates({dim: np.array(along) for dim, along in labels})
 
 
 def variables_of(fit: xr.Dataset, repeated: set[Hashable]) -> xr.Dataset:

@@ -5,7 +5,7 @@ then renewed. Monotone curves are registered by their first derivatives. Ramsay 
 Functional Data Analysis (2005), section 7.6.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -66,7 +66,7 @@ def _features(curves: Curves, bandwidth: float, monotone: bool) -> Curves:
     curves = smooth(curves, bandwidth).on_own_spans()
     if not monotone:
         return curves
-    return replace(curves, values=_slopes(curves, curves.times))
+    return curves.with_values(_slopes(curves, curves.times))
 
 
 def _slopes(curves: Curves, at: Floats) -> Floats:

@@ -4,7 +4,7 @@ Curves meet where they have made the same progress: hᵢ(u) = Yᵢ⁻¹(u). Curv
 monotone are first replaced by their cumulated variation (the paper's section 3.1).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -62,7 +62,7 @@ class Linear(Model):
         return Match(nodes)
 
     def as_reference(self, clock: Floats, request: Request) -> Self:
-        return replace(self, reference=(clock, request))
+        return self.changed(reference=(clock, request))
 
     def _match_others(self, curves: Curves, nodes: Floats, clock: Floats, request: Request) -> None:
         """New curves that are noisy, or were cut off, are matched elastically to the mean."""

@@ -76,6 +76,13 @@ class Model:
         """A curve's match depends on the model and on that curve alone."""
         raise NotImplementedError
 
+    def changed(self, **fields: Any) -> Self:
+        """As `dataclasses.replace`, which is slow for so many fields."""
+        new, known, own = object.__new__(type(self)), self.__dataclass_fields__, vars(self)
+        assert fields.keys() <= known.keys()
+        vars(new).update({name: own[name] for name in own if name in known}, **fields)
+        return new
+
     # The rest has defaults that suit most methods.
 
     @property

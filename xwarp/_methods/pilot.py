@@ -7,6 +7,7 @@ import numpy as np
 
 from xwarp._methods.bandwidth import choose_bandwidth
 from xwarp._numerics.curves import Curves
+from xwarp._numerics.grain import grain
 from xwarp._numerics.smoothing import noise_level
 from xwarp._statistics.request import Request
 from xwarp._statistics.survey import Survey
@@ -30,9 +31,13 @@ class Pilot:
         return curves.take(curves.counts > 0)
 
     @cached_property
+    def grain(self) -> Floats:
+        return grain(self.curves.values)
+
+    @cached_property
     def noise(self) -> Floats:
         """Each channel's standard deviation from one sample to the next."""
-        return noise_level(self.curves)
+        return noise_level(self.curves, self.grain)
 
     @cached_property
     def bandwidth(self) -> float:

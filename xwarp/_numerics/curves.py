@@ -66,6 +66,12 @@ class Curves:
         rows = zip(self.row_times, self.values, self.counts, strict=True)
         return [blake2b(t[:n].tobytes() + y[:, :n].tobytes()).digest() for t, y, n in rows]
 
+    def with_values(self, values: Floats) -> "Curves":
+        """What is cached depends on the times alone, and is kept."""
+        new = object.__new__(Curves)
+        vars(new).update(vars(self), values=values)
+        return new
+
     def take(self, rows: Ints | Flags | slice) -> "Curves":
         def some(array: Any) -> Any:
             return np.ascontiguousarray(array[rows])

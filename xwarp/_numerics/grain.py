@@ -19,9 +19,9 @@ def grain(values: Floats) -> Floats:
     return np.array([_grain(one) for one in values.swapaxes(0, 1)])
 
 
-def rounding_variance(values: Floats) -> Floats:
-    """For each channel, that of an error which is spread evenly over the grain (Sheppard, 1898)."""
-    return grain(values) ** 2 / 12
+def rounding_variance(coarse: Floats) -> Floats:
+    """That of an error which is spread evenly over this grain (Sheppard, 1898)."""
+    return coarse**2 / 12
 
 
 @helper

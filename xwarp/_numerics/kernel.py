@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import event, types
+from numba.extending import intrinsic
 
 from xwarp._progress import someone_is_watching
 from xwarp._version import __version__
@@ -83,3 +84,14 @@ def inlined(function: Function) -> Function:
     """A small helper of an inner loop, whose call would cost more than its work."""
     flags: dict[str, Any] = _FLAGS | {"no_cpython_wrapper": True, "forceinline": True}
     return cast(Function, numba.njit(**flags)(function))
+
+
+@intrinsic
+def take_ticket(_: Any, counter: Any) -> Any:
+    """In a kernel: raise an array's first number by one, at once for all threads. Gives the old."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = context.make_array(counter)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", first, context.get_constant(types.intp, 1), "monotonic")
+
+    return types.intp(counter), emit

@@ -1,6 +1,5 @@
 """Some curves on structural time: as they were seen, and as a model completes them."""
 
-from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -116,7 +115,7 @@ class Aligned:
     def _residuals(self) -> tuple[Floats, Floats]:
         """Held beyond a curve's ends, with weights that fade as the noise forgets."""
         curves, at = self._curves, self.times
-        residuals = replace(curves, values=curves.values - self._fitted(curves.row_times))
+        residuals = curves.with_values(curves.values - self._fitted(curves.row_times))
         nearest = at if self._model.period else at.clip(*curves.spans())
         weights = self._model.persistence(np.maximum(np.abs(at - nearest) - 1e-8, 0))
         return self._read(residuals, nearest), weights[:, None]

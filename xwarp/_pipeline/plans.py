@@ -52,7 +52,7 @@ def learn(survey: Survey, request: Request, new: Survey | None) -> list[Plan]:
             )
         if found := method.learn_together(survey, slices[monotone[slices]], request):
             together, model = found
-            model = replace(model, max_shift=request.max_shift)
+            model = model.changed(max_shift=request.max_shift)
             plans.append(Plan(together, _methods.name_of(model, request.method), model))
             slices = np.setdiff1d(slices, together)
     for index in slices:
@@ -64,7 +64,7 @@ def learn(survey: Survey, request: Request, new: Survey | None) -> list[Plan]:
         if new is not None and (len(curves) == 1 or survey.monotone[index] != monotone[index]):
             curves = join(curves, new.pilot_of(index), 1)
         pilot = Pilot(curves, bool(monotone[index]), survey, index, request)
-        model = replace(method.learn(pilot, request), max_shift=request.max_shift)
+        model = method.learn(pilot, request).changed(max_shift=request.max_shift)
         name = _methods.name_of(model, request.method)
         plans.append(Plan(np.array([index]), name, model, _noise(model, pilot, request.grid)))
     return plans
@@ -78,6 +78,6 @@ def _noise(model: Model, pilot: Pilot, grid: Floats) -> Noise | None:
     density = max(1, covered / curves.counts.sum())
     cells = int(max(min(4 * float(np.ptp(grid)) / (model.bandwidth + 1e-9), len(grid)), 128))
     bounds = (extreme.reduce(curves.values, axis=(0, 2)) for extreme in (np.fmin, np.fmax))
-    rounding = np.minimum(rounding_variance(curves.values), pilot.noise**2)
+    rounding = np.minimum(rounding_variance(pilot.grain), pilot.noise**2)
     lowest, highest = bounds
     return Noise(variance, overcount, trust, density, cells, lowest, highest, rounding)

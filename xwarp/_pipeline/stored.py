@@ -110,7 +110,7 @@ def take(stored: Stored, slices: Ints, request: Request) -> list[tuple[Ints, str
                 }
             )
             if np.isfinite(request.max_shift):
-                model = replace(model, max_shift=request.max_shift)
+                model = model.changed(max_shift=request.max_shift)
             clock = start + (end - start) * arrays["model_clock"][chosen, : nodes[chosen[0]]]
             plans.append((chosen, method, model.as_reference(clock, request), clock))
     return plans

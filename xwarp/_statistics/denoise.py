@@ -8,9 +8,9 @@ so is detail that the curves share but that is too fine for a spline.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from xwarp._numerics import lean
+from xwarp._numerics.kernel import kernel
 from xwarp._numerics.spline import fit_spline
 from xwarp._typing import Floats
 
@@ -89,7 +89,9 @@ def _innovations(covariance: Floats, curves: float) -> tuple[Floats, Floats]:
     ).clip(0, _MOST_CARRIED)
     carried[0] = 0
     left = np.maximum(own - 2 * carried * lagged + carried**2 * before, 0)
-    nearby = sliding_window_view(np.pad(left[1:], (reach + 1, reach), "symmetric"), 2 * reach + 1)
+    mirrored = np.concatenate([left[1:], left[:0:-1]])
+    windows = np.arange(len(left))[:, None] + np.arange(-reach - 1, reach)
+    nearby = mirrored.take(windows, mode="wrap")
     pooled = np.sort(nearby)[:, reach] / (1 - 2 / (9 * max(curves - 1, 1))) ** 3  # as for χ²
     # Only a variance that chance cannot explain is taken by itself.
     left = np.maximum(left / (1 + 2.0 * np.sqrt(2 / curves)), pooled)
@@ -121,10 +123,16 @@ def _share_of_detail(rest: Floats, variance: Floats, carried: Floats) -> float:
 
 def _blur(values: Floats, reach: int) -> Floats:
     """A triangular moving average, as two running means."""
-    places, half = np.arange(len(values)), max(reach // 2, 1)
-    low, high = np.maximum(places - half, 0), np.minimum(places + half + 1, len(values))
-    sums, widths = np.zeros(len(values) + 1), high - low
+    out = values.copy()
+    _running_means(max(reach // 2, 1), np.zeros(len(values) + 1), out)
+    return out
+
+
+@kernel
+def _running_means(half: int, sums: Floats, values: Floats) -> None:
     for _ in range(2):
-        values.cumsum(out=sums[1:])
-        values = (sums[high] - sums[low]) / widths
-    return values
+        for j in range(len(values)):
+            sums[j + 1] = sums[j] + values[j]
+        for j in range(len(values)):
+            low, high = max(j - half, 0), min(j + half + 1, len(values))
+            values[j] = (sums[high] - sums[low]) / (high - low)

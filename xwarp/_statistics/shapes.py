@@ -3,6 +3,7 @@
 import numpy as np
 
 from xwarp._numerics.curves import Curves
+from xwarp._numerics.grain import grain
 from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.monotone import monotonise
 from xwarp._numerics.smoothing import noise_level, smooth
@@ -16,7 +17,8 @@ def rough_classes(curves: Curves, count: int) -> Ints:
     """k-means of each curve's values against its distance travelled, which no warp changes."""
     from scipy.cluster.vq import kmeans, vq
 
-    values = _without_wiggles(smooth(curves, curves.step).values, noise_level(curves))
+    noise = noise_level(curves, grain(curves.values))
+    values = _without_wiggles(smooth(curves, curves.step).values, noise)
     values /= np.nanstd(values, axis=(0, 2), keepdims=True) + 1e-300
     distances = monotonise(values)
     distances -= distances[:, :1]

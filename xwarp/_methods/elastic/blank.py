@@ -1,7 +1,5 @@
 """Models that have learned nothing yet: the units, the resolution, and vague priors."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from xwarp._methods.elastic import resolution, units
@@ -11,7 +9,7 @@ from xwarp._methods.elastic.rhythm import without_rhythm
 from xwarp._methods.elastic.search import slope_unit, slopes
 from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves
-from xwarp._numerics.grain import rounding_variance
+from xwarp._numerics.grain import grain, rounding_variance
 from xwarp._numerics.smoothing import noise_level, smooth
 from xwarp._statistics.request import Request
 from xwarp._typing import Floats
@@ -38,7 +36,7 @@ def blank_model(
     floor = floor + unit * shift
     values = units.compressed((capped - floor[:, None]) / unit[:, None], knee)
     centre, scale = centre_and_scale(values)
-    standard = replace(curves, values=(values - centre[:, None]) / scale[:, None])
+    standard = curves.with_values((values - centre[:, None]) / scale[:, None])
     standard = without_rhythm(standard, rhythm)
 
     start, end = float(curves.starts.mean()), float(curves.ends.mean())
@@ -51,7 +49,7 @@ def blank_model(
     ones, knots = np.ones(len(scale)), cells + 2 * margin + 1
     penalties = (0, request.stiffness**2, 0) if request.stiffness else _PENALTIES
     rises = slopes(smooth(standard, bandwidth), np.linspace(start, end, cells + 1))
-    fine, blurred = slope_unit(rises)
+    (fine, blurred), coarse = slope_unit(rises), grain(standard.values)
     return Elastic(
         lowest=lowest,
         highest=highest,
@@ -71,8 +69,8 @@ def blank_model(
         pivot_level=0 * ones,
         pivot_time=ones / 2,
         gain=0.04 * ones,
-        noise=np.repeat(_MISFIT + noise_level(standard)[:, None] ** 2, knots, axis=1),
-        rounding=rounding_variance(standard.values),
+        noise=np.repeat(_MISFIT + noise_level(standard, coarse)[:, None] ** 2, knots, axis=1),
+        rounding=rounding_variance(coarse),
         nodes=resolution.node_count(cells),
         speed_penalty=penalties[0],
         drift_penalty=penalties[1],

@@ -1,6 +1,5 @@
 """Choose among the forms of the model: its ends, its scale, and a rhythm to take off."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -31,8 +30,7 @@ def learn(pilot: Pilot, request: Request) -> Model:
         return Unwarped()
     best = _clear_of_rhythm(_best_form(pilot, request), pilot, request)
     lacking = np.abs(best.nodes[:, [0, -1]] - np.hstack(curves.spans())).max()
-    return replace(
-        best.model,
+    return best.model.changed(
         some_cut=bool(lacking > resolution.CUT * (best.model.end - best.model.start)),
         remembered=best.model.memory_of(curves, best.final) if best.final else None,
     )
@@ -86,7 +84,7 @@ def _ends_pull(estimate: Estimate, given: Curves) -> bool:
     """Whether the curves gain from ends that are let go, with all else as it is."""
     some = slice(None, None, -(-len(given) // _PROBED))
     spread, curves = estimate.model.usual_delay, estimate.model.standard(given.take(some))
-    model = replace(estimate.model, start_spread=spread, end_spread=spread)
+    model = estimate.model.changed(start_spread=spread, end_spread=spread)
     nodes, pinned, objective = estimate.nodes[some], estimate.pinned[some], estimate.model.objective
     loose = refine(model, objective, curves, nodes, np.zeros_like(pinned), 4)
     if estimate.final:

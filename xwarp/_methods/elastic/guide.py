@@ -1,7 +1,5 @@
 """An elastic model around one known curve, for when there is no sample to learn from."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from xwarp._methods.elastic import starts
@@ -24,13 +22,12 @@ def model_around(
     even = np.linspace(times[0], times[-1], _POINTS)
     guide = pack_rows(even, np.interp(even, times, values)[None, None])
     blank = blank_model(guide, 1.5 * (even[1] - even[0]), request, free=False)
-    blank = replace(blank, noise=np.full(blank.noise.shape, 1e-6))
+    blank = blank.changed(noise=np.full(blank.noise.shape, 1e-6))
     pinned = np.ones((1, 2), bool)
     model = first_estimate(
         blank, blank.standard(guide), starts.straight(blank, guide, pinned), pinned
     ).model
-    return replace(
-        model,
+    return model.changed(
         noise=np.full(blank.noise.shape, _NOISE),
         heights=_HEIGHTS * (model.heights > 0),
         tilt=np.array([_HEIGHTS]),

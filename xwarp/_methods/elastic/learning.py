@@ -1,6 +1,5 @@
 """Learn one form of the model from a pilot sample, with warps or without."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -105,13 +104,13 @@ def _doubted(best: Estimate, blank: Elastic, rounds: _Rounds) -> Estimate:
         return best
     names = "speed_penalty", "drift_penalty", "bend_penalty"
     supple = {name: getattr(blank, name) for name in names}
-    return unwarped._replace(model=replace(unwarped.model, warps_differ=False, **supple))
+    return unwarped._replace(model=unwarped.model.changed(warps_differ=False, **supple))
 
 
 def _with_noise_of(other: Elastic, estimate: Estimate) -> Estimate:
     names = "noise", "correlation_time", "tail", "overcount"
     noise = {name: getattr(other, name) for name in names}
-    return estimate._replace(model=replace(estimate.model, **noise))
+    return estimate._replace(model=estimate.model.changed(**noise))
 
 
 def _timing_is_plain(estimate: Estimate) -> bool:

@@ -1,6 +1,6 @@
 """The learned model, which matches any curve to its template."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -62,7 +62,7 @@ class Elastic(Parameters):
 
     def as_reference(self, clock: Floats, request: Request) -> Self:
         cuts = request.ends != "fixed"
-        return replace(self, may_cut=cuts, trusts_ends=request.ends != "free", remembered=None)
+        return self.changed(may_cut=cuts, trusts_ends=request.ends != "free", remembered=None)
 
     def fitted(self, effects: Floats, times: Floats) -> Floats:
         if not (self.free or self.period):  # max_shift can ask for times far beyond the template
@@ -147,7 +147,7 @@ class Elastic(Parameters):
 
     def _in_standard_units(self, curves: Curves) -> Curves:
         values = units.compressed(self._scaled(curves), self.knee)
-        return replace(curves, values=(values - self.centre[:, None]) / self.scale[:, None])
+        return curves.with_values((values - self.centre[:, None]) / self.scale[:, None])
 
     def _enter(
         self, contest: Contest, smoothed: Curves, rows: Ints, pinned: Flags, odds: Floats | float

@@ -94,6 +94,15 @@ def reweigh_terms(objective: Objective, state: Floats, easing: float) -> tuple[f
     return overall, total
 
 
+@inlined
+def change_of_variables(unknowns: Floats, nodes: int, state: Floats) -> float:
+    """The deviance that a warp gains on the way from its log-speeds to its nodes."""
+    cells, span, total = nodes - 1, unknowns[nodes - 1] - unknowns[0], 0.0
+    for k in range(cells):
+        total += state[VALUE, k]
+    return 2 * (total + cells * np.log(span / cells)) - np.log(span * span / cells)
+
+
 @helper
 def penalty(state: Floats) -> float:
     total = 0.0

@@ -1,6 +1,6 @@
 """Minimise each curve's objective from a given start, by reweighted Gauss–Newton steps."""
 
-from math import lgamma
+from math import lgamma, log, pi
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from xwarp._methods.elastic.parameters import Parameters
 from xwarp._methods.elastic.priors import (
     PRECISION,
     add_terms,
+    change_of_variables,
     evaluate_terms,
     penalty,
     reweigh_terms,
@@ -28,9 +29,9 @@ from xwarp._methods.elastic.samples import (
 )
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.grain import mark_ties
-from xwarp._numerics.kernel import helper, kernel
+from xwarp._numerics.kernel import helper, kernel, take_ticket
 from xwarp._numerics.skyline import factorise, invert, solve
-from xwarp._threads import run_all, runs, stop_if_cancelled
+from xwarp._threads import quotas, run_all, stop_if_cancelled
 from xwarp._typing import Flags, Floats, Ints
 
 _PINNED = 1e14  # the precision of an end that is known
@@ -101,9 +102,12 @@ def refine(
     if model.period:
         expected[:, 1], precisions[:, 1] = model.period, _PINNED
 
-    def refine_rows(rows: slice) -> None:
+    data = curves.times, curves.values, curves.counts, expected, precisions
+    next_row = np.zeros(1, np.intp)  # a thread that starts late, or gets hard curves, takes fewer
+
+    def refine_some(most: int) -> None:
         stop_if_cancelled()
-        size, some = len(objective.slots), curves.take(rows)
+        size = len(objective.slots)
         work = _Work(
             np.empty(objective.envelope.size),
             np.empty(size),
@@ -112,40 +116,25 @@ def refine(
             np.empty(size, np.intp),
         )
         # The kernel writes into this, and other threads may share the objective.
-        own = terms._replace(precisions=terms.precisions.copy())
-        data = some.times, some.values, some.counts, expected[rows], precisions[rows]
-        out = Solution(*(array[rows] for array in found))
-        _refine(data, objective._replace(terms=own), steps, easing, work, out)
+        own = objective._replace(terms=terms._replace(precisions=terms.precisions.copy()))
+        _refine(data, own, steps, easing, (next_row, most), work, found)
 
-    run_all(refine_rows, runs(len(curves), curves.values[0].size))
-    _add_constants(model, objective, curves.counts, precisions, steps > 0, found)
+    run_all(refine_some, quotas(len(curves), curves.values[0].size))
+    _add_constants(model, objective, curves.counts, steps > 0, found)
     return found
 
 
 def _add_constants(
-    model: Parameters,
-    objective: Objective,
-    counts: Ints,
-    of_ends: Floats,
-    moved: bool,
-    found: Solution,
+    model: Parameters, objective: Objective, counts: Ints, moved: bool, found: Solution
 ) -> None:
     """The densities' normalising constants, without which models could not be compared."""
-    tail, cells = model.tail, model.nodes - 1
-    student = np.log(tail * np.pi) + 2 * (lgamma(tail / 2) - lgamma((tail + 1) / 2))
-    found.misfit[:] += student * counts * len(model.template)
-    at_centre = (model.height_tail + 1) / model.height_tail
-    found.complexity[:] -= np.log(at_centre * objective.terms.precisions[3 * cells + 2 :]).sum()
-    if not moved:
-        found.complexity[:] -= model.nodes * np.log(_FROZEN)
-        return
-    widths = np.diff(found.unknowns[:, : model.nodes])
-    found.complexity[:] += (
-        2 * np.log(widths).sum(axis=1)
-        - np.log(widths.sum(axis=1) ** 2 / cells)
-        - np.log(model.penalties @ model.spectrum).sum()
-        - np.log(at_centre * of_ends).sum(axis=1)
-    )
+    tail = model.tail
+    student = log(tail * pi) + 2 * (lgamma(tail / 2) - lgamma((tail + 1) / 2))
+    found.misfit[:] += student * len(model.template) * counts
+    at_centre = log((model.height_tail + 1) / model.height_tail)
+    of_sizes = (at_centre + np.log(objective.terms.precisions[3 * model.nodes - 1 :])).sum()
+    of_warp = np.log(model.penalties @ model.spectrum).sum() + 2 * at_centre
+    found.complexity[:] -= of_sizes + (of_warp if moved else model.nodes * log(_FROZEN))
 
 
 @kernel
@@ -154,13 +143,18 @@ def _refine(
     objective: Objective,
     steps: int,
     easing: int,
+    queue: tuple[Ints, int],
     work: _Work,
     out: Solution,
 ) -> None:
     times, values, counts, expected, precisions = data
     template, terms, constants, slots, envelope = objective
     nodes, matrix = constants.nodes, work.matrix
-    for row in range(len(values)):
+    next_row, most = queue
+    for _ in range(most):
+        row = take_ticket(next_row)
+        if row >= len(values):
+            break
         count, unknowns, sizes = counts[row], out.unknowns[row], out.sizes[row]
         time, value, ends = times[row % len(times), :count], values[row], expected[row]
         known, state = out.samples[row], out.terms[row]
@@ -194,6 +188,9 @@ def _refine(
 
         out.misfit[row], of_sizes = deviance(known, count, constants.tail, sizes)
         out.complexity[row], out.looseness[row] = unusual + of_sizes + log_determinant, looseness
+        if steps:
+            of_ends = np.log(precisions[row, 0] * precisions[row, 1])
+            out.complexity[row] += change_of_variables(unknowns, nodes, state) - of_ends
         invert(matrix, envelope, work.below, work.descent)
         set_leverages(known, count, objective, matrix)
         set_variances(objective, unknowns, matrix, state)

@@ -4,8 +4,6 @@ It rides on the features but does not share their clock. Warps would lock on to 
 off the curves that are matched.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from xwarp._numerics import lean
@@ -46,7 +44,7 @@ def suggest_period(curves: Curves) -> float:
 
 
 def without_rhythm(curves: Curves, period: float) -> Curves:
-    return replace(curves, values=curves.values - _rhythm(curves, period)) if period else curves
+    return curves.with_values(curves.values - _rhythm(curves, period)) if period else curves
 
 
 def steadiness(curves: Curves, period: float, aligned_times: Floats) -> tuple[float, float]:
@@ -55,7 +53,7 @@ def steadiness(curves: Curves, period: float, aligned_times: Floats) -> tuple[fl
     The first is for each curve by itself, and shows a steady pace. The second adds that of their
     mean, and so also shows a common phase.
     """
-    rhythm, powers = replace(curves, values=_rhythm(curves, period, 1)), []
+    rhythm, powers = curves.with_values(_rhythm(curves, period, 1)), []
     both = np.concatenate([aligned_times, curves.times])
     grid = np.arange(np.nanmin(both), np.nanmax(both), period / _POINTS_PER_CYCLE)
     for times in aligned_times, curves.times:
@@ -97,7 +95,7 @@ def _rhythm(curves: Curves, period: float, harmonics: int = _HARMONICS) -> Float
     for harmonic in range(1, harmonics + 1):
         resolved = (harmonic * curves.own_steps < _FASTEST * period)[:, None, None]
         for wave in np.cos(harmonic * phases), np.sin(harmonic * phases):
-            size = smooth(replace(curves, values=quick * wave), period).values
+            size = smooth(curves.with_values(quick * wave), period).values
             total += 2 * resolved * size * wave
     return total
 
@@ -105,7 +103,7 @@ def _rhythm(curves: Curves, period: float, harmonics: int = _HARMONICS) -> Float
 def _recurring(curves: Curves, period: float) -> Floats:
     """The quick swings, but not of a glitch or a narrow peak, which would ring."""
     quick = curves.values - smooth(curves, period / 2).values
-    sizes = replace(curves, values=np.abs(quick))
+    sizes = curves.with_values(np.abs(quick))
     earlier, later = (evaluate(sizes, curves.times + lag) for lag in (-period, period))
     most = lean.filled(_LOUDEST * np.fmax(earlier, later).clip(0), np.inf)
     return quick.clip(-most, most)

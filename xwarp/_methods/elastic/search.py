@@ -75,7 +75,8 @@ def search(sketches: Floats, template: Floats, toll: float, reach: float) -> Flo
             _search(own[rows], seen[rows], theirs[0], price, band, coarser, scratch, paths)
         _straighten(own[rows], theirs[0], paths, np.empty((2, size)), places[rows])
 
-    run_all(search_rows, runs(len(places), template.shape[1]))
+    cells = template.shape[1]  # a cell costs as much as a refined value if it meets 128 others
+    run_all(search_rows, runs(len(places), 1 + cells * min(cells, 128) // 128))
     return places
 
 

@@ -1,7 +1,5 @@
 """Learn the template from the curves on its clock, and give it anchors."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from xwarp._methods.elastic.anchors import find_anchors, parted_at_baseline
@@ -61,6 +59,6 @@ def with_template(model: Elastic, splines: list[Spline]) -> Elastic:
         inherited = model.heights[earlier][nearest]
         heights[anchors] = np.where(mutual, inherited, np.sqrt(inherited * heights[anchors]))
         heights = parted_at_baseline(levels, heights, model.knots.searchsorted(model.pivot_time))
-    return replace(
-        model, template=template, heights=heights, detail=max(spline.freedom for spline in splines)
+    return model.changed(
+        template=template, heights=heights, detail=max(spline.freedom for spline in splines)
     )

@@ -6,7 +6,6 @@ may have missed its features, and gets the benefit of the doubt for those. So do
 feature, if what it has is the template's.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,7 +58,7 @@ def learn_usual(
     learned = {"stray_noise": stray, "usual_delay": max(ordered[middle], cell), "far_delay": far}
     learned["odd_unlikeness"] = max(_ODD * np.sort(departures.unlikeness)[middle], _UNLIKE / _ODD)
     learned["odd_looseness"] = np.sort(found.looseness)[middle] / _ODD
-    say, belonging, _ = _verdict(replace(model, **learned), departures, found.looseness)
+    say, belonging, _ = _verdict(model.changed(**learned), departures, found.looseness)
     return learned, say, belonging
 
 

@@ -1,6 +1,5 @@
 """One round of learning: warps and heights given the model, and then the model given those."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -104,7 +103,7 @@ def improve(estimate: Estimate, curves: Curves, steps: int, learn_stiffness: boo
     # The template's parameters are charged as by the Bayesian information criterion.
     of_template = np.log(4 * len(curves)) * sum(spline.freedom for spline in estimate.splines)
     return estimate._replace(
-        model=with_template(replace(model, **learned), splines),
+        model=with_template(model.changed(**learned), splines),
         nodes=nodes,
         splines=splines,
         misfit=found.misfit,
@@ -125,10 +124,10 @@ def _recentred(
     centred, stages = recentre(nodes, clock, even, curves.times, bool(model.period))
     if not model.free:
         centred[:, 0], centred[:, -1] = nodes[:, 0], nodes[:, -1]
-        return replace(model, start=start, end=end), centred, stages
+        return model.changed(start=start, end=end), centred, stages
     # The template is known as far as two curves reach.
     first = max(np.sort(stages[:, 0])[1], model.knots[0])
     last = min(np.sort(stages[np.arange(len(curves)), curves.counts - 1])[-2], model.knots[-1])
     if (last - first) * model.cells < 3:
         first, last = 0.0, 1.0
-    return replace(model, known_from=first, known_to=last), centred, stages
+    return model.changed(known_from=first, known_to=last), centred, stages
