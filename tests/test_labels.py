@@ -156,3 +156,14 @@ def test_any_type_of_number_gives_what_float64_gives(rising, dtype):
     data = (20 * rising).astype(dtype)
     assert_close(data.warp.structural_mean(), data.astype(float).warp.structural_mean())
     assert data.warp.aligned().dtype == ("f4" if dtype == "f4" else "f8")
+
+
+def test_changing_one_fits_model_labels_leaves_later_fits_alone(peaks):
+    first = peaks.warp.fit()
+    before = first.copy(deep=True)
+    first.model_node.attrs["comment"] = "mine"
+    first.model_node.encoding["dtype"] = "int16"
+    first["model_parameter"] = first.model_parameter.str.upper()
+    later = peaks.warp.fit()
+    assert later.identical(before)
+    assert later.model_node.encoding == before.model_node.encoding

@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
 
 import xwarp
 from tests.helpers import curves
@@ -29,6 +31,40 @@ def test_results_do_not_depend_on_the_number_of_threads(large):
         alone = large[:3000].warp.band()
     with xwarp.set_options(threads=3):
         assert large[:3000].warp.band().identical(alone)
+
+
+def test_an_elastic_fit_does_not_depend_on_which_thread_takes_which_curve():
+    data = xwarp.simulate("peaks", curves=61, samples=201, noise=0.05).observed
+    with xwarp.set_options(threads=1):
+        alone = data.warp.fit()
+    for count in 2, 3, 7:
+        with xwarp.set_options(threads=count):
+            assert data.warp.fit().identical(alone)
+
+
+@given(st.integers(1, 500), st.integers(1, 20_000), st.integers(1, 16))
+def test_tasks_cover_every_row_and_none_is_idle(rows, values, cores):
+    with xwarp.set_options(threads=cores):
+        quotas, runs = threads.quotas(rows, values), threads.runs(rows, values)
+    assert sum(quotas) >= rows >= len(quotas)
+    assert [row for run in runs for row in range(rows)[run]] == list(range(rows))
+    assert all(0 < run.stop - run.start <= quotas[0] for run in runs)
+
+
+def test_no_two_threads_get_the_same_ticket():
+    import numba
+
+    from xwarp._numerics.kernel import take_ticket
+
+    @numba.njit(nogil=True)
+    def draw(counter, out):
+        for k in range(len(out)):
+            out[k] = take_ticket(counter)
+
+    counter, tickets = np.zeros(1, np.intp), np.empty((4, 500_000), np.intp)
+    with xwarp.set_options(threads=4):
+        threads.run_all(lambda out: draw(counter, out), tickets)
+    assert (np.sort(tickets, axis=None) == np.arange(tickets.size)).all()
 
 
 def test_float32_is_not_copied_whole(large):
@@ -122,7 +158,8 @@ def test_an_interrupt_ends_an_elastic_fit_within_a_task_or_two(monkeypatch):
     data, calls = xwarp.simulate("peaks", curves=40, samples=2000, noise=0.05).observed, []
 
     def interrupted(*arguments, kernel=refine._refine):
-        calls.append(len(arguments[0][1]))
+        _, quota = arguments[4]
+        calls.append(quota)
         if threading.current_thread() is threading.main_thread():
             raise KeyboardInterrupt
         threading.Event().wait(0.05)

@@ -17,7 +17,7 @@ from xwarp._threads import as_task, cores_to_use, stop_if_cancelled
 
 Result = TypeVar("Result")
 
-WORTH_A_PROCESS = 3.0  # seconds of work: about twice as long as one takes to start
+WORTH_A_PROCESS = 1.5  # seconds of work: a little longer than one takes to start
 _WORTH_SENDING = 0.01  # seconds for a task, to a helper that is already there
 _IDLE_SECONDS = 60
 _MOST_HELPERS = 60  # Windows can wait on no more

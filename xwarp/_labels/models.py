@@ -45,7 +45,7 @@ def labelled(arrays: dict[str, Any], layout: Layout, shelf: Shelf) -> tuple[Name
 
 @lru_cache(maxsize=16)
 def _indexes(*labels: tuple[str, Sequence[Any]]) -> xr.Coordinates:
-    """They take as long to build as a round of learning, and xarray never changes an index."""
+    """Indexes are slow to build, and xarray never changes one, so fits share them."""
     return xr.Coordinates({dim: np.array(along) for dim, along in labels})
 
 

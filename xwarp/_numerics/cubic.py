@@ -117,7 +117,7 @@ def _read(reader: _Reader, row: int, points: Floats, out: Floats) -> None:
             cells[j] = whole = np.int32(last if place > last else place if place > 0 else 0.0)
             shares[j] = place - whole if (point >= low) & (point <= high) else np.nan
     else:
-        cell = 0
+        cell = int(np.intp(0))
         for j in range(len(points)):
             cells[j] = cell = locate(time, points[j], cell, count - 2)
             inside = low <= points[j] <= high

@@ -38,7 +38,7 @@ def locate(x: Floats, at: float, guess: int, last: int) -> int:
 
 @helper
 def locate_all(knots: Floats, points: Floats, cells: Ints, shares: Floats) -> None:
-    cell, last = 0, len(knots) - 2
+    cell, last = int(np.intp(0)), len(knots) - 2  # a literal 0 would compile `locate` twice
     while last > 0 and np.isnan(knots[last + 1]):
         last -= 1
     for j in range(len(points)):

@@ -14,6 +14,7 @@ from numba.core import event, types
 from numba.extending import intrinsic
 
 from xwarp._progress import someone_is_watching
+from xwarp._typing import Ints
 from xwarp._version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -86,12 +87,13 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(**flags)(function))
 
 
-@intrinsic
-def take_ticket(_: Any, counter: Any) -> Any:
-    """In a kernel: raise an array's first number by one, at once for all threads. Gives the old."""
-
+def _atomic_increment(_: Any, counter: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = context.make_array(counter)(context, builder, arguments[0]).data
         return builder.atomic_rmw("add", first, context.get_constant(types.intp, 1), "monotonic")
 
     return types.intp(counter), emit
+
+
+# For kernels: gives an array's first number and raises it, so that no two threads get the same.
+take_ticket: Callable[[Ints], int] = cast(Any, intrinsic(_atomic_increment))

@@ -1,6 +1,6 @@
 """Confidence bands, from the spread of the curves' timing and size."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _RESAMPLES = 2000
 _MOST_POINTS, _MOST_RESAMPLED = 512, 256
 _LOST_AT_PEAKS = 0.03  # of a second difference
 # Places along the ellipse: a scan, then ever smaller steps from the best so far.
-_SEARCH = [np.linspace(-1, 1, 11), *(np.array([-0.1, 0.1]) / 2**k for k in range(5))]
+_SEARCH: list[Any] = [np.linspace(-1, 1, 11), *([-0.1 / 2**k, 0.1 / 2**k] for k in range(5))]
 # The order of quantities in moments of aligned curves.
 SIZE, TIMING = 0, 1
 
@@ -130,17 +130,15 @@ def mean_band(
     edges = sides * mean + _interpolation_error(grid, mean, timing)
     rows = pack_rows(grid, edges.reshape(-1, 1, len(grid)))
     starts, ends = rows.starts[:, None], rows.ends[:, None]
-    timing, tied, free = ((factor * one)[..., None, :] for one in (timing, sides * tied, free))
+    timing, tied, free = factor * timing, factor * sides * tied, factor * free
 
     best, highest = np.zeros(edges.shape), np.full(edges.shape, -np.inf)
     for offsets in _SEARCH:
-        along = (best[..., None, :] + offsets[:, None]).clip(-1, 1)
-        at = (grid + along * timing).reshape(len(rows), -1).clip(starts, ends)
-        heights = evaluate(rows, at).reshape(along.shape) - along * tied
-        heights += np.sqrt(1 - along**2) * free
-        for k in range(len(offsets)):
-            np.copyto(best, along[..., k, :], where=heights[..., k, :] > highest)
-            np.maximum(highest, heights[..., k, :], out=highest)
+        for along in [(best + offset).clip(-1, 1) for offset in offsets]:
+            at = (grid + along * timing).reshape(len(rows), -1).clip(starts, ends)
+            height = evaluate(rows, at).reshape(edges.shape) - along * tied
+            height += np.sqrt(1 - along**2) * free
+            best, highest = np.where(height > highest, along, best), np.maximum(height, highest)
     return np.moveaxis(sides * highest, 0, 1)
 
 

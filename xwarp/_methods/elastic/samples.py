@@ -100,7 +100,7 @@ def describe(
 
 @inlined
 def _place(time: Floats, nodes: Floats, period: float, places: Floats, speeds: Floats) -> None:
-    node, start, stop, speed = np.intp(0), 0.0, 0.0, 0.0
+    node, start, stop, speed = int(np.intp(0)), 0.0, 0.0, 0.0
     for j in range(len(time)):
         moment = time[j]
         if period:
