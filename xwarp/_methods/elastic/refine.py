@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xwarp._methods.elastic import priors, samples
+from xwarp._methods.elastic.equations import add_samples, set_leverages
 from xwarp._methods.elastic.objective import Constants, Objective
 from xwarp._methods.elastic.parameters import Parameters
 from xwarp._methods.elastic.priors import (
@@ -20,11 +21,9 @@ from xwarp._methods.elastic.priors import (
 from xwarp._methods.elastic.samples import (
     CARRIED,
     ROUNDING,
-    add_samples,
     describe,
     deviance,
     reweigh,
-    set_leverages,
     weighted_squares,
 )
 from xwarp._numerics.curves import Curves
@@ -63,6 +62,7 @@ class _Work(NamedTuple):
     descent: Floats
     before: Floats
     squares: Floats
+    block: Floats
     below: Ints
 
 
@@ -113,6 +113,7 @@ def refine(
             np.empty(size),
             np.empty(size),
             np.empty(curves.values.shape[2]),
+            np.empty((5, 5)),
             np.empty(size, np.intp),
         )
         # The kernel writes into this, and other threads may share the objective.
@@ -192,7 +193,7 @@ def _refine(
             of_ends = np.log(precisions[row, 0] * precisions[row, 1])
             out.complexity[row] += change_of_variables(unknowns, nodes, state) - of_ends
         invert(matrix, envelope, work.below, work.descent)
-        set_leverages(known, count, objective, matrix)
+        set_leverages(known, count, objective, matrix, work.block)
         set_variances(objective, unknowns, matrix, state)
         for k in range(nodes):
             out.variance[row, k] = matrix[envelope.base[slots[k]] + slots[k]]

@@ -1,11 +1,10 @@
-"""The samples' part of the objective: residuals, their weights, and their normal equations."""
+"""The samples' part of the objective: residuals, their weights and their deviance."""
 
 import numpy as np
 
 from xwarp._methods.elastic.objective import Constants, Objective, Template
 from xwarp._numerics.interpolate import locate
 from xwarp._numerics.kernel import helper, inlined, kernel
-from xwarp._numerics.skyline import entry
 from xwarp._numerics.spline import value_and_slope
 from xwarp._typing import Floats, Ints
 
@@ -23,6 +22,7 @@ LEVERAGE = 9  # the share of its innovation that the fit takes up
 UNSURE = 10  # the variance of the fitted value
 ROUNDING = 11  # the least that its squared innovation counts as
 FIELDS = 12
+_STEEPNESS = UNSURE  # the template's slope, in a row that is not needed until the end
 
 # A curve's own size of noise leans on the sample's, as if that had been seen this many times.
 _LEANING = 10.0
@@ -70,10 +70,10 @@ def describe(
     coefficients, noise, _, legs, middles, per_rise, origin, length, low, high = template
     nodes, cells, one = constants.nodes, legs.shape[1], np.uintp(1)
     per_node, per_cell, heights = 1 / (nodes - 1), cells / length, unknowns[nodes:]
-    # Short loops overlap their steps better than a long one. Fields first hold what leads to them.
     for channel in range(len(value)):
         tilt, known, spline = heights[len(middles) + channel], out[channel], coefficients[channel]
         _place(time, unknowns[:nodes], constants.period, known[PLACE], known[SLOPE])
+        # Two short loops overlap their steps better than a long one. First, the template alone.
         for j in range(len(time)):
             stage = known[PLACE, j] * per_node
             within = min(max(stage, low), high)
@@ -81,25 +81,26 @@ def describe(
             whole = max(0, min(int(along), cells - 1))
             cell, along = np.uintp(whole), along - whole
             shape, slope = value_and_slope(spline, cell, along)
-            known[SHARE, j] = slope = slope * per_cell
-            known[SHAPE, j] = shape + slope * (stage - within)
+            known[SHAPE, j] = shape + slope * per_cell * (stage - within)
+            known[_STEEPNESS, j] = slope * per_cell
             near, far = noise[channel, cell], noise[channel, cell + one]
             known[NOISE, j] = near + along * (far - near)
             # Unwarped samples fall on anchors, where rounding must not choose the leg.
             known[LEG, j] = legs[channel, np.uintp(min(whole + (along > 1 - 1e-6), cells - 1))]
         for j in range(len(time)):
-            leg, shape, slope = np.uintp(int(known[LEG, j])), known[SHAPE, j], known[SHARE, j]
+            leg, shape = np.uintp(int(known[LEG, j])), known[SHAPE, j]
             floor, lift, rate = heights[leg], heights[leg + one] - heights[leg], per_rise[leg]
+            known[SLOPE, j] *= (known[_STEEPNESS, j] * (1 + rate * lift) + tilt) * per_node
             known[SHARE, j] = share = 0.5 + (shape - middles[leg]) * rate
             fitted = shape + floor + share * lift + tilt * (known[PLACE, j] * per_node - 0.5)
             known[RESIDUAL, j] = value[channel, j] - fitted
-            known[SLOPE, j] *= (slope * (1 + rate * lift) + tilt) * per_node
             if lift * rate < -1:
                 known[NOISE, j] += (_TURNED * (lift + 1 / rate)) ** 2
 
 
 @inlined
 def _place(time: Floats, nodes: Floats, period: float, places: Floats, speeds: Floats) -> None:
+    """Where each sample lies among the nodes, and how many of them it passes in unit time."""
     node, start, stop, speed = int(np.intp(0)), 0.0, 0.0, 0.0
     for j in range(len(time)):
         moment = time[j]
@@ -175,80 +176,3 @@ def deviance(samples: Floats, count: int, tail: float, sizes: Floats) -> tuple[f
             misfit += np.log(misfits)
             spread += np.log(spreads)
     return (tail + 1) * misfit + spread, of_sizes
-
-
-@inlined
-def _effects(
-    samples: Floats, channel: int, j: int, nodes: int
-) -> tuple[int, int, tuple[float, ...], tuple[float, ...]]:
-    """A sample's cell and leg, and how their unknowns move its fitted value and its innovation.
-
-    The previous sample is treated as if it were in the same cell and leg. That keeps the matrix
-    narrow, and changes the curvature of the objective a little, but not its gradient.
-    """
-    before, carried = np.uintp(max(j - 1, 0)), samples[channel, CARRIED, j]
-    place, slope = samples[channel, PLACE, j], samples[channel, SLOPE, j]
-    cell, leg = int(min(max(place, 0.0), nodes - 2.0)), samples[channel, LEG, j]
-    along, share = place - cell, samples[channel, SHARE, j]
-    per_node = 1 / (nodes - 1)
-    tilt = place * per_node - 0.5
-    earlier = min(max(samples[channel, PLACE, before] - cell, along - 1), along)
-    pull = carried * samples[channel, SLOPE, before]
-    shared = carried * samples[channel, SHARE, before] * (samples[channel, LEG, before] == leg)
-    raw = (slope * (along - 1), -slope * along, 1 - share, share, tilt)
-    white = (
-        raw[0] - pull * (earlier - 1),
-        raw[1] + pull * earlier,
-        raw[2] - carried + shared,
-        share - shared,
-        tilt - carried * (samples[channel, PLACE, before] * per_node - 0.5),
-    )
-    return cell, int(leg), raw, white
-
-
-@inlined
-def _rows(objective: Objective, channel: int, cell: int, leg: int) -> tuple[int, ...]:
-    slots, nodes = objective.slots, objective.constants.nodes
-    tilt = nodes + len(objective.template.middles) + channel
-    return (
-        slots[np.uintp(cell)],
-        slots[np.uintp(cell + 1)],
-        slots[np.uintp(nodes + leg)],
-        slots[np.uintp(nodes + leg + 1)],
-        slots[np.uintp(tilt)],
-    )
-
-
-@helper
-def add_samples(
-    samples: Floats, count: int, objective: Objective, matrix: Floats, descent: Floats
-) -> None:
-    base = objective.envelope.base
-    for channel in range(len(samples)):
-        onward = 0.0
-        for j in range(count - 1, -1, -1):
-            cell, leg, raw, white = _effects(samples, channel, j, objective.constants.nodes)
-            rows, weight = _rows(objective, channel, cell, leg), samples[channel, WEIGHT, j]
-            own = weight * innovation(samples, channel, j)
-            for a in range(5):
-                descent[np.uintp(rows[a])] += raw[a] * (own - onward)
-                for b in range(a + 1):
-                    matrix[entry(base, rows[a], rows[b])] += weight * white[a] * white[b]
-            onward = own * samples[channel, CARRIED, j]
-
-
-@helper
-def set_leverages(samples: Floats, count: int, objective: Objective, inverse: Floats) -> None:
-    base = objective.envelope.base
-    for channel in range(len(samples)):
-        for j in range(count):
-            cell, leg, raw, white = _effects(samples, channel, j, objective.constants.nodes)
-            rows = _rows(objective, channel, cell, leg)
-            of_value = of_innovation = 0.0
-            for a in range(5):
-                for b in range(a + 1):
-                    covariance = inverse[entry(base, rows[a], rows[b])] * (1 if a == b else 2)
-                    of_value += raw[a] * raw[b] * covariance
-                    of_innovation += white[a] * white[b] * covariance
-            samples[channel, UNSURE, j] = of_value
-            samples[channel, LEVERAGE, j] = of_innovation * samples[channel, WEIGHT, j]
