@@ -115,3 +115,26 @@ def test_a_fit_equals_the_single_calls(peaks, method):
         assert_close(fit[target], getattr(warp, target)(method=method))
         assert_close(fit[f"{target}_variance"], warp.variance(of=target, method=method))
         assert_close(fit[f"{target}_band"], warp.band(of=target, method=method))
+
+
+def coarse_waves(samples, seed):
+    rng, count = np.random.default_rng(seed), 2 + seed % 6
+    clocks = np.linspace(0, 1, samples) ** rng.lognormal(0, 0.2, (count, 1))
+    return curves(np.sin(8 * clocks), np.arange(samples))
+
+
+@pytest.mark.parametrize("seed", [0, 14, 38, 62])
+def test_three_common_times_show_no_timing(seed):
+    data = coarse_waves(3, seed)
+    fit = data.warp.fit()
+    assert not fit.warped
+    np.testing.assert_allclose(fit.warps - data.time, 0, atol=1e-9)
+    np.testing.assert_allclose(fit.structural_mean, data.mean("curve"), atol=1e-6)
+
+
+@pytest.mark.parametrize(("samples", "seed"), [(8, 2), (8, 26), (8, 98), (15, 49), (15, 99)])
+def test_rounding_does_not_choose_the_noise_of_curves_that_fit_exactly(samples, seed):
+    data = coarse_waves(samples, seed)
+    warps = data.warp.warps()
+    for scale in 3.7, 11, 1e-12:
+        np.testing.assert_allclose((scale * data).warp.warps(), warps, atol=1e-5)

@@ -11,6 +11,7 @@ from xwarp._methods.elastic.parameters import CLEAR_EVIDENCE
 from xwarp._methods.elastic.update import Estimate, first_estimate, improve
 from xwarp._numerics.curves import Curves
 from xwarp._statistics.request import Request
+from xwarp._typing import Flags
 
 _TRIAL_ROUNDS, _MOST_ROUNDS = 2, 12
 _STEPS = 3  # of Gauss–Newton in a round
@@ -27,9 +28,13 @@ def learn_form(blank: Elastic, given: Curves, request: Request) -> Estimate:
     curves = blank.standard(given)
     rounds = _Rounds(curves, learn_stiffness=request.stiffness is None)
     pinned = np.full((len(curves), 2), not (blank.free or blank.period))
-    searched = first_estimate(blank, curves, starts.searched(blank, curves, pinned), pinned)
-    best = rounds.repeat(searched, _TRIAL_ROUNDS)
-    best = _plain(best, rounds) if _timing_is_plain(best) else _doubted(best, blank, rounds)
+    if rounds.learn_stiffness and resolution.hides_timing(curves):
+        best = _unwarped(blank, pinned, rounds)
+        best = best._replace(model=best.model.changed(warps_differ=False))
+    else:
+        searched = first_estimate(blank, curves, starts.searched(blank, curves, pinned), pinned)
+        best = rounds.repeat(searched, _TRIAL_ROUNDS)
+        best = _plain(best, rounds) if _timing_is_plain(best) else _doubted(best, blank, rounds)
     return best._replace(misfit=best.misfit + blank.change_of_units(given))
 
 
@@ -61,6 +66,11 @@ class _Rounds(NamedTuple):
         return best
 
 
+def _unwarped(blank: Elastic, pinned: Flags, rounds: _Rounds) -> Estimate:
+    nodes = starts.straight(blank, rounds.curves, pinned)
+    return rounds.repeat(first_estimate(blank, rounds.curves, nodes, pinned), 2, steps=0)
+
+
 def _plain(best: Estimate, rounds: _Rounds) -> Estimate:
     """Fresh starts seldom find other matches, so they come last and double as the final match."""
     if resolution.is_ragged(rounds.curves):  # only fresh starts show which curves were cut off
@@ -78,8 +88,7 @@ def _plain(best: Estimate, rounds: _Rounds) -> Estimate:
 def _doubted(best: Estimate, blank: Elastic, rounds: _Rounds) -> Estimate:
     """The search may have followed noise, so warps are also grown from none, or left out."""
     curves, doubt = rounds.curves, _BEYOND_DOUBT * len(rounds.curves)
-    nodes = starts.straight(blank, curves, best.pinned)
-    unwarped = rounds.repeat(first_estimate(blank, curves, nodes, best.pinned), 2, steps=0)
+    unwarped = _unwarped(blank, best.pinned, rounds)
     looks_right = is_noise(best.model.overcount)
     if looks_right or best.gain_over(unwarped) < doubt:
         cautious = rounds.repeat(unwarped, _TRIAL_ROUNDS)

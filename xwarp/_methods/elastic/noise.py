@@ -214,7 +214,7 @@ def _follow_where_clear(
         for k in range(size):
             low, high = max(k - reach, 0), min(k + reach + 1, size)
             count = (seen[high] - seen[low]) / overcount
-            if count > 1:
+            if count > 1 + 1e-9:  # the least shares of samples can add up to exactly 1
                 ratio = (found[high] - found[low]) / (due[high] - due[low])
                 # The root of |noise| has a squared coefficient of variation of about a fifth.
                 doubt = _LOCAL_EVIDENCE * 0.2 * ratio / (count * (ratio - 1) ** 2 + 1e-12)

@@ -28,6 +28,11 @@ def is_ragged(curves: Curves) -> bool:
     return bool(np.ptp(spans, axis=0).max() > CUT * np.ptp(spans))
 
 
+def hides_timing(curves: Curves) -> bool:
+    """A start, a turn and an end are three heights, so any warp would fit three common times."""
+    return point_count(curves) <= 3 and not is_ragged(curves)
+
+
 def cell_count(points: int, bandwidth: float) -> int:
     """One for each step, or for each bandwidth (a share) if noise hides finer detail."""
     visible = 1 / bandwidth if bandwidth else np.inf
