@@ -62,23 +62,17 @@ def against_one_core():
 
 
 def against_peers():
-    for curves, samples in ((30, 101),):
-        data = xwarp.simulate(
-            "peaks", curves=curves, samples=samples, warps="smooth", amplitude=0.2, noise=0.05
-        ).observed
-        (ours,) = fastest(data.warp.fit, repeats=25)
-        for name, target in (("fdasrsf", 300), ("scikit-fda", 70)):
-            run = partial(peers.estimate, peers.PEERS[name], data.time.values, smoothing=2)
-            run(data.values[:3])
-            theirs = seconds(partial(run, data.values))
-            report(
-                f"fit, noisy peaks, {curves} × {samples}",
-                ours,
-                theirs,
-                name,
-                f"{theirs / ours:.0f}× faster",
-                f"≥ {target}×",
-            )
+    data = xwarp.simulate("peaks", warps="smooth", amplitude=0.2, noise=0.05).observed
+    work = "fit, noisy peaks, {} × {}".format(*data.shape)
+    for name, target in (("fdasrsf", 300), ("scikit-fda", 70)):
+        run = partial(peers.estimate, peers.PEERS[name], data.time.values, smoothing=2)
+        run(data.values[:3])
+        turns = [
+            (*fastest(data.warp.fit, repeats=25), seconds(partial(run, data.values)))
+            for _ in range(5)
+        ]
+        ours, theirs = np.min(turns, axis=0)
+        report(work, ours, theirs, name, f"{theirs / ours:.0f}× faster", f"≥ {target}×")
 
 
 def against_itself():
