@@ -97,7 +97,8 @@ def run_all(
 ) -> list[Result]:
     """Map over items and keep their order, so that no result depends on the number of threads.
 
-    The calling thread takes items too. The progress bar counts them if a `stage` is named.
+    The calling thread takes items too, under its own limit on BLAS. The progress bar counts them
+    if a `stage` is named.
     """
     if len(items) <= 1 or _task.run:
         return [function(item) for item in items]

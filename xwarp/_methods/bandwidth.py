@@ -25,7 +25,7 @@ def choose_bandwidth(pilot: Curves, request: Request, noise: Floats, monotone: b
         if monotone or not is_noisy(pilot, noise):
             return 0.0
         widest = max(_WIDEST * float(np.mean(pilot.ends - pilot.starts)), step)
-        candidates = tuple(widest * (0.6 * step / widest) ** lean.even(_CANDIDATES)[::-1])
+        candidates = tuple(np.geomspace(0.6 * step, widest, _CANDIDATES))
     if len(candidates) == 1:
         return candidates[0]
     judges = pilot.take(np.arange(0, len(pilot), -(-len(pilot) // _JUDGES)))

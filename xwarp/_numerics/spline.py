@@ -114,17 +114,13 @@ def _bridges(at: Floats, values: Floats, weights: Floats, cells: int) -> tuple[F
 
 
 @inlined
-def basis(at: float, cells: int) -> tuple[int, tuple[float, ...], tuple[float, ...]]:
-    """The first of the four B-splines that are alive at a point, their values and their slopes."""
+def basis(at: float, cells: int) -> tuple[int, tuple[float, ...]]:
+    """The first of the four B-splines that are alive at a point, and their values."""
     cell = max(0, min(int(at * cells), cells - 1))
     s = at * cells - cell
-    r, half = 1 - s, cells / 2
+    r = 1 - s
     first, last = r * r * r * (1 / 6), s * s * s * (1 / 6)
-    return (
-        cell,
-        (first, 2 / 3 - s * s * (1 - s / 2), 2 / 3 - r * r * (1 - r / 2), last),
-        (-half * r * r, half * s * (3 * s - 4), -half * r * (3 * r - 4), half * s * s),
-    )
+    return cell, (first, 2 / 3 - s * s * (1 - s / 2), 2 / 3 - r * r * (1 - r / 2), last)
 
 
 @inlined
@@ -178,11 +174,11 @@ def _accumulate(
     moments: Floats,
 ) -> None:
     base, cells = envelope.base, len(moments) - 3
-    before, earlier, _ = basis(0.0, cells)
+    before, earlier = basis(0.0, cells)
     for j in range(len(at)):
         if np.isnan(values[j]):
             continue
-        cell, heights, _ = basis(at[j], cells)
+        cell, heights = basis(at[j], cells)
         weight, value, diagonal = weights[j], values[j], weights[j]
         pull = weight * (value - carried[j] * values[j - 1] if carried[j] > 0 else value)
         if j + 1 < len(at) and carried[j + 1] > 0:
