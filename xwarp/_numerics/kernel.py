@@ -62,7 +62,7 @@ event.register("numba:compile", _WhileCompiling())
 def _fingerprint() -> str:
     """Of the release and all helpers: Numba itself watches only the file that a kernel is in."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    helpers = b"".join(source for source in sources if re.search(rb"\n@(helper|inlined)", source))
+    helpers = b"".join(filter(re.compile(rb"\n@(helper|inlined|pasted)").search, sources))
     return f"{zlib.crc32(f'{__version__}{sorted(_FLAGS)}'.encode() + helpers):08x}"
 
 
@@ -85,6 +85,14 @@ def inlined(function: Function) -> Function:
     """A small helper of an inner loop, whose call would cost more than its work."""
     flags: dict[str, Any] = _FLAGS | {"no_cpython_wrapper": True, "forceinline": True}
     return cast(Function, numba.njit(**flags)(function))
+
+
+def pasted(function: Function) -> Function:
+    """A helper that calls large helpers, and is compiled as part of its caller.
+
+    Numba optimises all that a function calls once more, so this spares them a round.
+    """
+    return cast(Function, numba.njit(inline="always", **_FLAGS)(function))
 
 
 def _atomic_increment(_: Any, counter: Any) -> Any:

@@ -28,7 +28,7 @@ from xwarp._methods.elastic.samples import (
 )
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.grain import mark_ties
-from xwarp._numerics.kernel import helper, kernel, take_ticket
+from xwarp._numerics.kernel import helper, kernel, pasted, take_ticket
 from xwarp._numerics.skyline import factorise, invert, solve
 from xwarp._threads import quotas, run_all, stop_if_cancelled
 from xwarp._typing import Flags, Floats, Ints
@@ -210,7 +210,7 @@ def _set_carried(time: Floats, correlation_time: float, known: Floats) -> None:
             known[channel, CARRIED, j] = carried
 
 
-@helper
+@pasted
 def _set_up(
     objective: Objective,
     unknowns: Floats,
@@ -234,7 +234,7 @@ def _set_up(
     return factorise(matrix, objective.envelope)
 
 
-@helper
+@pasted
 def _line_search(
     time: Floats,
     value: Floats,
