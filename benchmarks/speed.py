@@ -52,13 +52,15 @@ def against_one_core():
         with xwarp.set_options(threads=threads), warnings.catch_warnings(action="ignore"):
             grid.warp.fit()
 
-    def fit_with_a_new_helper():
+    def turn():
+        alone, first, again = (seconds(partial(fit, threads)) for threads in (1, 2, 2))
+        if Helpers._executor:  # so that the next turn starts its own
+            Helpers._executor.shutdown()
         Helpers.forget()
-        fit(2)
+        return alone, first, again
 
     # A run of seconds never escapes a host's load, so the best one would only be the luckiest.
-    works = partial(fit, 1), fit_with_a_new_helper, partial(fit, 2)
-    one, first, again = np.mean([[seconds(work) for work in works] for _ in range(9)], axis=0)
+    one, first, again = np.mean([turn() for _ in range(9)], axis=0)
     for state, two in (("first time", first), ("again", again)):
         work = f"fit, 200 slices of noisy peaks on two cores, {state}"
         report(work, two, one, "one core", f"{one / two:.2f}× faster", "≥ 1.7×")

@@ -268,7 +268,7 @@ def test_spare_threads_never_work_beyond_the_limit():
 
 def test_a_helper_that_cannot_start_leaves_its_core_to_the_threads(monkeypatch):
     monkeypatch.setattr(_processes, "WORTH_A_PROCESS", 1e-9)
-    monkeypatch.setattr(_processes, "_PRELUDE", "import os; os._exit(1)")
+    monkeypatch.setattr(_processes, "_prelude", lambda: "import os; os._exit(1)")
     _processes.Helpers.forget()
     with xwarp.set_options(threads=2), warnings.catch_warnings(action="ignore"):
         helpers = _processes.Helpers(10)
@@ -279,11 +279,12 @@ def test_a_helper_that_cannot_start_leaves_its_core_to_the_threads(monkeypatch):
     _processes.Helpers.forget()
 
 
-def test_a_grid_is_the_same_from_helper_processes(monkeypatch):
+@pytest.mark.parametrize("kind", ["pointwise", "simultaneous"])
+def test_a_grid_is_the_same_from_helper_processes(monkeypatch, kind):
     cells = [xwarp.simulate("peaks", curves=6, samples=31, noise=0.03, seed=k) for k in range(4)]
     grid = xr.concat([cell.observed for cell in cells], "cell")
     with xwarp.set_options(threads=1):
-        alone = grid.warp.fit()
+        alone = grid.warp.fit(kind=kind)
     monkeypatch.setattr(_processes, "WORTH_A_PROCESS", 1e-9)
 
     def call(self, function, *arguments):
@@ -293,12 +294,23 @@ def test_a_grid_is_the_same_from_helper_processes(monkeypatch):
 
     monkeypatch.setattr(_processes.Helpers, "call", call)
     with xwarp.set_options(threads=2):
-        xr.testing.assert_allclose(grid.warp.fit(), alone, atol=1e-6)
+        xr.testing.assert_allclose(grid.warp.fit(kind=kind), alone, atol=1e-6)
 
 
 def test_a_helper_starts_without_xarray():
     loaded = "import xwarp._pipeline.eager, xwarp._methods.elastic; print('xarray' in sys.modules)"
-    assert run(_processes._PRELUDE + loaded).strip() == "False"
+    assert run(_processes._prelude() + loaded).strip() == "False"
+
+
+def test_a_helper_loads_the_rest_of_scipy_special_when_it_is_asked_for():
+    code = (
+        "from scipy.special import stdtr\n"
+        "print(stdtr(1, 1), 'scipy.special._basic' in sys.modules)\n"
+        "from scipy.special import comb; print(comb(5, 2))\n"
+        "import scipy.interpolate, scipy.ndimage"
+    )
+    tail, loaded, pairs = run(_processes._prelude() + code).split()
+    assert (float(tail), loaded, float(pairs)) == (pytest.approx(0.75), "False", 10)
 
 
 def test_a_helper_loads_kernels_without_the_compiler():
@@ -307,7 +319,7 @@ def test_a_helper_loads_kernels_without_the_compiler():
         "for method in 'elastic', 'linear', 'nearest', 'shift': data.warp.fit(method=method)\n"
     )
     run(fits)
-    code = f"import xwarp\n{_processes._PRELUDE}{fits}print('numba.np.linalg' in sys.modules)"
+    code = f"import xwarp\n{_processes._prelude()}{fits}print('numba.np.linalg' in sys.modules)"
     assert run(code).strip() == "False"
 
 

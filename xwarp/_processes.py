@@ -13,6 +13,7 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
 from enum import Enum, auto
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
@@ -25,21 +26,6 @@ WORTH_A_PROCESS = 1.5  # seconds of work: a little longer than one takes to star
 _WORTH_SENDING = 0.01  # seconds for a task, to a helper that is already there
 _IDLE_SECONDS = 60
 _MOST_HELPERS = 60  # Windows can wait on no more
-# As text, since a function of ours could not be sent without importing the whole package.
-_PRELUDE = """
-import gc, importlib.util, signal, sys
-gc.disable()  # for the first task, or it would sift all that is imported, again and again
-signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the caller's to answer
-# Tasks see plain arrays. Skipping `__init__`, and with it xarray, saves a third of the start.
-sys.modules.setdefault("xwarp", importlib.util.module_from_spec(importlib.util.find_spec("xwarp")))
-# Numba sets up its whole compiler before it reads its cache, which our kernels do not need. Should
-# these internals change, the helper fails its trial and threads do the work.
-from numba.core.caching import Cache
-def load_overload(cache, *key):
-    with cache._guard_against_spurious_io_errors():
-        return cache._load_overload(*key)
-Cache.load_overload = load_overload
-"""
 
 
 class _Seat(Enum):
@@ -125,7 +111,7 @@ class Helpers:
                     count,
                     timeout=_IDLE_SECONDS,
                     initializer=exec,
-                    initargs=(_PRELUDE, {}),
+                    initargs=(_prelude(), {"__name__": "__main__"}),
                     env={"OPENBLAS_NUM_THREADS": "1"},  # more would spin on our cores as they start
                 )
                 Helpers._size = count
@@ -152,6 +138,10 @@ class Helpers:
         for message in said:
             warn(message)
         return result
+
+
+def _prelude() -> str:
+    return Path(__file__).with_name("_prelude.py").read_text("utf-8")
 
 
 def _wait(get: Callable[..., Result]) -> Result:
