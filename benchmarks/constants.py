@@ -19,7 +19,7 @@ from benchmarks.tools import header, row
 
 SEEDS = range(2000, 2040)
 UNSEEN = 0.001  # of the range: an error that no figure would show
-# Guards against rounding, sizes of tasks and of tables are no choices about curves.
+# Guards against rounding, sizes of tasks and tables, and rows of arrays are no choices about curves.
 NOT_TUNED = (
     "_PINNED",
     "_FROZEN",
@@ -28,6 +28,7 @@ NOT_TUNED = (
     "_BINS",
     "_LOWEST",
     "_PER_UNIT",
+    "_STEEPNESS",
     "_FASTEST",  # just below the most that samples can show
 )
 # These are changed by halving and doubling their distance from 1.
