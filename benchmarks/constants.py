@@ -19,7 +19,7 @@ from benchmarks.tools import header, row
 
 SEEDS = range(2000, 2040)
 UNSEEN = 0.001  # of the range: an error that no figure would show
-# Guards against rounding, sizes of tasks and tables, and rows of arrays are no choices about curves.
+# Guards against rounding, sizes of tasks and tables, and row numbers are no choices about curves.
 NOT_TUNED = (
     "_PINNED",
     "_FROZEN",
