@@ -1,14 +1,18 @@
 import io
+import multiprocessing
 import os
 import shutil
 import signal
 import subprocess
 import sys
 import threading
+import time
 import tracemalloc
 import warnings
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -166,6 +170,7 @@ def test_an_interrupt_ends_an_elastic_fit_within_a_task_or_two(monkeypatch):
         threading.Event().wait(0.05)
         kernel(*arguments)
 
+    interrupted.signatures, interrupted.stats = refine._refine.signatures, refine._refine.stats
     monkeypatch.setattr(refine, "_refine", interrupted)
     with xwarp.set_options(threads=2), pytest.raises(KeyboardInterrupt):
         data.warp.fit()
@@ -359,6 +364,65 @@ def test_compiling_leaves_the_garbage_collector_as_it_was(state, tmp_path):
         "interpolate([0.5], [0, 1], [0, 4]); print(gc.isenabled())"
     )
     assert run(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() == str(state == "enable")
+
+
+def test_a_helper_compiles_the_largest_kernel_and_the_result_is_the_same(tmp_path):
+    fit = "xwarp.simulate('peaks', noise=0.05).observed.warp.structural_mean().values.tolist()"
+    code = (
+        "import xwarp; from xwarp._methods.elastic.refine import _refine\n"
+        f"print({fit}); print(len(_refine.stats.cache_hits), len(_refine.stats.cache_misses))"
+    )
+    mean, counts = run(code, NUMBA_CACHE_DIR=str(tmp_path), XWARP_NUM_THREADS="2").splitlines()
+    assert counts == "1 0"
+    assert mean == run(f"import xwarp; print({fit})").strip()
+
+
+@pytest.mark.parametrize(
+    ("began", "cores", "signatures", "folder", "expected"),
+    [
+        (True, 2, [], "cache", True),
+        (False, 2, [], "cache", False),
+        (True, 1, [], "cache", False),
+        (True, 2, ["loaded"], "cache", False),
+        (True, 2, [], None, False),
+    ],
+)
+def test_a_helper_compiles_only_where_that_saves_time(
+    monkeypatch, tmp_path, began, cores, signatures, folder, expected
+):
+    from xwarp._numerics import kernel
+
+    monkeypatch.setattr(kernel._compiling, "began", began)
+    large = SimpleNamespace(signatures=signatures, stats=SimpleNamespace(cache_path=folder))
+    done = tmp_path / "done"
+    with xwarp.set_options(threads=cores), kernel.compiled_meanwhile(large, Path.touch, done):
+        pass
+    assert done.exists() == expected
+
+
+@pytest.mark.parametrize("task", [(os._exit, 1), (int, "one"), (print, threading.Lock())])
+def test_work_goes_on_if_the_helper_beside_it_fails(task):
+    before = set(multiprocessing.active_children())
+    with _processes.meanwhile(*task):
+        pass
+    assert set(multiprocessing.active_children()) <= before
+
+
+def test_work_goes_on_where_no_process_can_start(monkeypatch):
+    def forbidden(count):
+        raise PermissionError
+
+    monkeypatch.setattr(_processes, "_start", forbidden)
+    with pytest.raises(OSError, match="of the work itself"), _processes.meanwhile(print):
+        raise OSError("of the work itself")
+
+
+def test_ctrl_c_ends_the_helper_beside_the_work():
+    before = set(multiprocessing.active_children())
+    with suppress(KeyboardInterrupt), _processes.meanwhile(time.sleep, 600):
+        (helper,) = set(multiprocessing.active_children()) - before
+        raise KeyboardInterrupt
+    assert not helper.is_alive()
 
 
 def test_ctrl_c_just_as_the_compiler_is_locked_does_not_hang():

@@ -1,4 +1,4 @@
-"""Helper processes, for long runs of tasks that spend half of their time in Python.
+"""Helper processes, for compiling and for long runs of tasks that spend half their time in Python.
 
 Threads would queue for the interpreter there. A task runs where it is unless a helper is ready, and
 gives the same result either way, up to rounding.
@@ -9,14 +9,15 @@ import os
 import threading
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from enum import Enum, auto
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
+from xwarp._config import set_options
 from xwarp._messages import warn
 from xwarp._threads import as_task, cores_to_use, stop_if_cancelled
 
@@ -26,6 +27,7 @@ WORTH_A_PROCESS = 1.5  # seconds of work: a little longer than one takes to star
 _WORTH_SENDING = 0.01  # seconds for a task, to a helper that is already there
 _IDLE_SECONDS = 60
 _MOST_HELPERS = 60  # Windows can wait on no more
+_CANNOT_START = OSError, RuntimeError, AssertionError  # as in a sandbox, or in a daemon
 
 
 class _Seat(Enum):
@@ -102,25 +104,16 @@ class Helpers:
         count = min(int(ahead / WORTH_A_PROCESS), self.most)
         if not count:
             return
-        from loky import ProcessPoolExecutor
-
         self._hired = True
         try:
             if Helpers._size < count:
-                Helpers._executor = ProcessPoolExecutor(
-                    count,
-                    timeout=_IDLE_SECONDS,
-                    initializer=exec,
-                    initargs=(_prelude(), {"__name__": "__main__"}),
-                    env={"OPENBLAS_NUM_THREADS": "1"},  # more would spin on our cores as they start
-                )
-                Helpers._size = count
+                Helpers._executor, Helpers._size = _start(count), count
             Helpers._present = 0
             for _ in range(count):
                 trial = Helpers._executor.submit(_run, function, arguments)
                 trial.add_done_callback(self._enlist)
                 self._ceded += 1
-        except (OSError, RuntimeError, AssertionError):  # no process can be started from here
+        except _CANNOT_START:
             self.forget()
 
     def _enlist(self, trial: "Future[Any]") -> None:
@@ -140,6 +133,38 @@ class Helpers:
         return result
 
 
+@contextmanager
+def meanwhile(function: Callable[..., Any], *arguments: Any) -> Iterator[None]:
+    """Run a task in a helper of its own during the block, and then wait for it.
+
+    It is for tasks that only fill a cache, so its result and its failure are both ignored.
+    """
+    task = None
+    with suppress(*_CANNOT_START):
+        executor = _start(1)
+        task = executor.submit(_run, function, arguments)
+    if task is None:
+        yield
+        return
+    try:
+        yield
+        _wait(task.exception)
+    finally:
+        executor.shutdown(kill_workers=not task.done())
+
+
+def _start(count: int) -> Any:
+    from loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(
+        count,
+        timeout=_IDLE_SECONDS,
+        initializer=exec,
+        initargs=(_prelude(), {"__name__": "__main__"}),
+        env={"OPENBLAS_NUM_THREADS": "1"},  # more would spin on our cores as they start
+    )
+
+
 def _prelude() -> str:
     return Path(__file__).with_name("_prelude.py").read_text("utf-8")
 
@@ -152,7 +177,7 @@ def _wait(get: Callable[..., Result]) -> Result:
 
 
 def _run(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, list[str]]:
-    with as_task(), warnings.catch_warnings(record=True) as said:
+    with as_task(), set_options(progress=False), warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always", UserWarning)
         result = function(*arguments)
     if not gc.isenabled():

@@ -5,6 +5,7 @@ import re
 import sys
 import zlib
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,7 +14,9 @@ import numba
 from numba.core import event, types
 from numba.extending import intrinsic
 
+from xwarp._processes import meanwhile
 from xwarp._progress import someone_is_watching
+from xwarp._threads import cores_to_use
 from xwarp._typing import Ints
 from xwarp._version import __version__
 
@@ -35,13 +38,14 @@ class _WhileCompiling(event.Listener):
     Numba reports only what it really compiles, not what it loads, and one function at a time.
     """
 
-    said = False
+    said = began = False
     paused_for: Any = None
 
     def on_start(self, started: Any) -> None:
         dispatcher = started.data["dispatcher"]
         if not dispatcher.py_func.__module__.startswith("xwarp."):
             return
+        self.began = True
         if not self.said and someone_is_watching():
             self.said = True
             print("xwarp: compiling on first use, for up to half a minute.", file=sys.stderr)
@@ -55,7 +59,20 @@ class _WhileCompiling(event.Listener):
             gc.enable()
 
 
-event.register("numba:compile", _WhileCompiling())
+_compiling = _WhileCompiling()
+event.register("numba:compile", _compiling)
+
+
+def compiled_meanwhile(
+    large: Any, rehearse: Callable[..., Any], *arguments: Any
+) -> AbstractContextManager[None]:
+    """While the block compiles other kernels, have a helper process cache a large one.
+
+    `rehearse` must call it. That others had to be compiled tells that the cache is still empty.
+    """
+    if _compiling.began and cores_to_use() > 1 and not large.signatures and large.stats.cache_path:
+        return meanwhile(rehearse, *arguments)
+    return nullcontext()
 
 
 @cache

@@ -8,6 +8,7 @@ from xwarp._methods.elastic import resolution, starts
 from xwarp._methods.elastic.matching import Elastic
 from xwarp._methods.elastic.noise import is_noise
 from xwarp._methods.elastic.parameters import CLEAR_EVIDENCE
+from xwarp._methods.elastic.refine import getting_ready
 from xwarp._methods.elastic.update import Estimate, first_estimate, improve
 from xwarp._numerics.curves import Curves
 from xwarp._statistics.request import Request
@@ -32,7 +33,8 @@ def learn_form(blank: Elastic, given: Curves, request: Request) -> Estimate:
         best = _unwarped(blank, pinned, rounds)
         best = best._replace(model=best.model.changed(warps_differ=False))
     else:
-        searched = first_estimate(blank, curves, starts.searched(blank, curves, pinned), pinned)
+        with getting_ready(blank, curves):
+            searched = first_estimate(blank, curves, starts.searched(blank, curves, pinned), pinned)
         best = rounds.repeat(searched, _TRIAL_ROUNDS)
         best = _plain(best, rounds) if _timing_is_plain(best) else _doubted(best, blank, rounds)
     return best._replace(misfit=best.misfit + blank.change_of_units(given))

@@ -1,5 +1,6 @@
 """Minimise each curve's objective from a given start, by reweighted Gauss–Newton steps."""
 
+from contextlib import AbstractContextManager
 from math import lgamma, log, pi
 from typing import NamedTuple
 
@@ -28,7 +29,7 @@ from xwarp._methods.elastic.samples import (
 )
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.grain import mark_ties
-from xwarp._numerics.kernel import helper, kernel, pasted, take_ticket
+from xwarp._numerics.kernel import compiled_meanwhile, helper, kernel, pasted, take_ticket
 from xwarp._numerics.skyline import factorise, invert, solve
 from xwarp._threads import quotas, run_all, stop_if_cancelled
 from xwarp._typing import Flags, Floats, Ints
@@ -123,6 +124,18 @@ def refine(
     run_all(refine_some, quotas(len(curves), curves.values[0].size))
     _add_constants(model, objective, curves.counts, steps > 0, found)
     return found
+
+
+def getting_ready(blank: Parameters, curves: Curves) -> AbstractContextManager[None]:
+    """For the work before the first `refine`, whose kernel takes as long to compile as all that."""
+    return compiled_meanwhile(_refine, _rehearse, blank, curves)
+
+
+def _rehearse(blank: Parameters, curves: Curves) -> None:
+    heights = np.zeros_like(blank.heights)
+    heights[:, [0, -1]] = 1  # an objective needs two anchors in each channel
+    model, first = blank.changed(heights=heights), curves.take(slice(1))
+    refine(model, Objective.of(model), first, model.stages[None], np.ones((1, 2), bool), steps=0)
 
 
 def _add_constants(
