@@ -1,4 +1,5 @@
 import io
+import json
 import multiprocessing
 import os
 import shutil
@@ -374,7 +375,8 @@ def test_a_helper_compiles_the_largest_kernel_and_the_result_is_the_same(tmp_pat
     )
     mean, counts = run(code, NUMBA_CACHE_DIR=str(tmp_path), XWARP_NUM_THREADS="2").splitlines()
     assert counts == "1 0"
-    assert mean == run(f"import xwarp; print({fit})").strip()
+    cached = json.loads(run(f"import xwarp; print({fit})"))
+    np.testing.assert_allclose(json.loads(mean), cached, atol=1e-8)  # fresh code may round apart
 
 
 @pytest.mark.parametrize(

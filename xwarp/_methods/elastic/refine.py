@@ -127,7 +127,7 @@ def refine(
 
 
 def getting_ready(blank: Parameters, curves: Curves) -> AbstractContextManager[None]:
-    """For the work before the first `refine`, whose kernel takes as long to compile as all that."""
+    """Wrap the work before the first `refine` in this, and its kernel is compiled meanwhile."""
     return compiled_meanwhile(_refine, _rehearse, blank, curves)
 
 
