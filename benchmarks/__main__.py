@@ -4,7 +4,17 @@ import os
 import platform
 from importlib.metadata import version
 
-PARTS = ("accuracy", "tail", "constants", "coverage", "answers", "speed", "scale")
+PARTS = (
+    "accuracy",
+    "tail",
+    "constants",
+    "coverage",
+    "dates",
+    "studies",
+    "new_curves",
+    "speed",
+    "scale",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(

@@ -84,7 +84,7 @@ def main():
             times.append(table[:, 2])
             row(name, *(f"{mean:.2f} / {warps:.2f}" for mean, warps in [*table[:, :2], ratios[-1]]))
     typical = np.exp(np.log(ratios).mean(axis=0))
-    row("geometric mean", *[""] * 4, f"{typical[0]:.2f} / {typical[1]:.2f}")
+    row("geometric mean", *[""] * (1 + len(peers.PEERS)), f"{typical[0]:.2f} / {typical[1]:.2f}")
     row("median seconds a fit", *(f"{value:.2g}" for value in np.median(times, axis=0)), "")
     leads = (np.array(times)[:, 1:] / np.array(times)[:, :1]).T
     spans = (f"{np.median(one):.3g} ({one.min():.3g} to {one.max():.3g})" for one in leads)

@@ -33,9 +33,34 @@ def tslearn(time, curves):
         from tslearn.metrics import dtw_path
 
     centre = dtw_barycenter_averaging(curves[..., None])
-    paths = (np.array(dtw_path(centre, curve)[0]).T for curve in curves)
+    return _times_along(time, [dtw_path(centre, curve)[0] for curve in curves])
+
+
+def barycentre(curves):
+    """By dtaidistance's compiled DTW barycentre averaging, within a window."""
+    from dtaidistance.dtw_barycenter import dba_loop
+
+    return dba_loop(curves, c=curves.mean(axis=0), use_c=True, window=_window(curves))
+
+
+def dtaidistance(time, curves):
+    from dtaidistance.dtw import warping_path_fast
+
+    curves = np.array(curves, order="C")
+    centre = barycentre(curves)
+    paths = [warping_path_fast(centre, curve, window=_window(curves)) for curve in curves]
+    return _times_along(time, paths)
+
+
+def _window(curves):
+    return max(round(0.2 * curves.shape[1]), 2)
+
+
+def _times_along(time, paths):
+    """A stage that a path pairs with several samples gets their mean time."""
+    pairs = (np.array(path).T for path in paths)
     nodes = np.array(
-        [np.bincount(stage, time[sample]) / np.bincount(stage) for stage, sample in paths]
+        [np.bincount(stage, time[sample]) / np.bincount(stage) for stage, sample in pairs]
     )
     nodes[:, [0, -1]] = time[[0, -1]]
     return nodes
@@ -52,12 +77,15 @@ def banded_dtw(time, curves, band=0.15, rounds=3):
         paths = [np.array(dtw_path(centre, one, sakoe_chiba_radius=radius)[0]).T for one in curves]
         pairs = zip(paths, curves, strict=True)
         centre = np.mean([np.bincount(i, one[j]) / np.bincount(i) for (i, j), one in pairs], axis=0)
-    nodes = np.array([np.bincount(i, time[j]) / np.bincount(i) for i, j in paths])
-    nodes[:, [0, -1]] = time[[0, -1]]
-    return nodes
+    return _times_along(time, [path.T for path in paths])
 
 
-PEERS = {"fdasrsf": fdasrsf, "scikit-fda": scikit_fda, "tslearn": tslearn}
+PEERS = {
+    "fdasrsf": fdasrsf,
+    "scikit-fda": scikit_fda,
+    "tslearn": tslearn,
+    "dtaidistance": dtaidistance,
+}
 
 
 def estimate(peer, time, curves, smoothing):

@@ -3,13 +3,14 @@
 import subprocess
 import sys
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 
 import dask.array
 import numpy as np
 import xarray as xr
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, progress
 from scipy.ndimage import gaussian_filter1d
 
 import xwarp
@@ -17,6 +18,7 @@ from benchmarks.samples import bump
 from benchmarks.tools import fastest, header, peak_bytes, row, seconds
 
 CURVES, SAMPLES, CHUNK = 500_000, 1000, 2500
+CELLS, CELLS_IN_A_CHUNK = 50_000, 1000
 
 
 def growth():
@@ -114,6 +116,16 @@ def streaming():
             row(f"`{expression}`", f"{small:.0f}", f"{large:.0f}", f"{large / small:.2f}")
 
 
+def two_workers():
+    return LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        memory_limit="1GB",
+        host="127.0.0.1",
+        dashboard_address=None,
+    )
+
+
 def larger_than_memory():
     curves = rising(CURVES)
     header("work on two workers of 1 GB", "seconds", "largest difference from in-memory")
@@ -121,13 +133,7 @@ def larger_than_memory():
         source, target = Path(folder, "curves.nc"), Path(folder, "fit.nc")
         curves.to_netcdf(source)
         exact = xr.load_dataarray(source).warp.band(method="linear")
-        cluster = LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            memory_limit="1GB",
-            host="127.0.0.1",
-            dashboard_address=None,
-        )
+        cluster = two_workers()
         with cluster, Client(cluster), xr.open_dataarray(source, chunks={"curve": CHUNK}) as data:
             band = data.warp.band(method="linear")
             took = seconds(band.load)
@@ -146,8 +152,41 @@ def larger_than_memory():
         )
 
 
+def seasons():
+    """Twenty years of 23 values in each cell: a summer that comes about ten days early or late."""
+    rng, day = np.random.default_rng(0), 16.0 * np.arange(23)
+    start, end = rng.normal(0, 10, (2, CELLS, 20, 1)) + rng.normal(0, 15, (2, CELLS, 1, 1))
+    green = np.tanh((day - 120 - start) / 25) - np.tanh((day - 270 - end) / 35)
+    values = 0.2 + rng.normal(0.25, 0.03, start.shape) * green + rng.normal(0, 0.03, green.shape)
+    return xr.DataArray(values.astype("f4"), {"time": day}, ("cell", "year", "time"))
+
+
+def whole_grid():
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        source, target = Path(folder, "grid.nc"), Path(folder, "fit.nc")
+        (grid := seasons()).to_netcdf(source)
+        exact = grid[::500].warp.fit(curve_dim="year").structural_mean
+        cluster, chunks = two_workers(), {"cell": CELLS_IN_A_CHUNK}
+        with cluster, Client(cluster) as client, xr.open_dataarray(source, chunks=chunks) as data:
+
+            def fit():
+                writing = client.compute(
+                    data.warp.fit(curve_dim="year").to_netcdf(target, compute=False)
+                )
+                progress(writing)
+                writing.result()
+
+            took = seconds(fit)
+        with xr.open_dataset(target) as saved:
+            difference = float(abs(saved.structural_mean[::500] - exact).max())
+        header("grid on two workers of 1 GB", "seconds", "MB read / written", "largest difference")
+        sizes = " / ".join(f"{path.stat().st_size / 1e6:.0f}" for path in (source, target))
+        row(f"{CELLS:,} cells of 20 × 23", f"{took:.0f}", sizes, f"{difference:.0e}")
+
+
 def main():
     growth()
     elastic_growth()
     streaming()
     larger_than_memory()
+    whole_grid()

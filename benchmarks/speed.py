@@ -14,62 +14,72 @@ import xarray as xr
 import xwarp
 from benchmarks import peers
 from benchmarks.tools import fastest, header, peak_bytes, row, seconds
-from xwarp._processes import Helpers
 
 
 def monotone(curves, samples):
     return xwarp.simulate("f", curves=curves, samples=samples, warps="smooth").observed
 
 
-def report(work, ours, other, name, ratio, target):
-    row(work, f"{ours:.3g}", f"{name}: {other:.3g}", ratio, target)
+def report(work, ours, other, name, ratio):
+    row(work, f"{ours:.3g}", f"{name}: {other:.3g}", ratio)
 
 
 def against_mean():
     cells = monotone(30 * 2500, 365).values.reshape(50, 50, 30, 365).transpose(2, 3, 0, 1).copy()
     cases = {
-        "10,000 × 1,000": (monotone(10_000, 1000), 1.8),
-        "100,000 × 100": (monotone(100_000, 100), 3),
-        "30 × 365 × 2,500 cells": (xr.DataArray(cells, dims=("curve", "time", "y", "x")), 4),
+        "10,000 × 1,000": monotone(10_000, 1000),
+        "100,000 × 100": monotone(100_000, 100),
+        "30 × 365 × 2,500 cells": xr.DataArray(cells, dims=("curve", "time", "y", "x")),
     }
-    for name, (data, target) in cases.items():
+    for name, data in cases.items():
         ours, plain = fastest(data.warp.structural_mean, partial(data.mean, "curve"), repeats=15)
         memory = peak_bytes(data.warp.structural_mean) / data.nbytes
         ratio = f"{ours / plain:.1f}× the time; {memory:.2f}× the input in memory"
-        report(f"mean, {name}", ours, plain, "`da.mean`", ratio, f"≤ {target}×; < 1×")
-    data, _ = cases["10,000 × 1,000"]
+        report(f"mean, {name}", ours, plain, "`da.mean`", ratio)
+    data = cases["10,000 × 1,000"]
     ours, plain = fastest(data.warp.fit, partial(data.mean, "curve"))
     ratio = f"{ours / plain:.0f}× the time"
-    report("fit, 10,000 × 1,000", ours, plain, "`da.mean`", ratio, "≤ 20×")
+    report("fit, 10,000 × 1,000", ours, plain, "`da.mean`", ratio)
 
 
-def against_one_core():
-    options = {"warps": "smooth", "amplitude": 0.2, "noise": 0.05}
-    cells = [xwarp.simulate("peaks", seed=seed, **options).observed for seed in range(200)]
-    grid = xr.concat(cells, "cell")
+def noisy_grid(slices, **size):
+    options = {"warps": "smooth", "amplitude": 0.2, "noise": 0.05, **size}
+    cells = [xwarp.simulate("peaks", seed=seed, **options).observed for seed in range(slices)]
+    return xr.concat(cells, "cell")
 
-    def fit(threads):
-        with xwarp.set_options(threads=threads), warnings.catch_warnings(action="ignore"):
+
+def against_one_thread():
+    grid = noisy_grid(200)
+
+    def own(threads):
+        with xwarp.set_options(threads=threads):
             grid.warp.fit()
 
-    def turn():
-        alone, first, again = (seconds(partial(fit, threads)) for threads in (1, 2, 2))
-        if Helpers._executor:  # so that the next turn starts its own
-            Helpers._executor.shutdown()
-        Helpers.forget()
-        return alone, first, again
+    def by_dask(threads):
+        grid.chunk(cell=50).warp.fit().compute(num_workers=threads)
 
-    # A run of seconds never escapes a host's load, so the best one would only be the luckiest.
-    one, first, again = np.mean([turn() for _ in range(9)], axis=0)
-    for state, two in (("first time", first), ("again", again)):
-        work = f"fit, 200 slices of noisy peaks on two cores, {state}"
-        report(work, two, one, "one core", f"{one / two:.2f}× faster", "≥ 1.7×")
+    for name, fit in ("its own", own), ("Dask's", by_dask):
+        one, two = fastest(partial(fit, 1), partial(fit, 2), repeats=5)
+        work = f"fit, 200 slices of 30 × 101 on two of {name} threads"
+        report(work, two, one, "one thread", f"{one / two:.2f}× faster")
+
+
+def against_barycentres():
+    def barycentres(grid):
+        return [peers.barycentre(cell) for cell in grid.values]
+
+    for slices, curves, samples in (1000, 20, 23), (200, 30, 101):
+        grid = noisy_grid(slices, curves=curves, samples=samples)
+        with xwarp.set_options(threads=1):
+            ours, theirs = fastest(grid.warp.fit, partial(barycentres, grid), repeats=3)
+        work = f"fit, {slices:,} slices of {curves} × {samples} on one thread"
+        report(work, ours, theirs, "dtaidistance's means", f"{ours / theirs:.1f}× the time")
 
 
 def against_peers():
     data = xwarp.simulate("peaks", warps="smooth", amplitude=0.2, noise=0.05).observed
     work = "fit, noisy peaks, {} × {}".format(*data.shape)
-    for name, target in (("fdasrsf", 300), ("scikit-fda", 70)):
+    for name in "fdasrsf", "scikit-fda":
         run = partial(peers.estimate, peers.PEERS[name], data.time.values, smoothing=2)
         run(data.values[:3])
         turns = [
@@ -77,7 +87,7 @@ def against_peers():
             for _ in range(5)
         ]
         ours, theirs = np.min(turns, axis=0)
-        report(work, ours, theirs, name, f"{theirs / ours:.0f}× faster", f"≥ {target}×")
+        report(work, ours, theirs, name, f"{theirs / ours:.0f}× faster")
 
 
 def against_itself():
@@ -90,12 +100,11 @@ def against_itself():
         mean,
         "its mean",
         f"{whole / mean:.2f}× the time",
-        "≤ 1.5×",
     )
     new, whole = fastest(
         partial(data[0].warp.warps, reference=many.warp.fit()), many.warp.fit, repeats=3
     )
-    report("one new curve", new, whole, "its fit of 2,000", f"{whole / new:.0f}× faster", "≥ 20×")
+    report("one new curve", new, whole, "its fit of 2,000", f"{whole / new:.0f}× faster")
 
 
 def against_qnorm():
@@ -109,14 +118,14 @@ def against_qnorm():
         return xr.DataArray(values.ravel(), {"board": ("candidate", boards)}, "candidate")
 
     cases = {
-        "2-D": (padded, "≤ 1×"),
-        "1-D": (long(in_turn), "≤ 1×"),
-        "1-D, of unequal sizes": (long(np.random.default_rng(1).choice(100, values.size)), ""),
+        "2-D": padded,
+        "1-D": long(in_turn),
+        "1-D, of unequal sizes": long(np.random.default_rng(1).choice(100, values.size)),
     }
     np.testing.assert_allclose(
         padded.warp.equate(by="board"), qnorm.quantile_normalize(values), atol=1e-12
     )
-    for name, (scores, target) in cases.items():
+    for name, scores in cases.items():
         ours, theirs = fastest(
             partial(scores.warp.equate, by="board"),
             partial(qnorm.quantile_normalize, values),
@@ -128,7 +137,6 @@ def against_qnorm():
             theirs,
             "qnorm",
             f"{ours / theirs:.2f}× the time",
-            target,
         )
 
 
@@ -148,9 +156,7 @@ def against_import():
         "noisy": call.format("np.sin(9 * t) + np.random.normal(0, 0.1, t.shape)"),
     }
     base, ours = fastest(python("import xarray"), python("import xwarp"), repeats=11)
-    report(
-        "`import xwarp`", ours, base, "`import xarray`", f"{ours / base:.2f}× the time", "≤ 1.2×"
-    )
+    report("`import xwarp`", ours, base, "`import xarray`", f"{ours / base:.2f}× the time")
 
     def turn(code):
         with tempfile.TemporaryDirectory() as cache:
@@ -159,23 +165,24 @@ def against_import():
 
     for name, code in calls.items():
         cold, base, warm = np.min([turn(code) for _ in range(3)], axis=0)
-        for state, ours, target in (("cached", warm, 4), ("compiling", cold, 40)):
+        for state, ours in ("cached", warm), ("compiling", cold):
             report(
                 f"new process, {name}, {state}",
                 ours,
                 base,
                 "`import xarray`",
                 f"{ours / base:.1f}× the time",
-                f"≤ {target}×",
             )
 
 
 def main():
     compileall.compile_dir(xwarp.__path__[0], quiet=1)  # as pip does, for the new processes
-    header("work", "seconds", "beside", "ratio", "target")
+    header("work", "seconds", "beside", "ratio")
     against_mean()
     against_import()
     against_peers()
     against_itself()
-    against_one_core()
+    with warnings.catch_warnings(action="ignore"):  # some slices have doubtful curves
+        against_barycentres()
+        against_one_thread()
     against_qnorm()

@@ -21,7 +21,8 @@ class Outcome(NamedTuple):
     ours: float
     pointwise: float
     dtw: float
-    warned: bool
+    warned: bool  # of single curves, or of the method
+    unreliable: bool  # there is a warning that the timing is
     flawed: bool  # there is a stray, or a curve has slipped: a warning is then called for
     description: str
 
@@ -47,11 +48,14 @@ def measure(seed, with_peer=True):
             [np.interp(time, time[~np.isnan(one)], one[~np.isnan(one)]) for one in values]
         )
         dtw = error(peers.estimate(peers.banded_dtw, time, filled, 1)[0][0], sample.mean)
+    messages = [str(one.message) for one in said if issubclass(one.category, UserWarning)]
+    of_timing = [message.startswith("Timing is unreliable") for message in messages]
     return Outcome(
         error(fit.structural_mean.values, sample.mean),
         error(sample.curves.mean("curve").values, sample.mean),
         dtw,
-        any(issubclass(one.category, UserWarning) for one in said),
+        not all(of_timing),
+        any(of_timing),
         not sample.alike.all() or slips.max() > SLIPPED,
         sample.description,
     )
@@ -71,9 +75,12 @@ def report(outcomes):
         "median error, %: xwarp / banded DTW / pointwise",
         "clearly worse: xwarp, unwarned / banded DTW",
         "warned, of good fits",
+        "timing called unreliable",
     )
     for name, group in [*sorted(groups.items()), ("all", outcomes)]:
-        ours, pointwise, dtw, warned, flawed, _ = map(np.array, zip(*group, strict=True))
+        ours, pointwise, dtw, warned, unreliable, flawed, _ = map(
+            np.array, zip(*group, strict=True)
+        )
         worse = clearly_worse(ours, pointwise)
         good = ~worse & ~flawed
         row(
@@ -82,6 +89,7 @@ def report(outcomes):
             " / ".join(f"{100 * np.median(one):.1f}" for one in (ours, dtw, pointwise)),
             f"{(worse & ~warned).sum()} / {clearly_worse(dtw, pointwise).sum()}",
             f"{(warned & good).sum()} of {good.sum()}",
+            unreliable.sum(),
         )
 
 

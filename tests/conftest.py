@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 import xwarp
+from xwarp._numerics.kernel import Kernel
 
 matplotlib.use("agg")
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
@@ -37,10 +38,10 @@ def each_kernel_is_compiled_once():
     yield
     modules = [module for name, module in sys.modules.items() if name.startswith("xwarp.")]
     kernels = {
-        name: one.signatures
+        name: one.compiled.signatures
         for module in modules
         for name, one in vars(module).items()
-        if hasattr(one, "py_func") and not one.targetoptions.get("no_cpython_wrapper")
+        if isinstance(one, Kernel)
     }
     assert not {name: kinds for name, kinds in kernels.items() if len(kinds) > 1}
 

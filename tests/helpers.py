@@ -1,5 +1,7 @@
+import dask
 import numpy as np
 import xarray as xr
+from scipy.signal import lfilter
 
 METHODS = ["nearest", "linear", "elastic", "analytic", "shift"]
 
@@ -25,3 +27,16 @@ def bump(centre, width):
 
 def assert_close(first, second, tolerance=1e-9):
     xr.testing.assert_allclose(first, second, rtol=tolerance, atol=tolerance)
+
+
+def correlated_noise(rng, shape, memory):
+    """Of unit variance, with this correlation between neighbours."""
+    white = rng.normal(size=(shape[0], shape[1] + 100))
+    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], white)[:, 100:]
+
+
+def never_computing():
+    def refuse(*_, **__):
+        raise AssertionError("computed")
+
+    return dask.config.set(scheduler=refuse)

@@ -1,6 +1,5 @@
 """Events, comparisons, trends, modes, scores and the median, against planted truths."""
 
-import dask
 import numpy as np
 import pytest
 import xarray as xr
@@ -9,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import xwarp
-from tests.helpers import assert_close, bump, curves, mean_error
+from tests.helpers import assert_close, bump, curves, mean_error, never_computing
 from xwarp._statistics.modes import from_linear, to_linear
 
 TIME, FINE = np.linspace(0, 1, 81), np.linspace(0, 1, 2001)
@@ -43,6 +42,8 @@ QUESTIONS = {
     "events": lambda fit: fit.warp.events(at=["peak", "steepest_fall"]),
     "compare": lambda fit: fit.warp.compare(by=GROUP),
     "trend": lambda fit: fit.warp.trend(along="curve"),
+    "regress": lambda fit: fit.assign_coords(arm=GROUP).warp.regress("arm + curve"),
+    "tolerance": lambda fit: fit.warp.tolerance(),
     "modes": lambda fit: fit.warp.modes(2),
 }
 
@@ -117,7 +118,7 @@ def test_the_right_test_finds_a_difference(later, larger):
     assert gap.group_mean.item() == pytest.approx(larger, abs=0.03)
 
 
-def test_the_comparison_of_one_factor_is_an_exact_permutation_test():
+def test_the_comparison_of_one_factor_agrees_with_students_test():
     sizes = 1 + spread(0.1, 4) + 0.07 * (GROUP == "b").values
     sample = planted(np.zeros(COUNT), sizes, noise=0, shape=np.exp)
     result = sample.warp.fit().warp.compare(by=GROUP)
@@ -192,15 +193,13 @@ def test_answers_hold_after_reopening_reordering_and_saving(fit, question, tmp_p
 def test_batches_are_lazy_and_masked_slices_are_missing(fit, question):
     sample = fit.observed
     sites = xr.concat([sample, np.nan * sample], "site").chunk(site=1)
-    with dask.config.set(scheduler=refuse):
+    with never_computing():
         answer = question(sites.warp.fit())
     answer = answer.compute()
     assert_close(answer.isel(site=0), question(fit), 1e-6)
-    assert all(one.isnull().all() for one in answer.isel(site=1).values())
-
-
-def refuse(*_, **__):
-    raise AssertionError("computed")
+    masked = answer.isel(site=1)
+    assert np.all(masked.get("event_status", 3) == 3)
+    assert all(one.isnull().all() for name, one in masked.items() if name != "event_status")
 
 
 def test_channels_share_their_timing(fit):
@@ -226,12 +225,10 @@ def test_curves_with_their_own_times():
     np.testing.assert_array_equal(moved.length, lengths)
 
 
-def test_a_fit_without_warps_says_that_it_cannot_tell_timing():
+def test_a_fit_without_timing_says_that_it_cannot_tell_any():
     still = planted(np.zeros(COUNT), SIZES).warp.fit()
-    with pytest.warns(UserWarning, match="applied no warps"):
-        result = still.warp.compare(by=GROUP)
-    assert result.timing_pvalue == 1
-    assert result.group_delay_band.isnull().all()
+    with pytest.warns(UserWarning, match="timing is unreliable"):
+        still.warp.compare(by=GROUP)
 
 
 @pytest.mark.parametrize(
@@ -329,7 +326,7 @@ def test_planted_shapes_are_clustered_under_strong_warps(noise, misplaced):
 
 def test_clusters_of_lazy_batches_with_missing_curves():
     sample = three_shapes(0.03, 200).where(lambda da: da.curve != 4)
-    with dask.config.set(scheduler=refuse):
+    with never_computing():
         labels = xr.concat([sample, np.nan * sample], "site").chunk(site=1).warp.cluster(3)
     np.testing.assert_array_equal(labels[0], np.where(sample.curve == 4, -1, sample.curve // 10))
     assert (labels[1] == -1).all()

@@ -61,10 +61,9 @@ def test_a_warps_band_is_narrow_on_flanks_and_wide_on_flats_and_over_gaps():
     assert data.warp.band(of="warps").diff("bound")[0, 0, 17] > 1.3 * whole[0, 17]
 
 
-def test_bands_for_times_stay_open_when_no_warps_are_applied():
+def test_bands_for_times_stay_open_when_noise_hides_the_timing():
     fit = xwarp.simulate("peaks", warps=None, noise=0.2).observed.warp.fit()
-    assert fit.warped == 0
-    assert (fit.warps_variance < 1e-20).all()
+    assert fit.reliability < 0.5
     for target in ("warps", "inverse_mean"):
         assert fit[f"{target}_band"].diff("bound")[..., INNER].min() > 1e-4
 

@@ -270,3 +270,48 @@ def test_messages_name_only_flags_that_the_command_has(line, folders):
     for message in said:
         assert set(re.findall(r"--[a-z][\w-]+", message)) <= flags, message
         assert not re.search(r"[a-z]=[\s.,]|\bda\.|\.warp", message.partition(". ")[2]), message
+
+
+def test_overwriting_keeps_the_mode_of_a_file():
+    Path("out.nc").touch(0o600)
+    assert run("fit in.nc -o out.nc --overwrite") == 0
+    assert Path("out.nc").stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize("more", ["", "--chunks auto"])
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT", "NETCDF4", "compressed"])
+def test_a_damaged_input_is_named_in_one_line(form, more, capsys):
+    data = xwarp.simulate(curves=400, warps="smooth").observed.rename("y")
+    if form == "compressed":
+        data.to_netcdf("in.nc", encoding={"y": {"zlib": True}})
+        with open("in.nc", "r+b") as file:
+            file.seek(os.path.getsize("in.nc") // 2)
+            file.write(bytes(1000))
+    else:
+        data.to_netcdf("in.nc", format=form)
+        os.truncate("in.nc", os.path.getsize("in.nc") - 800)
+    assert run(f"fit in.nc -o out.nc {more}") == 1
+    assert re.fullmatch(r"xwarp: error: in.nc .*damaged.*\n", capsys.readouterr().err)
+    assert os.listdir() == ["in.nc"]
+
+
+def test_times_in_the_calendar_none_stay_numbers(rising):
+    rising.time.attrs = {"units": "days since 1-7-15 0:0:0", "calendar": "none"}
+    rising.to_netcdf("in.nc")
+    assert run("fit in.nc -o out.nc --mean-csv mean.csv") == 0
+    fit = xr.load_dataset("out.nc", decode_times=False)
+    np.testing.assert_allclose(fit.warps, rising.warp.warps())
+
+
+def test_ends_and_value_weights_have_flags(peaks):
+    data = peaks.rename("force")
+    quality = data.copy(data=np.random.default_rng(0).choice([0.1, 1], data.shape))
+    both = xr.Dataset({"force": data, "quality": quality})
+    both.to_netcdf("in.nc")
+    both.to_dataframe().reset_index().to_csv("in.csv", index=False)
+    expected = data.warp.warps(ends=("fixed", "free"), value_weights=quality)
+    for name in "in.nc", "in.csv --curve curve --time time --value force":
+        assert (
+            run(f"fit {name} -o out.nc --overwrite --ends fixed,free --value-weights quality") == 0
+        )
+        np.testing.assert_allclose(xr.load_dataset("out.nc").warps, expected, atol=1e-6)

@@ -41,7 +41,7 @@ def test_links_lead_somewhere(page):
             headings = re.findall(
                 r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.MULTILINE
             )
-            assert anchor in [re.sub(r"\W+", "-", heading.lower()) for heading in headings]
+            assert anchor in [re.sub(r"\W+", "-", one.lower()).strip("-") for one in headings]
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=name)

@@ -202,3 +202,37 @@ def test_renamed_results_say_what_they_lack(peaks):
     np.testing.assert_array_equal(moved, peaks.warp.apply(fit.warps))
     with pytest.raises(ValueError, match="needs 'time', which was renamed"):
         fit.warp.modes(1).rename(time="day").warp.plot()
+
+
+def test_the_number_types_of_pandas_give_what_plain_floats_give(rising):
+    gappy = rising.where((rising.curve != 2) | (rising.time != rising.time[7])).rename("y")
+    long = gappy.to_dataframe().reset_index().astype({"time": "Float64", "y": "Float64"})
+    wide = xr.DataArray(gappy.to_pandas().astype("Float64"))
+    for data in long.set_index(["curve", "time"])["y"].to_xarray(), wide:
+        np.testing.assert_allclose(data.warp.fit().warps, gappy.warp.warps())
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e-160, 1e140])
+def test_values_of_any_size_give_the_same_fit(peaks, scale):
+    fit, usual = (peaks * scale).warp.fit(), peaks.warp.fit()
+    np.testing.assert_allclose(fit.warps, usual.warps, atol=1e-6)
+    np.testing.assert_allclose(fit.structural_mean / scale, usual.structural_mean, atol=0.03)
+
+
+def test_dask_without_its_optimiser(rising):
+    import dask
+
+    with dask.config.set(array_optimize=None):
+        lazy = rising.chunk(curve=3).warp.structural_mean().compute()
+    np.testing.assert_allclose(lazy, rising.warp.structural_mean())
+
+
+def test_chunks_of_unknown_size_are_refused_with_a_remedy(rising):
+    values = rising.chunk(curve=4).data
+    with pytest.raises(ValueError, match="compute_chunk_sizes"):
+        xr.DataArray(values[values[:, 20] > 0], dims=rising.dims).warp.fit()
+
+
+@pytest.mark.parametrize(("units", "squared"), [("m", "m^2"), ("m2", "(m2)^2"), ("1", "1")])
+def test_variances_have_units_that_udunits_reads(rising, units, squared):
+    assert rising.assign_attrs(units=units).warp.variance().attrs["units"] == squared

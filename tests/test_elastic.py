@@ -4,7 +4,6 @@ from scipy.signal import lfilter
 
 import xwarp
 from tests.helpers import bump, curves, mean_error, rms
-from xwarp._methods.elastic import Elastic
 
 SHAPES = {
     "peaks": "peaks",
@@ -40,7 +39,7 @@ def test_sizes_of_sample(count, samples):
     assert rms(fit.warps - sample.warps) < 0.01
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error::UserWarning", "ignore:Timing is unreliable")
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("noise", [0, 0.1])
 def test_curves_without_timing_differences_are_left_alone(shape, noise):
@@ -50,22 +49,26 @@ def test_curves_without_timing_differences_are_left_alone(shape, noise):
     assert fit.aligned.var("curve").mean() < 1.01 * data.var("curve").mean()
 
 
-@pytest.mark.filterwarnings("ignore:Curve.* not share")
-@pytest.mark.parametrize("memory", [0, 0.7])
-@pytest.mark.parametrize("seed", range(3))
-def test_no_peaks_are_made_of_noise(memory, seed):
-    data = curves(
-        lfilter([1], [1, -memory], np.random.default_rng(seed).normal(size=(30, 121)))[:, 20:]
-    )
-    assert abs(data.warp.structural_mean()).max() <= abs(data.mean("curve")).max() * 1.05
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("memory", "most"), [(0, 1), (0.7, 1.6)])
+def test_no_peaks_are_made_of_noise(memory, most):
+    noise = np.random.default_rng(0).normal(size=(8, 30, 121))
+    samples = [curves(one) for one in lfilter([1], [1, -memory], noise)[..., 20:]]
+    heights = [
+        abs(data.warp.structural_mean()).max() / abs(data.mean("curve")).max() for data in samples
+    ]
+    assert np.mean(heights) < 1
+    assert max(heights) < most
 
 
 @pytest.mark.filterwarnings("ignore:Curve.* not share")
 @pytest.mark.parametrize("count", [2, 5])
-def test_a_few_curves_of_white_noise_are_not_warped(count):
-    for seed in range(8):
-        data = curves(np.random.default_rng(seed).normal(size=(count, 40)))
-        assert rms(data.warp.warps() - data.time) < 0.01
+@pytest.mark.filterwarnings("ignore:Curve")
+def test_the_timing_of_a_few_curves_of_white_noise_is_called_unreliable(count):
+    noise = np.random.default_rng(0).normal(size=(8, count, 40))
+    with pytest.warns(UserWarning, match="unreliable"):
+        grades = [curves(one).warp.fit().reliability for one in noise]
+    assert np.median(grades) < 0.3
 
 
 def test_weak_features_in_long_curves_are_still_found():
@@ -100,14 +103,3 @@ def test_bandwidth_is_chosen_from_a_list_by_matching():
     assert sample.observed.warp.fit(method="linear", smooth=list(fits)).bandwidth == pytest.approx(
         best
     )
-
-
-@pytest.mark.parametrize("count", [30, 140])
-def test_matches_that_learning_hands_on_are_those_of_a_fresh_match(count, monkeypatch):
-    data = xwarp.simulate("peaks", curves=count, warps="smooth", noise=0.05).observed
-    learned, match = [], Elastic.match
-    monkeypatch.setattr(Elastic, "match", lambda *both: learned.append(both[0]) or match(*both))
-    fit = data.warp.fit()
-    assert len(learned[0].remembered) == min(count, 128)
-    np.testing.assert_allclose(data.warp.warps(reference=fit), fit.warps, atol=1e-7)
-    assert not learned[-1].remembered

@@ -398,3 +398,38 @@ def test_a_long_tables_total_is_left_out_and_its_first_row_is_not(read):
         assert read(table + "Total,2,10\n", curve="id").shape == (2, 2)
     with pytest.raises(ValueError, match="time is missing in row 2"):
         read(table.replace("a,0", "a,NA"), curve="id")
+
+
+def test_a_second_table_with_the_same_times_is_not_joined_to_the_first(read):
+    second = "time,a,b,c,d\n" + rows().replace(".", "")
+    curves, said = read_and_hear(read, f"{PLAIN}\nFluorescence\n{second}")
+    np.testing.assert_array_equal(curves, VALUES)
+    assert "header=" in said
+    assert read(f"{PLAIN}\nFluorescence\n{second}", header=9).max() > 100
+
+
+def test_several_columns_name_a_curve(read):
+    names = [("Ann", 1), ("Ann", 2), ("Bob", 1), ("Bob", 2)]
+    lines = [
+        f"{who},{trial},{t},{v}\n"
+        for (who, trial), values in zip(names, VALUES, strict=True)
+        for t, v in zip(TIMES, values, strict=True)
+    ]
+    curves = read("who,trial,time,force\n" + "".join(lines), curve=["who", "trial"])
+    np.testing.assert_array_equal(curves, VALUES)
+    assert curves.who.values.tolist() == ["Ann", "Ann", "Bob", "Bob"]
+
+
+def test_blank_labels_are_not_filled_from_their_neighbours(read):
+    labels = ["North,Aland,5", "South,Aland,", ",Borea,7", ",Cyra,8"]
+    lines = [f"{one},{','.join(map(str, v))}\n" for one, v in zip(labels, VALUES, strict=True)]
+    dates = ",".join(f"2021-03-0{day}" for day in range(1, 6))
+    curves = read(f"region,land,lat,{dates}\n" + "".join(lines), curves="rows")
+    assert curves.curve.values.tolist() == ["North Aland", "South Aland", "Borea", "Cyra"]
+
+
+def test_merged_names_survive_beside_a_counter(read):
+    content = "Frame,Time,hip,,toe,\n,,x1,y1,x2,y2\n" + rows("{k},{t},{v}")
+    curves, _ = read_and_hear(read, content)
+    assert curves.time.values.tolist() == TIMES
+    assert curves.group.values.tolist() == ["hip", "hip", "toe", "toe"]

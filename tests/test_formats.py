@@ -1,4 +1,4 @@
-"""Fits that earlier releases saved. The files are never rewritten."""
+"""Fits that were saved in each format. The files are never rewritten."""
 
 from pathlib import Path
 
@@ -12,8 +12,9 @@ from tests.helpers import rms
 DATA = Path(__file__).parent / "data"
 FORMAT_1 = [DATA / "format_1.nc", *sorted(DATA.glob("format_1/*.nc"))]
 FORMAT_2 = sorted(DATA.glob("format_2/*.nc"))
+FORMAT_3 = sorted(DATA.glob("format_3/*.nc"))
 every_fit = pytest.mark.parametrize(
-    "path", FORMAT_1 + FORMAT_2, ids=lambda path: f"{path.parent.name}-{path.stem}"
+    "path", FORMAT_1 + FORMAT_2 + FORMAT_3, ids=lambda path: f"{path.parent.name}-{path.stem}"
 )
 
 
@@ -26,14 +27,15 @@ def in_steps(difference, fit):
     return abs(difference / (fit.time[1] - fit.time[0]).variable).max()
 
 
-def landmarks_of(fit, **selection):
-    return {"landmarks": fit.landmarks.isel(selection)} if "landmarks" in fit else {}
+def inputs_of(fit, **selection):
+    names = {"landmarks", "value_weights"}.intersection(fit)
+    return {name: fit[name].isel(selection) for name in names}
 
 
 @every_fit
 def test_a_saved_fit_opens_and_plots(path):
     fit = xr.load_dataset(path)
-    assert fit.attrs["xwarp_format"] == (1 if path in FORMAT_1 else 2)
+    assert fit.attrs["xwarp_format"] == (1 if path in FORMAT_1 else 2 if path in FORMAT_2 else 3)
     assert len(fit.warp.plot().axes) >= 5
     assert fit.warp.diagnostics().phase_share.max() < 1.01
 
@@ -42,7 +44,7 @@ def test_a_saved_fit_opens_and_plots(path):
 def test_a_saved_fit_gives_its_own_curves_their_stored_results(path):
     fit = xr.load_dataset(path)
     for chosen in ([4, 1, 2], 3):
-        own, options = curves_of(fit).isel(curve=chosen), landmarks_of(fit, curve=chosen)
+        own, options = curves_of(fit).isel(curve=chosen), inputs_of(fit, curve=chosen)
         warps, aligned = (
             call(reference=fit, **options) for call in (own.warp.warps, own.warp.aligned)
         )
@@ -75,6 +77,20 @@ def test_format_2_matches_new_curves_by_its_stored_model(name):
     assert (new.warp.score(reference=fit) > backwards.warp.score(reference=fit)).all()
 
 
+@pytest.mark.filterwarnings("ignore:Curve")
+@pytest.mark.parametrize(
+    "path",
+    sorted(DATA.glob("format_*/new_curves/*.nc")),
+    ids=lambda path: f"{path.parents[1].name}-{path.stem}",
+)
+def test_a_saved_fit_gives_new_curves_what_its_release_gave(path):
+    fit, new = xr.load_dataset(path.parents[1] / path.name), xr.load_dataset(path)
+    warps = new.observed.warp.warps(reference=fit, **inputs_of(new))
+    assert in_steps(warps - new.warps, fit) < 1e-5
+    if "score" in new:
+        np.testing.assert_allclose(new.observed.warp.score(reference=fit), new.score, atol=1e-4)
+
+
 def test_format_1_serves_lazily():
     fit = xr.load_dataset(DATA / "format_1" / "batch.nc")
     lazy = fit.observed.chunk(site=1, curve=4).warp.warps(reference=fit.chunk(site=2))
@@ -87,7 +103,7 @@ def test_part_of_a_format_1_fit_is_refused():
         fit.observed.warp.warps(reference=fit.isel(curve=slice(3)))
 
 
-@pytest.mark.parametrize("path", [FORMAT_1[0], DATA / "format_2" / "elastic.nc"])
+@pytest.mark.parametrize("path", [FORMAT_1[0], *sorted(DATA.glob("format_*/elastic.nc"))])
 def test_todays_fits_have_every_variable_of_earlier_ones(path):
     fit = xr.load_dataset(path)
     assert set(fit.variables) <= set(fit.observed.warp.fit().variables)
@@ -102,6 +118,6 @@ def test_todays_fits_have_every_variable_of_earlier_ones(path):
     ],
 )
 def test_a_newer_format_asks_for_an_upgrade(use):
-    fit = xwarp.simulate(curves=3).observed.warp.fit()
-    with pytest.raises(ValueError, match=r"format 3.*Upgrade xwarp"):
-        use(fit.assign_attrs(xwarp_format=3))
+    fit = xwarp.simulate(curves=5).observed.warp.fit()
+    with pytest.raises(ValueError, match=r"format 4.*Upgrade xwarp"):
+        use(fit.assign_attrs(xwarp_format=4))

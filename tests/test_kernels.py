@@ -1,21 +1,18 @@
 import numba
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.interpolate import BSpline
 
 from tests import paper
 from tests.helpers import bump, rms
-from xwarp._numerics import lean
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import pack_rows
 from xwarp._numerics.grain import grain
 from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.skyline import Envelope, factorise, invert, solve
 from xwarp._numerics.smoothing import noise_level, smooth
-from xwarp._numerics.spline import fit_spline
-from xwarp._statistics.denoise import Noise, denoise
+from xwarp._numerics.spline import fit_splines
+from xwarp._statistics.denoise import denoise
 from xwarp._statistics.moments import Moments
 
 rng = np.random.default_rng(0)
@@ -85,14 +82,14 @@ def test_merged_moments_are_numpys():
 @pytest.mark.parametrize("natural", [False, True])
 def test_spline_solves_its_penalised_least_squares(natural):
     at, values = rng.random(200), rng.normal(size=200)
-    spline = fit_spline(at, values, np.ones(200), 10, 2, natural=natural)
+    spline = fit_splines(at[None], values[None], np.ones((1, 200)), 10, 2, natural=natural)
     design = BSpline.design_matrix(at, np.arange(-3, 14) / 10, 3).toarray()
     third, bends = np.diff(np.eye(13), 3, axis=0), np.diff(np.eye(13), 2, axis=0)[[0, -1]]
     penalty = third.T * spline.penalties @ third
-    penalty += natural * bends.T * spline.penalties[[0, -1]] @ bends / 4  # cells in the window
+    penalty += natural * bends.T * spline.penalties[0, [0, -1]] @ bends / 4  # cells in the window
     hat = design @ np.linalg.solve(design.T @ design + penalty, design.T)
-    np.testing.assert_allclose(spline(at), hat @ values, atol=1e-6)
-    assert spline.freedom == pytest.approx(np.trace(hat), abs=1e-3)
+    np.testing.assert_allclose(spline(at)[0], hat @ values, atol=1e-6)
+    assert spline.freedom[0] == pytest.approx(np.trace(hat), abs=1e-3)
 
 
 def test_skyline_solves_and_inverts_as_numpy_does():
@@ -118,20 +115,20 @@ def test_skyline_solves_and_inverts_as_numpy_does():
 def test_spline_keeps_a_line_through_a_long_stiff_stretch_of_faint_data(faint):
     at = np.linspace(0, 1, 2000)
     weights, penalties = np.where(at < 0.3, faint, 1.0), np.where(at[1:] < 0.3, 1e30, 1.0)
-    spline = fit_spline(at, 1 + at, weights, 1999, 0, penalties)
-    np.testing.assert_allclose(spline(at), 1 + at, atol=1e-5)
+    spline = fit_splines(at[None], 1 + at[None], weights[None], 1999, 0, penalties[None])
+    np.testing.assert_allclose(spline(at)[0], 1 + at, atol=1e-5)
 
 
 def test_spline_with_autoregressive_errors_is_generalised_least_squares():
     at, values, weights = np.sort(rng.random(80)), rng.normal(size=80), rng.uniform(1, 3, 80)
     carried = np.r_[0, rng.uniform(0, 0.9, 79)]
-    spline = fit_spline(at, values, weights, 30, 2, None, carried)
+    spline = fit_splines(at[None], values[None], weights[None], 30, 2, None, carried[None])
     design = BSpline.design_matrix(at, np.arange(-3, 34) / 30, 3).toarray()
     whiten, third = np.eye(80) - np.diag(carried[1:], -1), np.diff(np.eye(33), 3, axis=0)
     projected = design.T @ whiten.T * weights @ whiten
     system = projected @ design + third.T * spline.penalties @ third
     np.testing.assert_allclose(
-        spline(at), design @ np.linalg.solve(system, projected @ values), atol=1e-5
+        spline(at)[0], design @ np.linalg.solve(system, projected @ values), atol=1e-5
     )
 
 
@@ -140,16 +137,7 @@ def test_denoising_keeps_a_narrow_peak():
     truth = bump(0.3, 0.008)(time) + 0.5 * bump(0.7, 0.12)(time)
     noisy = truth + np.random.default_rng(1).normal(0, 0.02, 401)
     covariance = 0.02**2 * 29 * np.outer([1, 0, 1], np.ones(401))
-    noise = Noise(None, 1.0, 0.0, 1.0, 400, -np.inf, np.inf, 0.0)
-    estimate, _ = denoise(time, noisy, np.full(401, 30.0), covariance, noise, 0)
+    rows = noisy[None], np.full((1, 401), 30.0), covariance[:, None], np.ones(1), np.array([400])
+    estimate = denoise(time, *rows, 0).mean
     assert estimate.max() == pytest.approx(truth.max(), abs=0.04)
     assert rms(estimate - truth) < 0.01
-
-
-@given(st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=30), st.floats(0, 1))
-def test_lean_statistics_are_numpys(numbers, share):
-    rows = np.array([numbers, numbers[::-1]]) * [[1], [2]]
-    gappy = np.insert(rows, 1, np.nan, axis=1)
-    np.testing.assert_allclose(lean.quantile(rows, share), np.quantile(rows, share, 1), atol=1e-8)
-    np.testing.assert_allclose(lean.median(gappy), np.median(rows), atol=1e-8)
-    np.testing.assert_allclose(lean.mean(gappy, 1), rows.mean(axis=1), atol=1e-8)

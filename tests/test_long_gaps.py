@@ -9,7 +9,7 @@ import xwarp
 from tests.helpers import assert_close, bump, curves
 from xwarp._numerics.curves import pack_rows
 from xwarp._numerics.sampling import in_gaps
-from xwarp._numerics.spline import fit_spline
+from xwarp._numerics.spline import fit_splines
 
 
 def spectrum(time):
@@ -26,10 +26,10 @@ def spectra(samples, seed):
 def test_a_spline_crosses_a_long_gap_in_a_straight_line(cells):
     at = np.linspace(0, 1, cells + 1)
     values = np.where(np.abs(at - 0.5) > 0.305, at + 0.1 * np.sin(cells * at), np.nan)
-    spline = fit_spline(at, values, np.full(len(at), 1e6), cells, 12)
+    spline = fit_splines(at[None], values[None], np.full((1, len(at)), 1e6), cells, 12)
     seen = ~np.isnan(values)
-    np.testing.assert_allclose(spline(at)[seen], values[seen], atol=0.005)
-    np.testing.assert_allclose(spline(at)[~seen], at[~seen], atol=0.3)
+    np.testing.assert_allclose(spline(at)[0, seen], values[seen], atol=0.005)
+    np.testing.assert_allclose(spline(at)[0, ~seen], at[~seen], atol=0.3)
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -86,12 +86,12 @@ def test_the_overview_draws_delays_and_marks_odd_curves():
     labels = {text.get_text() for text in texts(figure)}
     assert "doubtful: 3" in labels
     assert any(label.startswith("outlier") and "7" in label for label in labels)
-    assert not any("No warps" in label for label in labels)
+    assert not any("no clear" in label for label in labels)
 
 
-def test_the_overview_says_if_no_warps_were_applied():
+def test_the_overview_says_if_timing_is_unreliable():
     figure = xwarp.simulate("peaks", warps=None, noise=0.1).observed.warp.plot()
-    assert any("No warps" in text.get_text() for text in texts(figure))
+    assert any("no clear" in text.get_text() for text in texts(figure))
 
 
 def test_answers_are_drawn_also_from_a_file_and_for_each_slice(peaks, tmp_path):

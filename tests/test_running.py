@@ -3,28 +3,20 @@ import json
 import multiprocessing
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import threading
-import time
 import tracemalloc
-import warnings
-from contextlib import suppress
-from functools import partial
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
 import xwarp
 from tests.helpers import curves
-from xwarp import _processes, _progress
-from xwarp import _threads as threads
+from xwarp._tasks import blas, progress, threads
 
 
 @pytest.fixture(scope="module")
@@ -51,26 +43,9 @@ def test_an_elastic_fit_does_not_depend_on_which_thread_takes_which_curve():
 @given(st.integers(1, 500), st.integers(1, 20_000), st.integers(1, 16))
 def test_tasks_cover_every_row_and_none_is_idle(rows, values, cores):
     with xwarp.set_options(threads=cores):
-        quotas, runs = threads.quotas(rows, values), threads.runs(rows, values)
-    assert sum(quotas) >= rows >= len(quotas)
+        runs = threads.runs(rows, values)
     assert [row for run in runs for row in range(rows)[run]] == list(range(rows))
-    assert all(0 < run.stop - run.start <= quotas[0] for run in runs)
-
-
-def test_no_two_threads_get_the_same_ticket():
-    import numba
-
-    from xwarp._numerics.kernel import take_ticket
-
-    @numba.njit(nogil=True)
-    def draw(counter, out):
-        for k in range(len(out)):
-            out[k] = take_ticket(counter)
-
-    counter, tickets = np.zeros(1, np.intp), np.empty((4, 500_000), np.intp)
-    with xwarp.set_options(threads=4):
-        threads.run_all(lambda out: draw(counter, out), tickets)
-    assert (np.sort(tickets, axis=None) == np.arange(tickets.size)).all()
+    assert all(run.stop > run.start for run in runs)
 
 
 def test_float32_is_not_copied_whole(large):
@@ -96,33 +71,51 @@ def test_threads_are_limited_and_tasks_start_none(monkeypatch):
         threads.run_all(who, range(9))
 
 
-def test_an_interrupt_cancels_running_tasks():
-    running, ended = threading.Event(), []
+def test_an_interrupt_cancels_running_tasks(monkeypatch):
+    ended = []
 
     def work(item):
-        if item == 0:
-            running.wait(10)
-            raise KeyboardInterrupt
-        running.set()
         for _ in range(1000):
             threads.stop_if_cancelled()
             threading.Event().wait(0.01)
         ended.append(item)
 
+    def interrupt():
+        if threading.current_thread() is threading.main_thread():
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(progress, "refresh", interrupt)
     with xwarp.set_options(threads=2), pytest.raises(KeyboardInterrupt):
         threads.run_all(work, range(3))
     assert not ended
 
 
-def test_an_interrupt_is_not_hidden_by_the_errors_that_it_causes_in_other_threads():
-    both = threading.Barrier(2)
+@pytest.mark.parametrize("name", ["OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "SLURM_CPUS_PER_TASK"])
+def test_the_usual_limits_on_cores_hold_unless_ours_is_set(monkeypatch, name):
+    monkeypatch.delenv("XWARP_NUM_THREADS", raising=False)
+    monkeypatch.setenv(name, "1")
+    assert threads.cores_to_use() == 1
+    monkeypatch.setenv("XWARP_NUM_THREADS", "3")
+    assert threads.cores_to_use() == 3
+
+
+def test_the_error_of_the_first_item_is_raised_whichever_thread_is_quicker():
+    second_failed = threading.Event()
 
     def work(error):
-        both.wait(10)
+        second_failed.wait(10) if error is KeyError else second_failed.set()
         raise error
 
-    with xwarp.set_options(threads=2), pytest.raises(KeyboardInterrupt):
-        threads.run_all(work, [KeyError, KeyboardInterrupt])
+    with xwarp.set_options(threads=2), pytest.raises(KeyError):
+        threads.run_all(work, [KeyError, IndexError])
+
+
+def test_a_fit_leaves_no_thread_or_process_behind(peaks):
+    before = set(threading.enumerate())
+    with xwarp.set_options(threads=3):
+        peaks.expand_dims(cell=4).warp.fit()
+    assert not [one for one in set(threading.enumerate()) - before if "xwarp" in one.name]
+    assert not multiprocessing.active_children()
 
 
 @pytest.mark.parametrize(
@@ -138,7 +131,7 @@ def test_progress_shows_only_for_long_work_that_is_watched(
     monkeypatch, terminal, slow, wanted, shown
 ):
     stream = watched_stream(monkeypatch, terminal)
-    monkeypatch.setattr(_progress, "QUIET_SECONDS", -1 if slow else 1e9)
+    monkeypatch.setattr(progress, "QUIET_SECONDS", -1 if slow else 1e9)
     with xwarp.set_options(progress=wanted, threads=1):
         assert threads.run_all(abs, range(5), stage="counting") == list(range(5))
     assert ("xwarp: counting" in stream.getvalue()) == shown
@@ -153,42 +146,22 @@ def watched_stream(monkeypatch, terminal=True):
 
 def test_one_elastic_fit_shows_progress(monkeypatch, peaks):
     stream = watched_stream(monkeypatch)
-    monkeypatch.setattr(_progress, "QUIET_SECONDS", -1)
+    monkeypatch.setattr(progress, "QUIET_SECONDS", -1)
     peaks.warp.structural_mean()
     assert "xwarp: learning the model" in stream.getvalue()
-
-
-def test_an_interrupt_ends_an_elastic_fit_within_a_task_or_two(monkeypatch):
-    from xwarp._methods.elastic import refine
-
-    data, calls = xwarp.simulate("peaks", curves=40, samples=2000, noise=0.05).observed, []
-
-    def interrupted(*arguments, kernel=refine._refine):
-        _, quota = arguments[4]
-        calls.append(quota)
-        if threading.current_thread() is threading.main_thread():
-            raise KeyboardInterrupt
-        threading.Event().wait(0.05)
-        kernel(*arguments)
-
-    interrupted.signatures, interrupted.stats = refine._refine.signatures, refine._refine.stats
-    monkeypatch.setattr(refine, "_refine", interrupted)
-    with xwarp.set_options(threads=2), pytest.raises(KeyboardInterrupt):
-        data.warp.fit()
-    assert 0 < sum(calls) < len(data) / 2
 
 
 def test_blas_keeps_to_one_core_and_gets_its_limit_back(monkeypatch, peaks):
     from xwarp._pipeline import plans
 
     def limits():
-        return {one["num_threads"] for one in threads._blas().info()}
+        return {one["num_threads"] for one in blas._libraries().info()}
 
     during = []
     monkeypatch.setattr(
         plans, "learn", lambda *args, learn=plans.learn: during.append(limits()) or learn(*args)
     )
-    with threads._blas().limit(limits=2):
+    with blas._libraries().limit(limits=2):
         before = limits()
         peaks.warp.structural_mean()
         peaks.chunk(curve=5).warp.structural_mean().compute(scheduler="sync")
@@ -202,11 +175,11 @@ def test_blas_gets_its_limit_back_when_the_first_thread_in_is_the_first_out(requ
     entered, may_leave = threading.Event(), threading.Event()
 
     def second():
-        with threads.one_core_blas():
+        with blas.one_core_blas():
             entered.set()
             may_leave.wait()
 
-    request.addfinalizer(threads._blas().limit(limits=2).restore_original_limits)
+    request.addfinalizer(blas._libraries().limit(limits=2).restore_original_limits)
     before, other = threadpool_info(), threading.Thread(target=second)
     with threads.one_core_blas():
         other.start()
@@ -214,119 +187,6 @@ def test_blas_gets_its_limit_back_when_the_first_thread_in_is_the_first_out(requ
     may_leave.set()
     other.join()
     assert threadpool_info() == before
-
-
-def where_it_ran(fail):
-    threading.Event().wait(0.02)
-    sum(range(20_000))
-    if fail:
-        raise ValueError("as asked")
-    warnings.warn(f"from {os.getpid()}", stacklevel=1)
-    return os.getpid()
-
-
-def test_helper_processes_pass_on_results_warnings_and_errors(monkeypatch):
-    monkeypatch.setattr(_processes, "WORTH_A_PROCESS", 1e-9)
-    with xwarp.set_options(threads=2), warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always")
-        helpers = _processes.Helpers(3000)
-        pids = (helpers.call(where_it_ran, False) for _ in range(3000))
-        helper = next(pid for pid in pids if pid != os.getpid())
-        assert str(said[-1].message) == f"from {helper}"
-        os.kill(helper, signal.SIGTERM)
-        assert {helpers.call(where_it_ran, False) for _ in range(4)} == {os.getpid()}
-        with pytest.raises(ValueError, match="as asked"):
-            helpers.call(where_it_ran, True)
-
-
-def test_a_short_run_uses_the_helpers_of_the_last_and_starts_none(monkeypatch):
-    def processes(tasks):
-        helpers = _processes.Helpers(tasks)
-        return (helpers.call(where_it_ran, False) for _ in range(tasks))
-
-    monkeypatch.setattr(_processes, "_WORTH_SENDING", 0)
-    _processes.Helpers.forget()
-    with xwarp.set_options(threads=2), warnings.catch_warnings(action="ignore"):
-        assert set(processes(6)) == {os.getpid()}
-        helper = next(pid for pid in processes(30_000) if pid != os.getpid())
-        assert set(processes(6)) == {os.getpid(), helper}
-
-
-def test_spare_threads_never_work_beyond_the_limit():
-    lock, busy, most = threading.Lock(), [], []
-
-    def task(k):
-        with lock:
-            busy.append(k)
-            most.append(len(busy))
-        threading.Event().wait(0.005)
-        busy.remove(k)
-        return k
-
-    _processes.Helpers.forget()
-    with xwarp.set_options(threads=3):
-        helpers = _processes.Helpers(40)
-        done = threads.run_all(partial(helpers.call, task), range(40), spare=helpers.most)
-    assert done == list(range(40))
-    assert helpers.most == 2
-    assert max(most) <= 3
-
-
-def test_a_helper_that_cannot_start_leaves_its_core_to_the_threads(monkeypatch):
-    monkeypatch.setattr(_processes, "WORTH_A_PROCESS", 1e-9)
-    monkeypatch.setattr(_processes, "_prelude", lambda: "import os; os._exit(1)")
-    _processes.Helpers.forget()
-    with xwarp.set_options(threads=2), warnings.catch_warnings(action="ignore"):
-        helpers = _processes.Helpers(10)
-        assert {helpers.call(where_it_ran, False) for _ in range(4)} == {os.getpid()}
-        assert helpers._hired
-        both = threading.Barrier(2, timeout=60)
-        threads.run_all(helpers.call, [both.wait] * 2)
-    _processes.Helpers.forget()
-
-
-@pytest.mark.parametrize("kind", ["pointwise", "simultaneous"])
-def test_a_grid_is_the_same_from_helper_processes(monkeypatch, kind):
-    cells = [xwarp.simulate("peaks", curves=6, samples=31, noise=0.03, seed=k) for k in range(4)]
-    grid = xr.concat([cell.observed for cell in cells], "cell")
-    with xwarp.set_options(threads=1):
-        alone = grid.warp.fit(kind=kind)
-    monkeypatch.setattr(_processes, "WORTH_A_PROCESS", 1e-9)
-
-    def call(self, function, *arguments):
-        self._seconds = self._timed = 1
-        self._hire(function, arguments)
-        return self._hand_over(function, arguments)
-
-    monkeypatch.setattr(_processes.Helpers, "call", call)
-    with xwarp.set_options(threads=2):
-        xr.testing.assert_allclose(grid.warp.fit(kind=kind), alone, atol=1e-6)
-
-
-def test_a_helper_starts_without_xarray():
-    loaded = "import xwarp._pipeline.eager, xwarp._methods.elastic; print('xarray' in sys.modules)"
-    assert run(_processes._prelude() + loaded).strip() == "False"
-
-
-def test_a_helper_loads_the_rest_of_scipy_special_when_it_is_asked_for():
-    code = (
-        "from scipy.special import stdtr\n"
-        "print(stdtr(1, 1), 'scipy.special._basic' in sys.modules)\n"
-        "from scipy.special import comb; print(comb(5, 2))\n"
-        "import scipy.interpolate, scipy.ndimage"
-    )
-    tail, loaded, pairs = run(_processes._prelude() + code).split()
-    assert (float(tail), loaded, float(pairs)) == (pytest.approx(0.75), "False", 10)
-
-
-def test_a_helper_loads_kernels_without_the_compiler():
-    fits = (
-        "import sys, xwarp; data = xwarp.simulate('peaks', noise=0.05).observed\n"
-        "for method in 'elastic', 'linear', 'nearest', 'shift': data.warp.fit(method=method)\n"
-    )
-    run(fits)
-    code = f"import xwarp\n{_processes._prelude()}{fits}print('numba.np.linalg' in sys.modules)"
-    assert run(code).strip() == "False"
 
 
 def run(code, **environment):
@@ -346,7 +206,7 @@ def test_import_loads_nothing_heavy():
     modules = run(code).split()
     assert "xwarp._tables" not in modules
     loaded = {name.partition(".")[0] for name in modules}
-    assert not loaded & {"numba", "matplotlib", "scipy", "dask", "tqdm", "openpyxl", "loky"}
+    assert not loaded & {"numba", "matplotlib", "scipy", "dask", "tqdm", "openpyxl"}
 
 
 def test_compiling_is_announced_once_and_a_cached_call_is_not(tmp_path):
@@ -358,100 +218,45 @@ def test_compiling_is_announced_once_and_a_cached_call_is_not(tmp_path):
     assert [run(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() for _ in range(2)] == ["1", "0"]
 
 
-@pytest.mark.parametrize("state", ["enable", "disable"])
-def test_compiling_leaves_the_garbage_collector_as_it_was(state, tmp_path):
+@pytest.mark.parametrize("damage", ["*.nbi", "*.nbc"])
+def test_a_damaged_cache_is_passed_over_and_then_filled_anew(tmp_path, damage):
     code = (
-        f"import gc; gc.{state}(); from xwarp._numerics.interpolate import interpolate\n"
-        "interpolate([0.5], [0, 1], [0, 4]); print(gc.isenabled())"
+        "from xwarp._numerics.interpolate import interpolate, _interpolate as kernel\n"
+        "print(interpolate([0.5], [0, 1], [0, 4]), len(kernel.compiled.stats.cache_hits))"
     )
-    assert run(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() == str(state == "enable")
+    run(code, NUMBA_CACHE_DIR=str(tmp_path))
+    for path in tmp_path.rglob(damage):
+        os.truncate(path, path.stat().st_size // 2)
+    said = [run(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() for _ in range(3)]
+    assert said == ["[[2.]] 0", "[[2.]] 0", "[[2.]] 1"]
 
 
-def test_a_helper_compiles_the_largest_kernel_and_the_result_is_the_same(tmp_path):
-    fit = "xwarp.simulate('peaks', noise=0.05).observed.warp.structural_mean().values.tolist()"
+def test_a_cache_that_is_lost_after_the_import_is_not_needed(tmp_path):
     code = (
-        "import xwarp; from xwarp._methods.elastic.refine import _refine\n"
-        f"print({fit}); print(len(_refine.stats.cache_hits), len(_refine.stats.cache_misses))"
+        "from xwarp._numerics.interpolate import interpolate\n"
+        f"import pathlib, shutil; cache = pathlib.Path({str(tmp_path / 'cache')!r})\n"
+        "shutil.rmtree(cache); cache.touch(); print(interpolate([0.5], [0, 1], [0, 4]))"
     )
-    mean, counts = run(code, NUMBA_CACHE_DIR=str(tmp_path), XWARP_NUM_THREADS="2").splitlines()
-    assert counts == "1 0"
-    cached = json.loads(run(f"import xwarp; print({fit})"))
-    np.testing.assert_allclose(json.loads(mean), cached, atol=1e-8)  # fresh code may round apart
+    assert run(code, NUMBA_CACHE_DIR=str(tmp_path / "cache")).strip() == "[[2.]]"
 
 
-@pytest.mark.parametrize(
-    ("began", "cores", "signatures", "folder", "expected"),
-    [
-        (True, 2, [], "cache", True),
-        (False, 2, [], "cache", False),
-        (True, 1, [], "cache", False),
-        (True, 2, ["loaded"], "cache", False),
-        (True, 2, [], None, False),
-    ],
-)
-def test_a_helper_compiles_only_where_that_saves_time(
-    monkeypatch, tmp_path, began, cores, signatures, folder, expected
-):
-    from xwarp._numerics import kernel
-
-    monkeypatch.setattr(kernel._compiling, "began", began)
-    large = SimpleNamespace(signatures=signatures, stats=SimpleNamespace(cache_path=folder))
-    done = tmp_path / "done"
-    with xwarp.set_options(threads=cores), kernel.compiled_meanwhile(large, Path.touch, done):
-        pass
-    assert done.exists() == expected
+def test_fits_are_the_same_without_the_compiler(tmp_path):
+    code = (
+        "import xwarp; data = xwarp.simulate('peaks', curves=4, samples=25, noise=0.02).observed\n"
+        "fits = data.warp.fit(), data.cumsum('time').warp.fit(method='linear')\n"
+        "print([fit.warps.values.tolist() for fit in fits])"
+    )
+    plain, compiled = (json.loads(run(code, NUMBA_DISABLE_JIT=off)) for off in "10")
+    np.testing.assert_allclose(plain, compiled, atol=1e-3)
 
 
-@pytest.mark.parametrize("task", [(os._exit, 1), (int, "one"), (print, threading.Lock())])
-def test_work_goes_on_if_the_helper_beside_it_fails(task):
-    before = set(multiprocessing.active_children())
-    with _processes.meanwhile(*task):
-        pass
-    assert set(multiprocessing.active_children()) <= before
-
-
-def test_work_goes_on_where_no_process_can_start(monkeypatch):
-    def forbidden(count):
-        raise PermissionError
-
-    monkeypatch.setattr(_processes, "_start", forbidden)
-    with pytest.raises(OSError, match="of the work itself"), _processes.meanwhile(print):
-        raise OSError("of the work itself")
-
-
-def test_ctrl_c_ends_the_helper_beside_the_work():
-    before = set(multiprocessing.active_children())
-    with suppress(KeyboardInterrupt), _processes.meanwhile(time.sleep, 600):
-        (helper,) = set(multiprocessing.active_children()) - before
-        raise KeyboardInterrupt
-    assert not helper.is_alive()
-
-
-def test_ctrl_c_just_as_the_compiler_is_locked_does_not_hang():
-    script = """if True:
-        import threading, xwarp
-        from numba.core.compiler_lock import global_compiler_lock as lock
-        from xwarp._threads import run_all
-
-        both, struck = threading.Barrier(2), threading.Event()
-
-        def task(_):
-            both.wait()
-            if threading.current_thread() is threading.main_thread():
-                lock.acquire()
-                struck.set()
-                raise KeyboardInterrupt
-            struck.wait()
-            with lock:
-                pass
-
-        try:
-            with xwarp.set_options(threads=2):
-                run_all(task, range(2))
-        except KeyboardInterrupt:
-            print("stopped")
-    """
-    assert subprocess.check_output([sys.executable, "-c", script], timeout=60).strip() == b"stopped"
+def test_others_can_still_compile_a_jitclass():
+    code = (
+        "import numba, xwarp; xwarp.simulate().observed.warp.structural_mean()\n"
+        "class Box:\n    def __init__(self, x): self.x = x\n"
+        "print(numba.experimental.jitclass([('x', numba.float64)])(Box)(1.0).x)"
+    )
+    assert run(code).strip() == "1.0"
 
 
 def test_works_with_nowhere_to_keep_compiled_code():
@@ -483,4 +288,4 @@ def test_compiled_code_follows_a_helper_in_another_file(tmp_path):
 
 def test_public_names():
     public = {name for name in dir(xwarp) if not name.startswith("_")}
-    assert public == {"read_table", "set_options", "simulate", "tutorial"}
+    assert public - {"sklearn"} == {"read_table", "set_options", "simulate", "tutorial"}

@@ -207,3 +207,15 @@ def test_the_command_saves_a_lazy_fit_whose_dates_have_gaps(model_days, tmp_path
     times = pd.read_csv("events.csv").event_time
     assert times.isna().sum() == 1
     assert times.dropna().str.startswith("0001-").all()
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("years", [0.2, 1, 18, 90])
+@pytest.mark.parametrize("step", ["h", "ms", "ns"])
+def test_nanosecond_dates_reopen_identical(rising, step, years, lazy, tmp_path):
+    elapsed = pd.to_timedelta(np.linspace(0, 1, 41) ** 1.3 * years * 364.123456789, "D")
+    dates = (pd.Timestamp("1930-01-01").as_unit("ns") + elapsed.as_unit("ns")).round(step)
+    data = rising.assign_coords(time=dates).expand_dims(site=2).copy()
+    data[1] = np.nan
+    (data.chunk(site=1) if lazy else data).warp.fit().to_netcdf(tmp_path / "fit.nc")
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "fit.nc"), data.warp.fit())

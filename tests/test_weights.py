@@ -80,7 +80,7 @@ def test_the_command_takes_weights(rising, tmp_path, monkeypatch):
         ({"weights": along_curve(np.where(REPEATS, 1, np.nan))}, "finite"),
         ({"weights": along_curve(REPEATS == 4)}, "two curves"),
         ({"weights": along_curve(REPEATS[:3])}, "length 3"),
-        ({"weights": REPEATS}, "must be a DataArray"),
+        ({"weights": REPEATS}, "be a DataArray"),
         ({"weights": "time"}, "along 'curve' alone"),
         ({"weights": along_curve(REPEATS), "method": "nearest"}, "weighs all curves alike"),
     ],

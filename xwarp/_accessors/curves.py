@@ -7,10 +7,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xwarp._accessors.docs import documented
-from xwarp._accessors.scores import ScoreCalls
+from xwarp._accessors.new_curves import NewCurveCalls
 from xwarp._analyses import estimate
 from xwarp._analyses.reference import against
-from xwarp._analyses.score import score
 from xwarp._labels.options import Options, check_choice
 from xwarp._labels.reference import Reference
 from xwarp._statistics.request import TARGETS
@@ -27,7 +26,7 @@ def _target(of: str, levels: ArrayLike | None) -> str:
 
 
 @xr.register_dataarray_accessor("warp")
-class WarpAccessor(ScoreCalls):
+class WarpAccessor(NewCurveCalls):
     """Estimators for curves that run on different clocks, as ``da.warp``."""
 
     def __init__(self, data: xr.DataArray) -> None:
@@ -170,34 +169,6 @@ class WarpAccessor(ScoreCalls):
         return estimate.one_result("aligned", self._data, options)
 
     @documented
-    def score(self, *, reference: xr.Dataset, **options: Unpack[Options]) -> xr.DataArray:
-        """Each curve's log-likelihood under an elastic fit. Higher is more typical.
-
-        One curve's scores under several fits can be compared, as can those of curves with the
-        same times under one fit.
-
-        Parameters
-        ----------
-        reference : xarray.Dataset
-            A fit by the elastic method. Batch slices that took another method score NaN.
-        %(options)s
-
-        Returns
-        -------
-        xarray.DataArray
-            Along the curve and batch dimensions.
-
-        Examples
-        --------
-        >>> import xwarp
-        >>> peaks = xwarp.simulate("peaks", noise=0.05).observed
-        >>> fit = peaks.warp.fit()
-        >>> bool(peaks.warp.score(reference=fit).min() > (-peaks).warp.score(reference=fit).max())
-        True
-        """
-        return score(self._data, reference, options)
-
-    @documented
     def cluster(self, n: int, **options: Unpack[Options]) -> xr.DataArray:
         """Sort the curves into classes by shape, whatever their timing.
 
@@ -298,6 +269,7 @@ class WarpAccessor(ScoreCalls):
     def fit(
         self,
         *,
+        reference: xr.Dataset | None = None,
         confidence: float = 0.95,
         kind: str = "pointwise",
         seed: int = 0,
@@ -307,6 +279,9 @@ class WarpAccessor(ScoreCalls):
 
         Parameters
         ----------
+        reference : xarray.Dataset, optional
+            A fit, on whose model and clock these curves (even one) are put. The means and the
+            kind of bands are then the reference's, and nothing is learned.
         %(band)s
         %(options)s
 
@@ -328,9 +303,19 @@ class WarpAccessor(ScoreCalls):
         >>> fit["method"].item(), bool(fit["bandwidth"] > 0)
         ('elastic', True)
         """
-        return estimate.fit(self._data, options, confidence=confidence, kind=kind, seed=seed)
+        if reference is None:
+            return estimate.fit(self._data, options, confidence=confidence, kind=kind, seed=seed)
+        from xwarp._analyses import new_fit
 
-    def apply(self, warps: xr.DataArray, *, time_dim: Hashable | None = None) -> xr.DataArray:
+        if (confidence, kind, seed) != (0.95, "pointwise", 0):
+            raise ValueError(
+                "Bands are as the reference's. Set confidence=, kind= and seed= there."
+            )
+        return new_fit.fit(self._data, reference, options)
+
+    def apply(
+        self, warps: xr.DataArray, *, time_dim: Hashable | None = None, method: str = "auto"
+    ) -> xr.DataArray:
         """Put this variable on structural time, by warps found from another.
 
         Parameters
@@ -339,6 +324,9 @@ class WarpAccessor(ScoreCalls):
             From `warps` or a fit. Curves are paired by label; the times may be other ones.
         time_dim : str, optional
             Needed only if the warps have lost their attributes and time has another name.
+        method : {"auto", "nearest"}
+            ``"auto"`` interpolates real and complex numbers, and gives labels, dates, booleans
+            and CF flags their nearest sample. ``"nearest"`` does so for all, as integer codes need.
 
         Returns
         -------
@@ -354,13 +342,13 @@ class WarpAccessor(ScoreCalls):
         """
         from xwarp._analyses.apply import apply
 
-        return apply(self._data, warps, time_dim)
+        return apply(self._data, warps, time_dim, method)
 
     def split(
         self,
         *,
         by: str | None = None,
-        start_month: int = 1,
+        start_month: int | str | xr.DataArray = 1,
         at: ArrayLike | None = None,
         keep_incomplete: bool = False,
         time_dim: Hashable | None = None,
@@ -371,8 +359,11 @@ class WarpAccessor(ScoreCalls):
         ----------
         by : {"year", "month", "day"}
             The calendar period of a curve, by the local clock if the times have a zone.
-        start_month : int, default 1
+        start_month : int, "auto" or xarray.DataArray, default 1
             The month in which a year starts: 10 for water years. A year is labelled by its start.
+            ``"auto"`` starts each batch slice's years where its values are lowest, and a
+            DataArray gives a month for each slice. With either, time counts from 1 January of a
+            curve's label, and each slice is NaN outside its own twelve months.
         at : list of times
             Instead of `by`: a curve runs from each of these times to just before the next.
         keep_incomplete : bool, default False
@@ -385,6 +376,7 @@ class WarpAccessor(ScoreCalls):
         xarray.DataArray
             Along ``curve`` and ``time``, the time since each curve's start, padded with NaN.
             Samples that fall on no common grid get a ``(curve, sample)`` time coordinate.
+            If the series has dates, the coordinate ``start_date`` gives each curve's time 0.
 
         Examples
         --------

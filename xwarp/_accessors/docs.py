@@ -19,9 +19,10 @@ _SHARED_DOCS = {
             For ``"elastic"``: 1 lets a curve's speed drift about e-fold, 10 by about 10%.
         landmarks : xarray.DataArray, optional
             For ``"landmark"``: the times of each curve's landmarks; NaN if it lacks one.
-        ends : {"auto", "fixed", "free"}
+            For ``"shift"``: one mark, to which each curve is moved.
+        ends : {"auto", "fixed", "free"}, or a pair of those for the start and the end
             Whether the curves' first and last samples correspond, or each curve is a stretch of
-            the process that may start and stop anywhere. ``"auto"`` goes by the evidence.
+            the process that may start and stop anywhere. ``"auto"`` learns how far each end moves.
         period : number or duration, optional
             The curves are one cycle each, cut at any phase.
         max_shift : number or duration, optional
@@ -29,6 +30,12 @@ _SHARED_DOCS = {
         weights : str or xarray.DataArray, optional
             Each curve's relative weight in the clock, the mean and the bands, or the name of the
             coordinate that gives it. A curve of weight 0 is left out of those, and still aligned.
+        subject : str or xarray.DataArray, optional
+            Who each curve is from, or the name of the coordinate that tells. Each subject then
+            counts once in the clock, the mean and the bands.
+        value_weights : xarray.DataArray, optional
+            Each value's relative precision, as from a quality flag. It is broadcast against the
+            curves, and 0 means missing.
         curve_dim, time_dim : str, default "curve" and "time"
             If a 2-D array has one of them, the other follows. `time_dim` may name a
             ``(curve, sample)`` coordinate. Every other dimension is a batch dimension.

@@ -6,15 +6,18 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import xarray as xr
 
 from xwarp._accessors.curves import WarpAccessor
-from xwarp._labels import fits
+from xwarp._labels import fits, geometries
+from xwarp._messages import warn
 
 if TYPE_CHECKING:
     from xwarp._plot import FitPlots
 
+Fact = Hashable | xr.DataArray
+
 
 @xr.register_dataset_accessor("warp")
 class FitAccessor:
-    """Questions to a fit, as ``fit.warp``; and `apply`, for any Dataset."""
+    """Questions to a fit, as ``fit.warp``; and `apply` and `curves`, for any Dataset."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
@@ -33,47 +36,90 @@ class FitAccessor:
             f"ds.to_dataarray('channel').warp.{name}(channel_dim='channel')."
         )
 
-    def events(self, *, at: Any) -> xr.Dataset:
-        """When each curve passes an event, and its value there.
+    def summary(self) -> str:
+        """Whether the fit is any good, in a few lines.
+
+        Returns
+        -------
+        str
+            What ``xwarp fit`` prints. A notebook shows it as HTML.
+
+        Examples
+        --------
+        >>> import xwarp
+        >>> xwarp.simulate("peaks", noise=0.03).observed.warp.fit().warp.summary()
+        30 curves of 101 samples; method: elastic
+        Curves are typically early or late by ...
+        """
+        from xwarp._analyses.summary import summary
+
+        return summary(self._fit)
+
+    def events(self, *, at: Any, within: Any = None, forecast: bool = False) -> xr.Dataset:
+        """When each curve passes an event, and what it is like there.
 
         Parameters
         ----------
-        at : str, time or list of them
-            Structural times, or the mean's ``"peak"``, ``"trough"``, ``"steepest_rise"`` or
-            ``"steepest_fall"``.
+        at : str, time, xarray.DataArray, or a list or dict of them
+            Features of the mean: ``"peak"``, ``"trough"``, ``"steepest_rise"``,
+            ``"steepest_fall"``, ``"lag"``, or a share of the way between base and peak, such as
+            ``"rise 20%"`` and ``"fall 50%"``. Or structural times, which a DataArray gives for
+            each batch slice. A dict names the events. ``("peak", start, end)`` is the peak
+            between those two times.
+        within : (start, end), optional
+            The structural times between which features are sought. Each may be a DataArray.
+        forecast : bool, default False
+            Give a time and a band also to events that a running curve has not reached yet. Their
+            status stays 3.
 
         Returns
         -------
         xarray.Dataset
-            For each curve and ``event``: ``event_time``, ``event_value`` and ``event_time_band``,
-            which holds that curve's own uncertainty. They are NaN if the curve was not seen
-            there. For each event: ``structural_time`` and ``structural_time_band``.
+            For each curve and ``event``: ``event_time`` with its ``event_time_band`` and
+            ``event_shrinkage``; ``event_value``, the slope ``event_rate`` and the area so far,
+            ``event_integral``; ``event_date``, if `split` cut the curves from dates; and
+            ``event_status``: 0 found, 1 doubtful, and without a time, 2 absent or 3 unseen.
+            For each event: ``structural_time`` and ``structural_time_band``.
+
+        Warns
+        -----
+        UserWarning
+            If two features of the mean are about equal.
 
         Examples
         --------
         >>> import xwarp
         >>> fit = xwarp.simulate("peaks", noise=0.03).observed.warp.fit()
-        >>> fit.warp.events(at=["steepest_rise", "peak"]).event_time.dims
-        ('curve', 'event')
+        >>> events = fit.warp.events(at={"onset": "rise 20%", "second": ("peak", 0.5, 1)})
+        >>> events.event_time.dims, int(events.event_status.max())
+        (('curve', 'event'), 0)
         """
         from xwarp._analyses.events import events
 
-        return events(self._fit, at)
+        return events(self._fit, at, within, forecast)
 
-    def compare(self, *, by: Hashable | xr.DataArray) -> xr.Dataset:
-        """Whether groups of independent curves differ in timing, in size, or in both.
+    def compare(self, *, by: Fact, subject: Fact | None = None, pairs: Any = "auto") -> xr.Dataset:
+        """Whether groups of curves differ in timing, in size, or in both; where, and which.
 
         Parameters
         ----------
         by : str or xarray.DataArray
             Each curve's group, or the name of the coordinate that gives it.
+        subject : str or xarray.DataArray, optional
+            Who each curve is from; by default, the fit's. Where groups vary within subjects, the
+            comparison is paired.
+        pairs : "auto", "all" or list of (group, group)
+            The differences to give, each as the first group less the second. ``"auto"`` takes all
+            pairs of up to twelve groups, and else each group less the first.
 
         Returns
         -------
         xarray.Dataset
-            ``timing_pvalue`` and ``amplitude_pvalue``, by permutation. For each group along time:
-            ``group_mean`` on the common clock and ``group_delay`` (positive is late), with the
-            simultaneous ``group_mean_band`` and ``group_delay_band``.
+            ``timing_pvalue`` and ``amplitude_pvalue``. Along time, corrected for all times:
+            ``timing_local_pvalue`` and ``amplitude_local_pvalue``. For each group: ``group_mean``
+            on the common clock and ``group_delay`` (positive is late), each with a simultaneous
+            ``_band``. For each ``pair``: ``timing_difference`` and ``amplitude_difference``, each
+            with a ``_band`` and a ``_pvalue`` that allow for all times and pairs.
 
         Examples
         --------
@@ -86,37 +132,114 @@ class FitAccessor:
         """
         from xwarp._analyses.compare import compare
 
-        return compare(self._fit, by)
+        return compare(self._fit, by, subject, pairs)
 
-    def trend(self, *, along: Hashable | xr.DataArray) -> xr.Dataset:
-        """Whether timing or size changes with a number or date, such as the year.
-
-        Neighbours in that order may be correlated, as successive years are.
+    def trend(
+        self,
+        *,
+        along: Fact,
+        subject: Fact | None = None,
+        serial: bool | str = "auto",
+        since: Any = None,
+    ) -> xr.Dataset:
+        """Whether a fit's curves, or the times that `events` gave, change with a number or date.
 
         Parameters
         ----------
         along : str or xarray.DataArray
             Each curve's number or date, or the name of the coordinate that gives it.
+        subject : str or xarray.DataArray, optional
+            Who each curve is from; by default, the fit's.
+        serial : "auto" or bool
+            Whether neighbours in that order may be correlated, as successive years are.
+            ``"auto"`` allows for it along dates and distinct whole numbers.
+        since : str, optional
+            For events: count the others from this one, which gives the trend of a season's length.
 
         Returns
         -------
         xarray.Dataset
-            ``timing_pvalue`` and ``amplitude_pvalue``. Along time: ``timing_slope`` (positive is
-            ever later) and ``amplitude_slope``, with the simultaneous ``timing_slope_band`` and
-            ``amplitude_slope_band``. Slopes are per unit, per year of dates or per day of
-            durations.
+            Of a fit: the p-values that `compare` gives, and along time, ``timing_slope`` (positive
+            is ever later) and ``amplitude_slope``, each with a simultaneous ``_band``.
+            Of events: a robust ``slope`` of the times that were found, ``slope_band``, ``pvalue``,
+            the false discovery rate ``qvalue`` over all slices, and the number ``left_out``.
+            Slopes are per unit, per year of dates or per day of durations.
 
         Examples
         --------
         >>> import xwarp
         >>> curves = xwarp.simulate("peaks", amplitude=0.05).observed
-        >>> trend = (curves * (1 + curves.curve / 50)).warp.fit().warp.trend(along="curve")
+        >>> fit = (curves * (1 + curves.curve / 50)).warp.fit()
+        >>> trend = fit.warp.trend(along="curve")
         >>> bool(trend.amplitude_pvalue < 0.05), round(float(trend.amplitude_slope.max()), 2)
         (True, 0.02)
+        >>> bool(fit.warp.events(at="peak").warp.trend(along="curve").pvalue < 0.05)
+        False
         """
-        from xwarp._analyses.trend import trend
+        from xwarp._analyses import event_trend, trend
 
-        return trend(self._fit, along)
+        if self._dataset.attrs.get("xwarp_answer") == "events":
+            return event_trend.trend(self._dataset, along, subject, serial, since)
+        if since is not None:
+            raise ValueError("since= is for events, as in fit.warp.events(at=...).warp.trend().")
+        return trend.trend(self._fit, along, subject, serial)
+
+    def regress(self, formula: str, *, subject: Fact | None = None) -> xr.Dataset:
+        """How timing and size depend on several facts about the curves, each given the others.
+
+        Parameters
+        ----------
+        formula : str
+            The right side of a formula in coordinates along the curves, as formulaic reads it:
+            ``"speed + mass"``, ``"C(dose)"`` or ``"arm * center(age)"``.
+        subject : str or xarray.DataArray, optional
+            Who each curve is from; by default, the fit's.
+
+        Returns
+        -------
+        xarray.Dataset
+            For each ``term``: the p-values that `compare` gives, and along time, ``timing_effect``
+            and ``amplitude_effect``, each with a simultaneous ``_band``. A term of several
+            coefficients has p-values only, and is followed by each coefficient.
+
+        Examples
+        --------
+        >>> import xwarp
+        >>> curves = xwarp.simulate("peaks", amplitude=0.05).observed
+        >>> curves = curves.assign_coords(mass=curves.curve % 3, age=curves.curve % 5)
+        >>> found = (curves * (1 + curves.mass / 4)).warp.fit().warp.regress("mass + age")
+        >>> (found.amplitude_pvalue < 0.01).values
+        array([ True, False])
+        """
+        from xwarp._analyses.regress import regress
+
+        return regress(self._fit, formula, subject)
+
+    def tolerance(self, *, coverage: float = 0.95, subject: Fact | None = None) -> xr.Dataset:
+        """The normal range: a share of new curves lies wholly inside it.
+
+        Parameters
+        ----------
+        coverage : float, default 0.95
+            That share. It takes at least ``coverage / (1 - coverage)`` curves or subjects.
+        subject : str or xarray.DataArray, optional
+            Who each curve is from; by default, the fit's. The range is then for new subjects.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``aligned_range`` and ``delay_range``, along ``bound`` and time.
+
+        Examples
+        --------
+        >>> import xwarp
+        >>> fit = xwarp.simulate("peaks", amplitude=0.1, noise=0.02).observed.warp.fit()
+        >>> fit.warp.tolerance(coverage=0.9).aligned_range.dims
+        ('bound', 'time')
+        """
+        from xwarp._analyses.normal import tolerance
+
+        return tolerance(self._fit, coverage, subject)
 
     def modes(self, n: int) -> xr.Dataset:
         """The principal components of amplitude and of timing.
@@ -146,7 +269,33 @@ class FitAccessor:
 
         return modes(self._fit, n)
 
-    def apply(self, warps: xr.DataArray, *, time_dim: Hashable | None = None) -> xr.Dataset:
+    def curves(self, name: Hashable) -> xr.DataArray:
+        """A variable of a Dataset with a curve for each station, profile or trajectory.
+
+        Parameters
+        ----------
+        name : str
+            A variable in one of CF's discrete sampling geometries, ragged or padded.
+
+        Returns
+        -------
+        xarray.DataArray
+            Padded with NaN, and with what is known of each curve as coordinates.
+
+        Examples
+        --------
+        >>> import xarray as xr, xwarp
+        >>> sizes = xr.DataArray([3, 2], dims="station", attrs={"sample_dimension": "obs"})
+        >>> ragged = xr.Dataset({"size": sizes, "flow": ("obs", [1, 2, 3, 5, 8])})
+        >>> ragged.warp.curves("flow").values
+        array([[ 1.,  2.,  3.],
+               [ 5.,  8., nan]])
+        """
+        return geometries.curves_of(self._dataset, name)
+
+    def apply(
+        self, warps: xr.DataArray, *, time_dim: Hashable | None = None, method: str = "auto"
+    ) -> xr.Dataset:
         """Put every variable that runs along time on structural time, by the same warps.
 
         Parameters
@@ -155,6 +304,9 @@ class FitAccessor:
             From ``da.warp.warps()`` or a fit. Curves are paired by label.
         time_dim : str, optional
             Needed only if the warps have lost their attributes and time has another name.
+        method : {"auto", "nearest"}
+            ``"auto"`` interpolates real and complex numbers, and gives labels, dates, booleans
+            and CF flags their nearest sample. ``"nearest"`` does so for all, as integer codes need.
 
         Returns
         -------
@@ -171,7 +323,7 @@ class FitAccessor:
         """
         from xwarp._analyses.apply import apply_to_all
 
-        return apply_to_all(self._dataset, warps, time_dim)
+        return apply_to_all(self._dataset, warps, time_dim, method)
 
     def diagnostics(self) -> xr.Dataset:
         """How much of the variation is timing, how much is size, and which curves stand out.
@@ -193,13 +345,16 @@ class FitAccessor:
         """
         from xwarp._analyses.diagnostics import diagnostics
 
+        if fits.has(self._fit, "weights") or fits.has(self._fit, "subject"):
+            warn("Diagnostics count all curves alike, whatever their weights and subjects.")
         return diagnostics(self._fit)
 
     @property
     def plot(self) -> "FitPlots":
         """Figures: call it for an overview, or call one of its panels with ``ax=``.
 
-        On what `events`, `compare`, `trend` or `modes` gave, calling it draws that answer.
+        On the answer to a question, such as `events`, calling it draws that answer.
+        ``.plot.map(name)`` draws any variable over two batch dimensions.
 
         Examples
         --------

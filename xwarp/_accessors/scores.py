@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xwarp._accessors.docs import documented
-from xwarp._labels.units import without_pint
+from xwarp._labels.plain import with_plain_numbers
 
 
 class ScoreCalls:
@@ -14,7 +14,7 @@ class ScoreCalls:
 
     @property
     def _data(self) -> xr.DataArray:
-        return without_pint(self._given)
+        return with_plain_numbers(self._given)
 
     @documented
     def ecdf(

@@ -9,8 +9,9 @@ import xarray as xr
 from xwarp._analyses import estimate
 from xwarp._analyses.reference import against
 from xwarp._labels.layout import Layout
-from xwarp._labels.options import Options, check_names, make_request
+from xwarp._labels.options import Options, check_names, make_request, weighing_in
 from xwarp._labels.results import surviving_coords
+from xwarp._labels.variables import blockwise
 from xwarp._messages import silenced
 from xwarp._numerics.curves import pack_rows
 from xwarp._statistics.shapes import rough_classes
@@ -25,11 +26,11 @@ def cluster(data: xr.DataArray, count: int, options: Options) -> xr.DataArray:
     check_names(options)
     if options.get("method", "elastic") not in ("auto", "elastic"):
         raise ValueError("Clusters are found by the elastic method. Drop method=.")
-    if options.get("weights") is not None:
-        raise ValueError("Clusters weigh all curves alike. Drop weights=.")
+    for option in weighing_in(options):
+        raise ValueError(f"Clusters weigh all curves alike. Drop {option}=.")
     options = {**options, "method": "elastic"}
     layout = Layout.of(data, options)
-    make_request([], options, layout.axis, layout.grid, batched=False)  # checks the options
+    make_request([], options, layout.axis, layout.grid)  # checks the options
     most = len(layout.names) // _FEWEST_MEMBERS
     if not isinstance(count, numbers.Integral) or not 2 <= count <= most:
         raise ValueError(
@@ -39,30 +40,29 @@ def cluster(data: xr.DataArray, count: int, options: Options) -> xr.DataArray:
     core = [one for one in (layout.curve_dim, layout.channel_dim, layout.sample_dim) if one]
     blank = layout.data.isel(dict.fromkeys(layout.batch_dims, 0), drop=True).transpose(*core)
     blank = blank.copy(data=np.broadcast_to(0.0, blank.shape))
+    blank = blank.assign_coords({core[0]: np.arange(len(blank))})  # for weights to follow curves
 
-    def on_slice(values: Floats) -> Ints:
+    given = layout.value_weights(options)
+    weights = [] if given is None else [given]
+
+    def on_slice(values: Floats, *weights: Floats) -> Ints:
+        own: Options = {**options}
+        for one in weights:
+            values, own["value_weights"] = np.where(one > 0, values, np.nan), blank.copy(data=one)
         packed = pack_rows(layout.times.values, values.reshape(len(values), -1, values.shape[-1]))
         varying = varying_rows(packed)
         labels = np.full(len(values), -1)
         if len(varying) >= _FEWEST_MEMBERS * count:
             curves = blank.copy(data=values)[varying]
             start = rough_classes(packed.take(varying), count)
-            labels[varying] = _in_order_of_appearance(_refined(curves, start, options))
+            labels[varying] = _in_order_of_appearance(_refined(curves, start, own))
         elif not layout.batch_dims:
             raise ValueError(f"Only {len(varying)} curves vary, too few for {count} clusters.")
         return labels
 
-    labels = xr.apply_ufunc(
-        on_slice,
-        layout.data.variable,
-        input_core_dims=[core],
-        output_core_dims=[core[:1]],
-        vectorize=True,
-        keep_attrs=False,
-        dask="parallelized",
-        output_dtypes=[int],
-        dask_gufunc_kwargs={"allow_rechunk": True},
-    ).transpose(*data.dims, missing_dims="ignore")
+    inputs = [(one, core) for one in (layout.data.variable, *weights)]
+    labels = blockwise(on_slice, inputs, [core[:1]], dtype=int, one_by_one=True)
+    labels = labels.transpose(*data.dims, missing_dims="ignore")
     attrs = {"long_name": "cluster by shape; -1 for a curve that is missing or constant"}
     return xr.DataArray(
         labels, surviving_coords(layout.data, labels.dims), name="cluster", attrs=attrs

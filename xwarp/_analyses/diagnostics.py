@@ -77,7 +77,7 @@ def _labelled(layout: Layout, *measures: xr.Variable) -> xr.Dataset:
         ),
         "phase_variation": (phase, "mean square due to timing", squared(units).get("units")),
         "phase_share": (
-            phase / total.where(total > 0),
+            (phase / total.where(total > 0)).where(phase != 0, 0),
             "share of the variation due to timing",
             "1",
         ),
@@ -157,7 +157,8 @@ def _measure(views: _Views | None, usable: Flags) -> tuple[Any, ...]:
     coupling = weighted / squares if squares > 0 else 1.0
     left, variance = integral(after.covariance()[0]), integral(before.covariance()[0])
     phase = coupling * integral(mean**2) - integral(before.mean()[0] ** 2)
-    removed = 1 - left / variance if variance > 1e-24 * squares else 0.0
+    differ = variance > 1e-24 * squares  # identical curves leave only rounding to be shared out
+    phase, removed = np.where(differ, phase, 0.0), 1 - left / variance if differ else 0.0
 
     delay[usable] = np.sqrt(integral((views.reached - grid) ** 2))
     distance[usable] = np.sqrt(integral((views.after - centre - mean) ** 2))

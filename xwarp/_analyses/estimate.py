@@ -38,9 +38,11 @@ def _prepare(
     layout = Layout.of(data, options)
     if "levels" in extra:
         extra["levels"] = in_units(extra["levels"], units_of(data), "levels")
-    batched = bool(layout.batch_dims)
-    request = make_request(wanted, options, layout.axis, layout.grid, batched, **extra)
+    request = make_request(wanted, options, layout.axis, layout.grid, **extra)
     if request.period:
         layout.check_period(request.period)
-    sample = layout.sample(options.get("landmarks"), layout.batch_dims)
-    return layout, replace(sample, weights=layout.weights(options.get("weights"))), request
+    sample = layout.sample(options, layout.batch_dims)
+    weights, subjects = layout.weights(options)
+    if subjects:
+        request = replace(request, trials=subjects.usual_trials)
+    return layout, replace(sample, weights=weights, subjects=subjects), request

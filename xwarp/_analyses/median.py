@@ -8,8 +8,11 @@ from xwarp._analyses.slices import Answer, Slices
 from xwarp._labels.cf import with_links
 from xwarp._labels.options import Options
 from xwarp._labels.results import descriptive_attrs, surviving_coords
+from xwarp._numerics.batches import weighted_median
+from xwarp._numerics.curves import pack_rows
 from xwarp._numerics.interpolate import interpolate
 from xwarp._statistics.clock import support
+from xwarp._statistics.move import cyclic_inverse
 from xwarp._statistics.registered import Registered
 from xwarp._typing import Floats
 
@@ -30,21 +33,14 @@ def structural_median(data: xr.DataArray, options: Options) -> xr.DataArray:
 
 
 def _median(fit: Registered) -> dict[str, Floats]:
-    values, delays = (_column_medians(one, fit.weights) for one in (fit.sizes(), fit.delays()))
-    known = ~np.isnan(values + delays)
-    grid, clock = fit.grid[known], np.maximum.accumulate((fit.grid + delays)[known])
+    values, delays = (
+        weighted_median(one.swapaxes(1, 2), fit.weights) for one in (fit.sizes(), fit.delays())
+    )
+    times = np.fmax.accumulate(fit.grid + delays, axis=1) + 0 * (values + delays)
+    clocks = pack_rows(fit.grid, times[:, None])
     if fit.period:
-        stages = fit.grid - np.interp(fit.grid, clock, clock - grid, period=fit.period)
+        stages = cyclic_inverse(clocks, fit.grid, fit.period)
     else:
-        stages = interpolate(support(fit.grid, clock[:1], clock[-1:]), clock, grid)[0]
-    return {"structural_median": fit.read(np.where(known, values, np.nan)[None], stages)[0]}
-
-
-def _column_medians(values: Floats, weights: Floats) -> Floats:
-    """If half of the weight lies on either side of a gap, its middle."""
-    order = np.argsort(values, axis=0)
-    ordered = np.take_along_axis(values, order, axis=0)
-    below = np.cumsum(weights[order] * ~np.isnan(ordered), axis=0)
-    sides = [np.argmax(below > below[-1] * (0.5 + hair), axis=0) for hair in (-1e-12, 1e-12)]
-    medians = np.take_along_axis(ordered, np.array(sides), axis=0).mean(axis=0)
-    return np.where(below[-1] > 0, medians, np.nan)
+        inside = support(fit.grid, clocks.values[:, 0, 0], clocks.last_values[:, 0])
+        stages = interpolate(inside, clocks.values[:, 0], clocks.times)
+    return {"structural_median": fit.read(values + 0 * times, stages)}

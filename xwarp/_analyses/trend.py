@@ -1,66 +1,52 @@
 """Whether timing or size changes along a number or date."""
 
-from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xwarp._analyses.slices import Answer, Slices
+from xwarp._analyses.slices import Slices
+from xwarp._analyses.study import Fact, Study, effects, tests
+from xwarp._labels.facts import Covariate
 from xwarp._labels.results import free_name
-from xwarp._labels.time import DAY, TimeAxis, as_times
-from xwarp._messages import listed
-from xwarp._statistics import trends
+from xwarp._labels.units import combined
+from xwarp._statistics import linear
 from xwarp._statistics.registered import Registered
 from xwarp._typing import Floats
 
-_CALENDAR_UNITS = {"M": (365.25 * DAY, "year"), "O": (365.25 * DAY, "year"), "m": (DAY, "day")}
-_BAND = ("bound", "grid")
-_ANSWERS = {
-    "timing_pvalue": Answer((), "number", "p-value of no trend in timing", False),
-    "amplitude_pvalue": Answer((), "number", "p-value of no trend in size or shape"),
-    "timing_slope": Answer(("grid",), "delay", "change in the delay", False),
-    "timing_slope_band": Answer(_BAND, "delay", "simultaneous band of the change in delay", False),
-    "amplitude_slope": Answer(("grid",), "value", "change in the value"),
-    "amplitude_slope_band": Answer(_BAND, "value", "simultaneous band of the change in value"),
-}
+_SLOPES = effects("slope", "change in the delay", "change in the value")
+_LEVEL, _SLOPE = np.array([[1.0], [0.0]]), np.array([[0.0, 1.0]])
 
 
-def trend(fit: xr.Dataset, along: Hashable | xr.DataArray) -> xr.Dataset:
-    slices = Slices.of(fit, fewest=trends.FEWEST_CURVES)
-    fact, request = slices.fact(along, "along"), slices.request("simultaneous")
-    covariate, unit = _as_numbers(fact, slices)
-    order = np.argsort(covariate, kind="stable")
-    slices.warn_if_unwarped()
+def trend(fit: xr.Dataset, along: Fact, subject: Fact | None, serial: Any) -> xr.Dataset:
+    slices = Slices.of(fit, fewest=6)
+    fact, study = slices.fact(along, "along"), Study.of(slices, subject)
+    covariate, request = Covariate.of(fact), slices.request("simultaneous")
+    matrix = np.column_stack([np.ones(len(fact)), covariate.values - covariate.values.mean()])
+    design = study.design(matrix, covariate.ranks(serial, study.has_subjects))
+    slices.warn_of_timing()
 
-    def question(fit: Registered) -> dict[str, Floats | float]:
-        found: dict[str, Floats | float] = {}
-        for name, values in (("timing", fit.delays()), ("amplitude", fit.sizes())):
-            slope, band, pvalue = trends.trend(values[order], covariate[order], fit.shares, request)
-            found |= {f"{name}_slope": slope, f"{name}_slope_band": band, f"{name}_pvalue": pvalue}
+    def question(fit: Registered) -> dict[str, Floats]:
+        found: dict[str, Floats] = {}
+        for name, response in linear.Response.both(fit).items():
+            parts = design.parts(response)
+            tested = linear.test(response, parts, _LEVEL, request.seed)
+            effect = plain = linear.estimate(response, parts, _SLOPE, request.confidence)
+            if design.ranks is not None:  # the correlation is a guess, and is kept out of the slope
+                parts = replace(design, ranks=None, units=study.units).parts(response)
+                plain = linear.estimate(response, parts, _SLOPE, request.confidence)
+            found |= {
+                f"{name}_pvalue": tested.pvalue,
+                f"{name}_local_pvalue": tested.local_pvalue,
+                f"{name}_slope": plain.estimate[:, 0],
+                f"{name}_slope_band": plain.estimate + effect.margins[:, :, 0],
+            }
         return found
 
-    result = slices.ask("trend", question, _ANSWERS, {})
-    for name in (name for name in _ANSWERS if "slope" in name):
+    result = slices.ask("trend", question, tests("no trend in") | _SLOPES, {})
+    for name in _SLOPES:
         attrs = result[free_name(name, slices.layout)].attrs
-        attrs["long_name"] += f" per {unit or fact.name or 'unit'}"
-        if unit and "units" in attrs:
-            attrs["units"] = "/".join(
-                one if one.isidentifier() else f"({one})" for one in (attrs["units"], unit)
-            )
+        attrs["long_name"] += f" per {covariate.unit or fact.name or 'unit'}"
+        attrs |= combined((attrs.get("units"), 1), (covariate.unit, -1))
     return result
-
-
-def _as_numbers(fact: xr.DataArray, slices: Slices) -> tuple[Floats, str | None]:
-    if (missing := fact.isnull().values).any():
-        raise ValueError(
-            f"along= has no value for {listed(slices.layout.names[missing])}. "
-            "Fill it in, or leave those curves out with fit.sel()."
-        )
-    if fact.dtype.kind in "SUTb":
-        raise TypeError("along= must hold numbers or dates. For groups, use .warp.compare(by=).")
-    values = as_times(fact, "along")
-    if (values == values[0]).all():
-        raise ValueError(f"along= is {values[0]} for every curve, so there can be no trend.")
-    axis = TimeAxis.of(fact, "along")
-    length, unit = _CALENDAR_UNITS.get(values.dtype.kind, (1.0, axis.measure[1]))
-    return axis.elapsed(values) / length, unit

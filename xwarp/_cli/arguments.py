@@ -9,6 +9,7 @@ from xwarp._methods import METHODS
 from xwarp._statistics.request import END_OPTIONS, KINDS
 from xwarp._version import __version__
 
+OUTPUTS = ("output", "table", "mean_csv", "events_csv", "plot")
 TABLE_FLAGS = (
     *("header", "sheet", "delimiter", "decimal", "encoding", "dayfirst", "time_format"),
     *("curves", "curve", "time", "value", "exclude", "missing"),
@@ -29,7 +30,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     def command(name: str, text: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
 
-    _add_fit(command("fit", "Fit the curves in a NetCDF file or a table, and save the fit."))
+    _add_fit(command("fit", "Fit the curves in a NetCDF file or a table, and save the results."))
     _add_equate(command("equate", "Add structural scores and overall ranks to a file of scores."))
     demo = command("demo", "Fit twenty solar cycles, and save the fit and a figure.")
     demo.add_argument(
@@ -42,12 +43,16 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     )
     demo.add_argument("--overwrite", action="store_true", help="replace files that no demo made")
     given = parser.parse_args(arguments)
+    if given.command == "fit" and not any(getattr(given, name) for name in OUTPUTS):
+        commands.choices["fit"].error(
+            "give an output: -o, --table, --plot, --mean-csv or --events-csv"
+        )
     given.flags = set(re.findall(r"--[\w-]+", commands.choices[given.command].format_usage()))
     return given
 
 
-def _add_files(parser: argparse.ArgumentParser) -> Any:
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE")
+def _add_files(parser: argparse.ArgumentParser, needs_output: bool) -> Any:
+    parser.add_argument("-o", "--output", type=Path, required=needs_output, metavar="FILE")
     parser.add_argument("--overwrite", action="store_true", help="replace existing outputs")
     table = parser.add_argument_group("tables")
     table.add_argument("--header", type=int, metavar="ROW", help="the header's row; 0 for none")
@@ -65,12 +70,17 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "input", type=Path, nargs="+", help="a NetCDF file or a table; or tables of a curve each"
     )
-    table = _add_files(parser)
+    table = _add_files(parser, needs_output=False)
     table.add_argument(
         "--dayfirst", action=argparse.BooleanOptionalAction, help="is 01/02/2024 in February?"
     )
     table.add_argument("--curves", choices=("columns", "rows"), help="default: by the header")
-    table.add_argument("--curve", metavar="COLUMN", help="the curves' names, in a long table")
+    table.add_argument(
+        "--curve",
+        action="append",
+        metavar="COLUMN",
+        help="the curves' names, in a long table; repeat it for several",
+    )
     table.add_argument(
         "--time", action="append", metavar="COLUMN", help="repeat it for several; none counts rows"
     )
@@ -92,20 +102,36 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         "--plot", type=Path, metavar="FIGURE", help="save an overview, as .png, .pdf or .svg"
     )
 
-    tables = parser.add_argument_group("results as CSV")
+    tables = parser.add_argument_group("results")
+    tables.add_argument(
+        "--table", type=Path, metavar="FILE", help="a row for each curve, as .csv or .xlsx"
+    )
     tables.add_argument("--mean-csv", type=Path, metavar="FILE", help="the mean and its band")
-    tables.add_argument("--events-csv", type=Path, metavar="FILE", help="each curve's event times")
+    tables.add_argument(
+        "--events-csv", type=Path, metavar="FILE", help="a row for each curve and event, in full"
+    )
     tables.add_argument(
         "--at",
         nargs="+",
         metavar="EVENT",
-        help="structural times, or peak (the default), trough, steepest_rise, steepest_fall",
+        help="structural times, or peak, trough, steepest_rise, steepest_fall, lag, 'rise 20%%', "
+        "'fall 50%%'",
+    )
+    tables.add_argument(
+        "--within", nargs=2, metavar=("START", "END"), help="the times between which to seek them"
+    )
+    tables.add_argument(
+        "--by", metavar="NAME", help="test the groups of this column, and colour the figure by it"
     )
 
     series = parser.add_argument_group("long series")
     series.add_argument("--split", choices=("year", "month", "day"), help="cut it into curves")
     series.add_argument(
-        "--start-month", type=int, default=1, metavar="MONTH", help="10 for water years"
+        "--start-month",
+        type=lambda text: text if text == "auto" else int(text),
+        default=1,
+        metavar="MONTH",
+        help="10 for water years; auto for each slice's quietest",
     )
     series.add_argument(
         "--keep-incomplete", action="store_true", help="keep partial first and last periods"
@@ -126,7 +152,10 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     )
     estimator.add_argument("--stiffness", type=lambda text: text if text == "auto" else float(text))
     estimator.add_argument(
-        "--ends", choices=END_OPTIONS, help="do first and last samples correspond?"
+        "--ends",
+        metavar="START[,END]",
+        type=_ends,
+        help=f"do first and last samples correspond? {', '.join(END_OPTIONS)}",
     )
     estimator.add_argument("--period", metavar="LENGTH", help="of cyclic curves, such as 24 or 1D")
     estimator.add_argument(
@@ -137,6 +166,12 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     )
     estimator.add_argument(
         "--weights", metavar="NAME", help="the variable or column with each curve's weight"
+    )
+    estimator.add_argument(
+        "--subject", metavar="NAME", help="the variable or column that says who each curve is from"
+    )
+    estimator.add_argument(
+        "--value-weights", metavar="NAME", help="the variable or column with each value's weight"
     )
     for role in ("curve", "time", "channel"):
         estimator.add_argument(f"--{role}-dim", metavar="DIM")
@@ -159,7 +194,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
 
 def _add_equate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", type=Path, help="a NetCDF file or a table")
-    _add_files(parser)
+    _add_files(parser, needs_output=True)
     parser.add_argument(
         "--score", required=True, metavar="COLUMN", help="the column or variable of scores"
     )
@@ -168,3 +203,10 @@ def _add_equate(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--dim", help="the dimension within a group, for padded NetCDF arrays")
     parser.add_argument("--ties", choices=("mean", "middle", "upper"), default="mean")
+
+
+def _ends(text: str) -> str | tuple[str, ...]:
+    words = tuple(text.replace(",", " ").split())
+    if len(words) not in (1, 2) or not set(words) <= set(END_OPTIONS):
+        raise argparse.ArgumentTypeError(f"give one or two of {', '.join(END_OPTIONS)}: fixed,free")
+    return words if len(words) == 2 else words[0]

@@ -7,7 +7,6 @@ import xarray as xr
 
 from xwarp import tutorial
 from xwarp._cli.files import writing
-from xwarp._cli.report import headline
 
 _TITLE = "Made by xwarp demo"
 
@@ -24,7 +23,7 @@ def run(given: Namespace) -> None:
         _before_and_after(fit, drafts[1])
     mean = fit["structural_mean"]
     print(
-        headline(fit),
+        fit.warp.summary(),
         f"The typical cycle peaks at {float(mean.max()):.0f} after {float(mean.idxmax()):.1f} "
         f"years; the pointwise mean reaches {float(cycles.mean('curve').max()):.0f}",
         *(f"Wrote {target}" for target in targets),

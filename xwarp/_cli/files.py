@@ -1,6 +1,7 @@
 """Telling inputs apart, and writing files so that nothing is lost."""
 
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -43,6 +44,8 @@ def writing(
         _check(targets, sources, overwrite)  # one may have appeared meanwhile
         for draft, final in zip(drafts, finals, strict=True):
             if draft.exists():
+                if final.exists():
+                    shutil.copymode(final, draft)
                 os.replace(draft, final)
 
 

@@ -10,12 +10,15 @@ from typing import Any
 import xarray as xr
 
 from xwarp._cli import inputs, netcdf, report, tables
+from xwarp._cli.arguments import OUTPUTS
 from xwarp._cli.files import TABLE_SUFFIXES, is_table, writing
-from xwarp._config import set_options
-from xwarp._labels import fits
+from xwarp._labels import fits, geometries
+from xwarp._labels.layout import Layout
 from xwarp._labels.options import DIMENSION_OPTIONS, dimensions_in
-from xwarp._progress import QUIET_SECONDS, someone_is_watching
 from xwarp._tables.files import expanded
+from xwarp._tasks.options import set_options
+from xwarp._tasks.progress import QUIET_SECONDS, someone_is_watching
+from xwarp._tasks.threads import pool
 
 _FITTING = (
     *DIMENSION_OPTIONS,
@@ -28,46 +31,64 @@ _FITTING = (
     "seed",
 )
 _LENGTHS = ("period", "max_shift")
+_USUAL_EVENTS = ["rise 50%", "steepest_rise", "peak"]
 _FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
 def run(given: Namespace) -> None:
     _check(given)
     sources = expanded(given.input)
-    targets = list(filter(None, (given.output, given.mean_csv, given.events_csv)))
-    figures = [given.plot] if given.plot else []
-    with writing(targets + figures, sources, given.overwrite) as files, ExitStack() as stack:
-        drafts = dict(zip(targets + figures, files, strict=True))
+    targets = {name: path for name in OUTPUTS if (path := getattr(given, name))}
+    with writing([*targets.values()], sources, given.overwrite) as files, ExitStack() as stack:
+        drafts = dict(zip(targets, files, strict=True))
+        saved = drafts.get("output", files[0].with_name(f"{files[0].name}.nc"))
         stack.enter_context(set_options(threads=given.threads))
-        _fit(given, stack).to_netcdf(drafts[given.output], engine="netcdf4")
+        first_target = next(iter(targets.values()))
+        with netcdf.plain_errors(sources[0], first_target), ExitStack() as computing:
+            _fit(given, computing).to_netcdf(saved, engine="netcdf4")
         # Read back, a lazy fit is not computed a second time.
-        with netcdf.open_netcdf(drafts[given.output], decode_times=True) as fit:
-            summary = report.headline(fit)
-            if given.mean_csv:
-                tables.write_mean(fit, drafts[given.mean_csv])
-            if given.events_csv:
-                at = [_length(word) for word in given.at or ["peak"]]
-                tables.write_events(fit, at, drafts[given.events_csv])
-            failure = given.plot and _save_overview(fit, drafts[given.plot])
-    print(summary, *(f"Wrote {one}" for one in targets + figures * (not failure)), sep="\n")
+        with netcdf.open_netcdf(saved, decode_times=True) as fit:
+            lines = _write_results(given, fit, drafts)
+            failure = given.plot and _save_overview(fit, given.by, drafts["plot"])
+    written = (path for name, path in targets.items() if not (failure and name == "plot"))
+    print(*lines, *(f"Wrote {path}" for path in written), sep="\n")
     if failure:
-        raise ValueError(f"The fit is saved, but its figure could not be drawn: {failure}")
+        kept = "The fit is saved, but its" if given.output else "The"
+        raise ValueError(f"{kept} figure could not be drawn: {failure}")
+
+
+def _write_results(given: Namespace, fit: xr.Dataset, drafts: dict[str, Path]) -> list[str]:
+    """Gives what to print."""
+    tests = given.by and fit.warp.compare(by=given.by)
+    if given.mean_csv:
+        tables.write_mean(fit, drafts["mean_csv"])
+    if given.events_csv or given.table:
+        at = given.at or (_USUAL_EVENTS if given.table else ["peak"])
+        within = given.within and list(map(_length, given.within))
+        events = fit.warp.events(at=[_length(word) for word in at], within=within)
+    if given.events_csv:
+        tables.write_events(fit, events, drafts["events_csv"])
+    if given.table:
+        tables.write_curves(fit, events, tests, drafts["table"])
+    return [fit.warp.summary(), *(report.tested(tests) if given.by else ())]
 
 
 def _check(given: Namespace) -> None:
     if False in list(map(is_table, given.input)) and len(given.input) > 1:
         raise ValueError("Several inputs must all be tables. Join NetCDF files first.")
-    if given.output.suffix.lower() in (*TABLE_SUFFIXES, *_FIGURES):
+    if given.output and given.output.suffix.lower() in (*TABLE_SUFFIXES, *_FIGURES):
         raise ValueError(
             f"The fit is NetCDF, so {given.output} would mislead. End the name in .nc. For tables "
-            "and a figure, add --mean-csv, --events-csv or --plot."
+            "and a figure, use --table, --mean-csv, --events-csv or --plot."
         )
     if given.plot and given.plot.suffix.lower() not in _FIGURES:
         raise ValueError(f"The name of --plot must end in one of {', '.join(_FIGURES)}.")
     if not given.split and (given.start_month != 1 or given.keep_incomplete):
         raise ValueError("--start-month and --keep-incomplete go with --split.")
-    if given.at and not given.events_csv:
-        raise ValueError("--at goes with --events-csv.")
+    if (given.at or given.within) and not (given.events_csv or given.table):
+        raise ValueError("--at and --within go with --events-csv or --table.")
+    if given.table and given.table.suffix.lower() not in (".csv", ".xlsx"):
+        raise ValueError("The name of --table must end in .csv or .xlsx.")
     for path in filter(None, (given.mean_csv, given.events_csv)):
         if path.suffix.lower() != ".csv":
             raise ValueError(f"{path} is written as CSV. End its name in .csv.")
@@ -80,21 +101,27 @@ def _fit(given: Namespace, stack: ExitStack) -> xr.Dataset:
     if is_table(given.input[0]):
         data, *sources = inputs.from_tables(given, options)
     else:
-        dataset = stack.enter_context(netcdf.open_netcdf(given.input[0]))
+        dataset = geometries.padded(stack.enter_context(netcdf.open_netcdf(given.input[0])))
         data = inputs.from_netcdf(given, dataset, options)
     if given.chunks or given.scheduler:
         data = _on_dask(data, given, stack)
     data = data.copy(data=netcdf.masked(data.variable).data) if sources is None else data
+    weights, time_dim = options.get("value_weights"), options.get("time_dim")
+    curves = (
+        [data] if weights is None else [data, weights.broadcast_like(data).where(data.notnull())]
+    )
     if given.split:
-        data = data.warp.split(
-            by=given.split,
-            start_month=given.start_month,
-            keep_incomplete=given.keep_incomplete,
-            time_dim=options.pop("time_dim", None),
-        )
+        cut = {"by": given.split, "time_dim": time_dim, "keep_incomplete": given.keep_incomplete}
+        data = data.warp.split(start_month=given.start_month, **cut)
+        month = data["start_month"] if given.start_month == "auto" else given.start_month
+        curves = [data, *(one.warp.split(start_month=month, **cut) for one in curves[1:])]
+        options.pop("time_dim", None)
     if given.since_start:
-        data = inputs.since_start(data, dimensions_in(options))
+        curves = [inputs.since_start(one, dimensions_in(options)) for one in curves]
+    data, options["value_weights"] = curves[0], None if weights is None else curves[1]
     print(report.roles(data, dimensions_in(options), sources, given.split), flush=True)
+    if given.by:  # a wrong name should not wait for the fit
+        Layout.of(data, dimensions_in(options)).fact(given.by, "by")
     fit = data.warp.fit(**options)
     if data.chunks:
         fit = fits.with_savable_gaps(fit, fits.layout_of(fit), fits.DATES, may_have_gaps=True)
@@ -139,9 +166,7 @@ def _on_dask(data: xr.DataArray, given: Namespace, stack: ExitStack) -> xr.DataA
             raise ValueError(f"--chunks takes 'auto' or DIM=SIZE, with DIM among {data.dims}.")
         chunks = {dim: size if size == "auto" else int(size) for dim, _, size in pairs}
     # A fit is six times the size of its curves, so chunks are smaller than Dask's usual ones.
-    stack.enter_context(
-        dask.config.set({"array.chunk-size": "16MiB", "num_workers": given.threads})
-    )
+    stack.enter_context(dask.config.set({"array.chunk-size": "16MiB"}))
     if given.scheduler:
         try:
             stack.enter_context(Client(given.scheduler, timeout=10))
@@ -149,18 +174,20 @@ def _on_dask(data: xr.DataArray, given: Namespace, stack: ExitStack) -> xr.DataA
             raise ValueError(
                 f"No Dask scheduler answers at {given.scheduler}. Check the address."
             ) from None
-    elif someone_is_watching():
-        stack.enter_context(ProgressBar(minimum=QUIET_SECONDS, out=sys.stderr))
+    else:  # Dask's own pool would finish its chunks after Ctrl-C
+        stack.enter_context(dask.config.set(pool=stack.enter_context(pool())))
+        if someone_is_watching():
+            stack.enter_context(ProgressBar(minimum=QUIET_SECONDS, out=sys.stderr))
     return data.chunk(chunks)
 
 
-def _save_overview(fit: xr.Dataset, path: Path) -> Exception | None:
+def _save_overview(fit: xr.Dataset, hue: str | None, path: Path) -> Exception | None:
     """Gives what went wrong, since no figure is worth losing the fit for."""
     try:
         import matplotlib.pyplot as plt
 
         plt.switch_backend("agg")
-        figure = fit.warp.plot()
+        figure = fit.warp.plot(hue=hue)
         figure.savefig(path, dpi=120)
         plt.close(figure)
     except Exception as error:

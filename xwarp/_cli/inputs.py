@@ -13,20 +13,28 @@ from xwarp._labels.cf import LINKS_TO_BOUNDS, link_to
 from xwarp._labels.layout import Layout
 from xwarp._tables.layouts import Reading, Wishes
 
+_FACTS = ("landmarks", "weights", "subject", "value_weights")  # options that name a variable
+
 
 def from_tables(given: Namespace, options: dict[str, Any]) -> Reading:
     if given.var or given.landmarks:
         raise ValueError(
             "--var and --landmarks are for NetCDF files. Pick a table's columns with --value."
         )
-    lists = given.time or [], given.value or [], given.exclude or [], given.missing or []
-    wishes = Wishes(given.curve, *lists, given.decimal, given.dayfirst, given.time_format)
+    values = (
+        [*given.value, given.value_weights] if given.value and given.value_weights else given.value
+    )
+    lists = given.time or [], values or [], given.exclude or [], given.missing or []
+    wishes = Wishes(given.curve or [], *lists, given.decimal, given.dayfirst, given.time_format)
     dialect = given.header, given.sheet, given.delimiter, given.encoding
     reading = _tables.read(given.input, wishes, given.curves, *dialect)
+    if given.value_weights:
+        reading = reading._replace(
+            data=_without_weights(reading.data, given.value_weights, options)
+        )
     if "channel" in reading.data.dims:
         options.setdefault("channel_dim", "channel")
-    if given.weights:
-        options["weights"] = given.weights
+    options |= {name: one for name in ("weights", "subject") if (one := getattr(given, name))}
     return reading
 
 
@@ -36,13 +44,15 @@ def from_netcdf(given: Namespace, dataset: xr.Dataset, options: dict[str, Any]) 
             f"--{name.replace('_', '-')} is for tables. For NetCDF, use --var, --curve-dim and "
             "--time-dim."
         )
-    for name in {given.var, given.landmarks, given.weights} - {None, *dataset.variables}:
+    for name in {given.var, *(getattr(given, one) for one in _FACTS)} - {None, *dataset.variables}:
         raise ValueError(
             f"{given.input[0]} has no variable {name!r}. It has {list(dataset.data_vars)}."
         )
-    for option in ("landmarks", "weights"):
+    for option in _FACTS:
         if name := getattr(given, option):
             options[option] = netcdf.facts(dataset, name)
+    if given.by in dataset.data_vars:
+        dataset = dataset.set_coords(given.by)
     return netcdf.prepared(dataset, given.var or _only_variable(given, dataset))
 
 
@@ -61,9 +71,20 @@ def since_start(data: xr.DataArray, options: Any) -> xr.DataArray:
     return data.assign_coords({name: ((curve, sample), elapsed, attrs)})
 
 
+def _without_weights(data: xr.DataArray, name: str, options: dict[str, Any]) -> xr.DataArray:
+    """A table's column of value weights is read as a channel. It goes among the options."""
+    if "channel" not in data.dims or name not in data["channel"]:
+        raise ValueError(
+            f"Found no column {name!r} beside the values. --value-weights needs a table with a "
+            "row for each curve and time."
+        )
+    options["value_weights"], data = data.sel(channel=name, drop=True), data.drop_sel(channel=name)
+    return data.squeeze("channel", drop=True) if data.sizes["channel"] == 1 else data
+
+
 def _only_variable(given: Namespace, dataset: xr.Dataset) -> Hashable:
     links = {link_to(one, key) for one in dataset.variables.values() for key in LINKS_TO_BOUNDS}
-    helpers = {given.landmarks, given.weights, *links}
+    helpers = {*(getattr(given, one) for one in _FACTS), *links}
     names = [name for name, one in dataset.data_vars.items() if one.ndim and name not in helpers]
     if len(names) > 1 and not given.split:
         names = [name for name in names if dataset[name].ndim > 1] or names

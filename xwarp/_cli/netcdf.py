@@ -1,21 +1,29 @@
 """Reading NetCDF as the conventions mean it, where xarray leaves that to its user."""
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xwarp._labels import calendars
+from xwarp._cli.files import is_table
+from xwarp._labels import calendars, geometries
 from xwarp._labels.cf import LINKS_TO_BOUNDS, link_to, mapping_names
 
 
 def open_netcdf(path: Path, decode_times: bool = False) -> xr.Dataset:
     """Without `decode_times`, dates stay numbers until `prepared` decodes those that are used."""
     coder: Any = decode_times and xr.coders.CFDatetimeCoder(time_unit="us")
+    if decode_times:
+        with open_netcdf(path) as raw:
+            coder = {
+                name: calendars.has_dates(one) and coder for name, one in raw.variables.items()
+            }
     try:
+        _check_length(path)
         with warnings.catch_warnings(action="ignore"):
             durations = xr.coders.CFTimedeltaCoder(decode_via_units=False)
             return xr.open_dataset(
@@ -29,9 +37,24 @@ def open_netcdf(path: Path, decode_times: bool = False) -> xr.Dataset:
         ) from None
 
 
+@contextmanager
+def plain_errors(source: Path, target: Path) -> Iterator[None]:
+    """The NetCDF library has one error for all that fails, in reading or in writing."""
+    try:
+        yield
+    except RuntimeError as error:
+        if "NetCDF" not in str(error) and "space" not in str(error) and "large" not in str(error):
+            raise
+        if not is_table(source) and not _is_readable(source):
+            raise ValueError(f"{source} is damaged ({error}). Fetch or make it again.") from None
+        raise OSError(
+            f"Cannot write {target} ({error}). Check that its disk and your quota have room."
+        ) from None
+
+
 def prepared(dataset: xr.Dataset, name: Hashable) -> xr.DataArray:
     """A variable with its dates decoded and its grid mapping beside it. It is not read yet."""
-    data = dataset[name].copy(deep=False)
+    data = geometries.curves_of(dataset, name).copy(deep=False)
     mappings = [one for one in mapping_names(data) if one in dataset.variables]
     if mappings:
         data = data.assign_coords({one: dataset.variables[one] for one in mappings})
@@ -40,6 +63,7 @@ def prepared(dataset: xr.Dataset, name: Hashable) -> xr.DataArray:
         key: _dates(key, masked(one) if one.ndim > 1 else one)
         for key, one in data.coords.variables.items()
         if " since " in str(one.attrs.get("units"))
+        or (one.ndim > 1 and geometries.is_vertical(one))
     }
     return data.assign_coords(times)
 
@@ -93,6 +117,31 @@ def with_bounds(fit: xr.Dataset, dataset: xr.Dataset) -> xr.Dataset:
                 plain = {"_FillValue": None, "coordinates": None}
                 fit[link] = xr.Variable(bounds.dims, bounds.values, bounds.attrs, plain)
     return fit
+
+
+def _check_length(path: Path) -> None:
+    """The NetCDF library reads zeros past the end of a classic file. SciPy's reader refuses."""
+    with path.open("rb") as file:
+        if file.read(4) not in (b"CDF\x01", b"CDF\x02"):
+            return
+    from scipy.io import netcdf_file
+
+    try:
+        with warnings.catch_warnings(action="ignore"), netcdf_file(path, mmap=True):
+            pass
+    except (ValueError, TypeError, IndexError, KeyError):
+        raise ValueError(f"{path} is cut short or damaged. Fetch or make it again.") from None
+
+
+def _is_readable(path: Path) -> bool:
+    try:
+        with xr.open_dataset(path, engine="netcdf4", decode_cf=False, cache=False) as dataset:
+            for variable in dataset.variables.values():
+                for k in range(len(variable)) if variable.ndim > 1 else [...]:
+                    variable[k].load()
+    except (RuntimeError, OSError):
+        return False
+    return True
 
 
 def _dates(name: Hashable, variable: xr.Variable) -> xr.Variable:

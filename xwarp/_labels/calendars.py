@@ -69,14 +69,20 @@ def after(origin: Any, durations: NDArray[np.timedelta64]) -> NDArray[Any]:
     return dates
 
 
+def has_dates(times: xr.Variable) -> bool:
+    """As numbers. CF's calendar "none" is for runs at a fixed time of year, which have no dates."""
+    counts = " since " in str(times.attrs.get("units")) and times.dtype.kind in "iuf"
+    return counts and str(times.attrs.get("calendar")).lower() != "none"
+
+
 def decoded(times: xr.Variable) -> xr.Variable:
     """Numbers with units such as "days since 2000-01-01" as dates; anything else as it is.
 
     Months and years are those of the calendar, and gaps stay gaps: xarray sees to neither.
     """
-    unit, since, origin = str(times.attrs.get("units", "")).partition(" since ")
-    if not since or times.dtype.kind not in "iuf":
+    if not has_dates(times):
         return times
+    unit, _, origin = times.attrs["units"].partition(" since ")
     numbers, attrs = np.asarray(times), dict(times.attrs)
     known, months = ~np.isnan(numbers), _MONTHS_IN.get(unit.strip().lower().removesuffix("s"))
     if re.fullmatch(r"\d+-\d+", origin.strip()):

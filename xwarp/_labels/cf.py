@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from xwarp._labels import calendars, zones
-from xwarp._labels.time import TimeAxis, as_times
-from xwarp._labels.units import Labelled
+from xwarp._labels.plain import Labelled
+from xwarp._labels.time import TimeAxis, as_times, exact_encoding
 
-CONVENTIONS = "CF-1.8"
+CONVENTIONS = "CF-1.9"  # the first to allow 64-bit integers
 LINKS_TO_BOUNDS = ("bounds", "climatology")
 
 
@@ -60,7 +60,7 @@ def with_links(result: Labelled, source: xr.DataArray) -> Labelled:
 
 
 def savable_coords(coords: xr.Dataset) -> xr.Dataset:
-    """Files know no zones, so zoned times become local ones. NetCDF 3 has no 64-bit integers."""
+    """Files know no zones, so zoned times become local ones."""
     local = {}
     for name, one in coords.variables.items():
         if one.dtype.kind in "MO" and "time_zone" not in one.attrs and (zone := zones.zone_of(one)):
@@ -72,8 +72,7 @@ def savable_coords(coords: xr.Dataset) -> xr.Dataset:
     coords = coords.assign_coords(local) if local else coords
     for one in coords.variables.values():
         if one.dtype.kind in "mM" or _holds_cftime(one):
-            one.encoding["dtype"] = "float64"
-            one.encoding["_FillValue"] = np.nan
+            one.encoding |= exact_encoding(one.values)
             one.encoding.pop("missing_value", None)
     return coords
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
+from xwarp._labels import geometries
 from xwarp._labels.options import Options
 
 
@@ -23,11 +24,13 @@ def find_roles(
     channel_dim = _given(data, options, "channel_dim", data.dims)
     curve_dim = _given(data, options, "curve_dim", data.dims)
     time_name = _given(data, options, "time_dim", timelike)
+    instance, vertical = geometries.roles(data)
     if curve_dim is None:
-        guesses = (data.attrs.get("curve_dim"), like and like.curve_dim, "curve")
+        guesses = [data.attrs.get("curve_dim"), like and like.curve_dim, "curve", instance]
         curve_dim = _first(guesses, set(data.dims) - {time_name})
     if time_name is None:
-        guesses = (data.attrs.get("time_dim"), like and like.time_name, "time")
+        of_profiles = vertical if curve_dim == instance else None
+        guesses = [data.attrs.get("time_dim"), like and like.time_name, of_profiles, "time"]
         time_name = _first(guesses, set(timelike) - {curve_dim})
 
     free = [dim for dim in data.dims if dim not in (channel_dim, *batch_dims)]

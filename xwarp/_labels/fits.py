@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from xwarp._labels import cf, models
+from xwarp._labels.facts import Groups
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import (
     FORMAT,
@@ -15,9 +16,9 @@ from xwarp._labels.options import (
     from_attributes,
     to_attributes,
 )
+from xwarp._labels.plain import with_plain_numbers
 from xwarp._labels.results import descriptive_attrs, free_name, new_coords, time_variable, variable
 from xwarp._labels.time import TimeAxis
-from xwarp._labels.units import without_pint
 from xwarp._statistics.request import FIT, Request
 from xwarp._version import __version__
 
@@ -28,26 +29,38 @@ DATES = ("warps", "warps_band", "inverse_mean", "inverse_mean_band", "landmarks"
 def assemble(
     arrays: dict[str, Any], layout: Layout, options: Options, request: Request
 ) -> xr.Dataset:
+    """Of the results that were asked for; with the model, if the request has a shelf for it."""
     data = layout.data
     variables = {"observed": xr.Variable(data.dims, data.data.copy(), descriptive_attrs(data))}
     variables |= {
-        name: variable(name, arrays[name], layout, request) for name in FIT if name != "level"
+        name: variable(name, arrays[name], layout, request)
+        for name in FIT
+        if name in arrays.keys() - {"level"}
     }
     if (landmarks := options.get("landmarks")) is not None:
         variables["landmarks"] = _landmarks(landmarks, layout)
     if (weights := options.get("weights")) is not None:
         given = layout.fact(weights, "weights").values.astype(float)
         variables["weights"] = xr.Variable([layout.curve_dim], given, {"long_name": "weight"})
+    if (subject := options.get("subject")) is not None:
+        codes, labels = Groups.of(layout.fact(subject, "subject"), "subject")
+        variables["subject"] = xr.Variable(
+            [layout.curve_dim], labels[codes], {"long_name": "subject"}
+        )
+    if (each := layout.value_weights(options)) is not None:
+        described = {"long_name": "relative precision of each value"}
+        variables["value_weights"] = xr.Variable(each.dims, each.data.astype(float), described)
     if data.name is not None:
         for name in ("observed", "aligned", "structural_mean", "structural_mean_band"):
-            variables[name].attrs.setdefault("long_name", str(data.name))
+            if name in variables:
+                variables[name].attrs.setdefault("long_name", str(data.name))
     coords = cf.savable_coords(data.coords.to_dataset().copy(deep=True))
     if layout.own_times:  # the structural grid takes the name of the observed times
         coords = coords.rename({layout.time_name: _observed_time(layout.time_name)})
-    assert request.shelf
     named = {free_name(name, layout): found for name, found in variables.items()}
-    added = new_coords(("grid", "bound", "level"), arrays, layout, request)
-    stored, indexes = models.labelled(arrays, layout, request.shelf)
+    added = new_coords({"grid", "bound"} | arrays.keys() & {"level"}, arrays, layout, request)
+    shelf = request.shelf
+    stored, indexes = models.labelled(arrays, layout, shelf) if shelf else ({}, xr.Coordinates())
     fit = xr.Dataset(named | stored, _joined(coords.coords, indexes, xr.Coordinates(added)))
     dims = {
         "curve_dim": layout.curve_dim,
@@ -104,7 +117,7 @@ def with_savable_gaps(
 def current(fit: xr.Dataset) -> xr.Dataset:
     """With attributes that name the dimensions as they are now, whatever was renamed."""
     check_fit(fit)
-    fit = without_pint(fit)
+    fit = with_plain_numbers(fit)
 
     def only_in(name: str, *others: str) -> set[Hashable]:
         if not all(has(fit, one) for one in (name, *others)):
@@ -207,5 +220,5 @@ def _observed_time(time_name: Hashable) -> str:
 
 def _landmarks(landmarks: xr.DataArray, layout: Layout) -> xr.Variable:
     dims = [*layout.batch_dims, layout.curve_dim, free_name("landmark", layout)]
-    shares = layout.sample(landmarks, layout.batch_dims).landmarks
+    shares = layout.sample({"landmarks": landmarks}, layout.batch_dims).landmarks
     return time_variable(xr.Variable(dims, shares.copy(), {"long_name": "landmark"}), layout)

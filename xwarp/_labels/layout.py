@@ -6,15 +6,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xwarp._labels.cf import as_dates
 from xwarp._labels.dimensions import Roles, find_roles, listing
-from xwarp._labels.options import Options
+from xwarp._labels.facts import Groups, balanced, checked_weights, fact_of
+from xwarp._labels.matching import same_labels
+from xwarp._labels.options import Options, ends_of
+from xwarp._labels.plain import with_plain_numbers
 from xwarp._labels.time import TimeAxis
-from xwarp._labels.units import Labelled, in_units, without_pint
+from xwarp._labels.units import in_units
+from xwarp._messages import Names, spelled
 from xwarp._pipeline.blocks import Sample
+from xwarp._statistics.subjects import Subjects
 from xwarp._typing import Floats, Ints
 
 # Curves with so few times of their own get a finer grid, as far as all their times together allow.
@@ -48,7 +52,7 @@ class Layout:
         axis = TimeAxis.of(
             time.transpose(..., roles.sample_dim) if time.ndim > 1 else time, roles.time_name
         )
-        wide = options.get("ends") == "free" or options.get("period") is not None
+        wide = "free" in ends_of(options) or options.get("period") is not None
         layout = cls(data, *roles, reference.axis.for_times_like(axis) if reference else axis, wide)
         layout._check_times()
         return layout
@@ -120,48 +124,66 @@ class Layout:
             np.array(["the curve"]) if self.curve_dim is None else self.data[self.curve_dim].values
         )
 
-    def sample(self, landmarks: xr.DataArray | None, batch_dims: Collection[Hashable]) -> Sample:
-        core = (self.curve_dim, self.channel_dim, self.sample_dim)
-        values = self.data.variable.transpose(
-            *batch_dims, *(dim for dim in core if dim is not None)
-        ).data
-        values = values[(..., *(None if dim is None else slice(None) for dim in core))][
-            ..., self.order
-        ]
+    def sample(self, options: Options, batch_dims: Collection[Hashable]) -> Sample:
+        """With the landmarks and the value weights among the options."""
+        core, landmarks = (
+            (self.curve_dim, self.channel_dim, self.sample_dim),
+            options.get("landmarks"),
+        )
+
+        def plain(variable: xr.Variable) -> Any:
+            array = variable.transpose(*batch_dims, *(dim for dim in core if dim is not None)).data
+            return array[(..., *(None if dim is None else slice(None) for dim in core))][
+                ..., self.order
+            ]
+
+        values, weights = plain(self.data.variable), self.value_weights(options)
+        if weights is not None:
+            missing = (weights == 0) | weights.isnull() | self.data.variable.isnull()
+            precision = np.result_type(self.data.dtype, np.float32)
+            both = (one.astype(precision).where(~missing) for one in (self.data.variable, weights))
+            values = np.concatenate([plain(one) for one in both], axis=-2)
         times = self.times.values if self.own_times else self.grid[None]
         marks = np.empty((*values.shape[:-2], 0))
         if landmarks is not None:
             marks = self._landmarks(landmarks, batch_dims).reshape(*values.shape[:-2], -1)
-        return Sample(np.ascontiguousarray(times), values, self.names, marks)
+        names = Names(self.names, tuple((str(dim), self.data[dim].values) for dim in batch_dims))
+        return Sample(
+            np.ascontiguousarray(times), values, names, marks, weighted=weights is not None
+        )
 
     def fact(self, given: Hashable | xr.DataArray, option: str) -> xr.DataArray:
-        """Something known of each curve, as an array or as the name of a coordinate."""
-        curve = self.curve_dim
-        if not isinstance(given, xr.DataArray):
-            if not isinstance(given, Hashable) or given not in (*self.data.coords, curve):
-                known = [name for name, one in self.data.coords.items() if one.dims == (curve,)]
-                raise ValueError(
-                    f"{option}= must be a DataArray along '{curve}', or name a coordinate along "
-                    f"it: one of {known}."
-                )
-            given = self.data[given]
-        if given.dims != (curve,):
-            raise ValueError(f"{option}= must run along '{curve}' alone, not {given.dims}.")
-        return same_labels(without_pint(given), self.data, [curve], f"{option}= array").compute()
+        return fact_of(self.data, self.curve_dim, given, option)
 
-    def weights(self, given: Hashable | xr.DataArray | None) -> Floats | None:
-        """Scaled so that they add up to Kish's effective number of curves."""
-        if given is None:
+    def weights(self, options: Options) -> tuple[Floats | None, Subjects | None]:
+        """They add up to the effective number of curves, or of subjects."""
+        weights, subject = options.get("weights"), options.get("subject")
+        if weights is None and subject is None:
+            return None, None
+        units = np.arange(len(self.names))
+        given = (
+            1.0 + 0 * units if weights is None else checked_weights(self.fact(weights, "weights"))
+        )
+        if subject is None:
+            return balanced(given, units), None
+        units = Groups.of(self.fact(subject, "subject"), "subject").codes
+        shares = balanced(given, units)
+        return shares, Subjects(units, np.bincount(units, shares).astype(float))
+
+    def value_weights(self, options: Options) -> xr.Variable | None:
+        """With all the dimensions of the data."""
+        if (given := options.get("value_weights")) is None:
             return None
-        weights = self.fact(given, "weights").values
-        if weights.dtype.kind not in "biuf" or not (np.isfinite(weights) & (weights >= 0)).all():
-            raise ValueError(
-                "weights must be finite numbers from 0 up. Give 0 to leave a curve out."
+        if not isinstance(given, xr.DataArray) or given.dtype.kind not in "biuf":
+            raise TypeError(
+                "value_weights must be a DataArray of numbers, such as xr.where(cloudy, 0.1, 1)."
             )
-        if np.count_nonzero(weights) < 2:
-            raise ValueError("At least two curves need a weight above 0.")
-        shares = weights / float(weights.max())
-        return np.asarray(shares * shares.sum() / (shares @ shares), float)
+        for dim in set(given.dims) - set(self.data.dims):
+            raise ValueError(
+                f"value_weights vary along '{dim}', which the curves lack. Select one."
+            )
+        given = same_labels(with_plain_numbers(given), self.data, given.dims, "value_weights")
+        return given.variable.set_dims(dict(self.data.sizes))
 
     def check_period(self, period: float) -> None:
         times = np.atleast_2d(self.times.values)
@@ -200,10 +222,12 @@ class Layout:
         for row, position in np.argwhere(np.diff(ordered) == 0)[:1]:
             coordinate = self.time.transpose(..., self.sample_dim).values
             time = np.atleast_2d(coordinate)[row][times[row] == ordered[row, position]][0]
-            where = f" in curve '{self.names[row]}'" if self.own_times else ""
+            where = f" in curve '{spelled(self.names[row])}'" if self.own_times else ""
             raise ValueError(
-                f"The time {time} is repeated{where} along '{self.time_name}'. "
+                f"The time {spelled(time)} is repeated{where} along '{self.time_name}'. "
                 "Drop the duplicates or average them."
+                + " If it is a ragged array of CF, use ds.warp.curves()."
+                * (self.curve_dim is None)
             )
 
 
@@ -229,46 +253,13 @@ def _check_sizes(
 
 
 def check_numbers(data: xr.DataArray) -> None:
+    if np.isnan(data.shape).any():
+        raise ValueError(
+            "The sizes of the data's chunks are unknown. "
+            "Call compute_chunk_sizes() on the Dask array before you wrap it."
+        )
     if data.dtype.kind not in "biuf":
         kind = "text or other objects" if data.dtype.kind in "OSUT" else str(data.dtype)
         raise TypeError(
             f"The values must be real numbers, not {kind}. Convert them with .astype(float)."
         )
-
-
-def same_labels(
-    other: Labelled, data: xr.DataArray, dims: Collection[Hashable], name: str
-) -> Labelled:
-    """`other`, picked and ordered by the labels that `data` has along those of `dims` it shares."""
-    for dim in set(dims) & set(other.dims):
-        theirs, ours = _labels(other, dim), _labels(data, dim)
-        if theirs is not None and ours is not None:
-            if theirs.equals(ours):
-                continue
-            if not theirs.is_unique or not ours.isin(theirs).all():
-                lacking = ours[~ours.isin(theirs)].tolist()
-                problem = (
-                    f"nothing for {dim} {lacking[0]!r}"
-                    if lacking
-                    else f"repeated labels along '{dim}'"
-                )
-                raise ValueError(
-                    f"Found {problem} in the {name}. Select the labels that both have."
-                )
-            other = other.isel({dim: theirs.get_indexer(ours)})
-        elif other.sizes[dim] != data.sizes[dim]:
-            raise ValueError(
-                f"'{dim}' has length {other.sizes[dim]} in the {name} and {data.sizes[dim]} in "
-                "the data. Give both the same length, or labels."
-            )
-    return other
-
-
-def _labels(data: xr.DataArray | xr.Dataset, dim: Hashable) -> Any:
-    """As a pandas index, whatever kind of index they have. Zoned ones are their local times."""
-    if dim not in data.xindexes:
-        return None
-    index = data.xindexes[dim]
-    is_pandas = isinstance(index, xr.indexes.PandasIndex)
-    labels = index.to_pandas_index() if is_pandas else pd.Index(data[dim].values)
-    return labels.tz_localize(None) if getattr(labels, "tz", None) else labels

@@ -9,8 +9,10 @@ import numpy as np
 import xarray as xr
 
 from xwarp._labels import cf
-from xwarp._labels.layout import Layout, same_labels
+from xwarp._labels.layout import Layout
+from xwarp._labels.matching import same_labels
 from xwarp._labels.results import free_name, time_variable
+from xwarp._messages import spelled
 from xwarp._statistics.request import Shelf
 
 if TYPE_CHECKING:
@@ -63,20 +65,31 @@ def variables_of(fit: xr.Dataset, repeated: set[Hashable]) -> xr.Dataset:
     return highest
 
 
+def without_checksums(fit: xr.Dataset) -> xr.Dataset:
+    """For a model that is changed on purpose."""
+    names = [name for name in fit.data_vars if _is_model(name) and str(name).endswith("parameters")]
+    return fit.assign(
+        {name: fit[name].where(fit[fit[name].dims[-1]] != "checksum") for name in names}
+    )
+
+
 def own_dims(model: xr.Dataset) -> list[Hashable]:
     return [dim for dim in model.dims if _is_model(dim)]
 
 
 def stored(model: xr.Dataset, new: Layout) -> "Stored":
     """For the batch slices and channels of the new curves, and on their time scale."""
-    from xwarp._pipeline.stored import Stored
+    from xwarp._pipeline.stored import DAMAGED, Stored
 
     batch = {dim: new.data.sizes[dim] for dim in new.batch_dims}
     model = same_labels(model, new.data, [*batch, new.channel_dim], "reference")
     arrays: dict[str, Any] = {}
     axes: dict[str, tuple[str, ...]] = {}
     for name, variable in model.data_vars.variables.items():
-        (last,) = (dim for dim in variable.dims if _is_model(dim))
+        own = [dim for dim in variable.dims if _is_model(dim)]
+        if len(own) != 1 or not variable.size:
+            raise ValueError(DAMAGED.format(where=""))
+        (last,) = own
         channel = [new.channel_dim] if new.channel_dim in variable.dims else []
         sizes = batch | {dim: variable.sizes[dim] for dim in (*channel, last)}
         if (name := _plain(name)) == "model_span":
@@ -89,10 +102,12 @@ def stored(model: xr.Dataset, new: Layout) -> "Stored":
             array, axes[name] = array if channel else array[..., None, :], ("channel", *axes[name])
         arrays[name] = array
     labels = {
-        _plain(dim).removeprefix("model_"): tuple(map(str, model[dim].values))
+        _plain(dim).removeprefix("model_"): tuple(map(spelled, model[dim].values))
         for dim in own_dims(model)
         if str(dim).endswith("parameter")
     }
+    if not arrays.keys() >= {"model_clock", "model_span", "model_parameters"}:
+        raise ValueError(DAMAGED.format(where=""))
     return Stored(arrays, Shelf(axes, {}, labels))
 
 

@@ -13,7 +13,7 @@ from xwarp._methods import METHODS
 from xwarp._statistics.request import END_OPTIONS, KINDS, Request
 from xwarp._typing import Floats
 
-FORMAT = 2
+FORMAT = 3
 DIMENSION_OPTIONS = ("curve_dim", "time_dim", "channel_dim")
 
 
@@ -23,10 +23,12 @@ class Options(TypedDict, total=False):
     rescale: bool
     stiffness: float | str
     landmarks: xr.DataArray | None
-    ends: str
+    ends: str | tuple[str, str]
     period: Any
     max_shift: Any
     weights: Hashable | xr.DataArray | None
+    subject: Hashable | xr.DataArray | None
+    value_weights: xr.DataArray | None
     curve_dim: Hashable
     time_dim: Hashable
     channel_dim: Hashable | None
@@ -42,12 +44,16 @@ def check_choice(option: str, value: object, allowed: Collection[str]) -> None:
         raise ValueError(f"Unknown {option}={value!r}. {_choices(value, allowed)}")
 
 
+def check_share(option: str, value: object) -> None:
+    if not (isinstance(value, numbers.Real) and 0 < float(value) < 1):
+        raise ValueError(f"{option} must lie between 0 and 1, as 0.95 does, not {value!r}.")
+
+
 def make_request(
     wanted: Collection[str],
     options: Options,
     axis: TimeAxis,
     grid: Floats,
-    batched: bool,
     **extra: Any,
 ) -> Request:
     """`extra` may hold `levels`, `kind`, `confidence` and `seed`."""
@@ -60,17 +66,13 @@ def make_request(
         _bandwidths(options.get("smooth", "auto"), axis),
         bool(options.get("rescale", True)),
         _stiffness(options),
-        options.get("ends", "auto"),
+        ends_of(options),
         _positive_duration(options, "period", axis) or 0.0,
         _positive_duration(options, "max_shift", axis) or np.inf,
-        batched=batched,
         **extra,
     )
     check_choice("kind", request.kind, KINDS)
-    if not (isinstance(request.confidence, numbers.Real) and 0 < request.confidence < 1):
-        raise ValueError(
-            f"confidence must lie between 0 and 1, as 0.95 does, not {request.confidence!r}."
-        )
+    check_share("confidence", request.confidence)
     if not (isinstance(request.seed, numbers.Integral) and request.seed >= 0):
         raise ValueError(f"seed must be a whole number from 0 up, not {request.seed!r}.")
     return request
@@ -87,7 +89,7 @@ def to_attributes(options: Options, request: Request, axis: TimeAxis) -> dict[st
         "smooth": smooth,
         "rescale": int(request.rescale),
         "stiffness": request.stiffness or "auto",
-        "ends": request.ends,
+        "ends": " ".join(dict.fromkeys(request.ends)),
         **{name: axis.duration_text(one) for name, one in lengths.items() if 0 < one < np.inf},
         "kind": request.kind,
         "confidence": request.confidence,
@@ -102,10 +104,26 @@ def from_attributes(attrs: Mapping[str, Any], axis: TimeAxis, smooth_unit: str) 
     elif not axis.numeric:
         smooth = [axis.read_duration(f"{one} {smooth_unit}") for one in np.atleast_1d(smooth)]
     recorded = {name: attrs[name] for name in ("method", "stiffness", "ends") if name in attrs}
+    if " " in recorded.get("ends", ""):
+        recorded["ends"] = tuple(recorded["ends"].split())
     recorded |= {
         name: axis.read_duration(attrs[name]) for name in attrs.keys() & {"period", "max_shift"}
     }
     return cast(Options, recorded | {"smooth": smooth, "rescale": bool(attrs["rescale"])})
+
+
+def ends_of(options: Options) -> tuple[str, str]:
+    """The option for the start, and for the end."""
+    given = options.get("ends", "auto")
+    start, end = given if isinstance(given, tuple | list) and len(given) == 2 else (given, given)
+    for one in start, end:
+        check_choice("ends", one, END_OPTIONS)
+    return cast(tuple[str, str], (start, end))
+
+
+def weighing_in(options: Options) -> list[str]:
+    """Those of the options which make some curves count more than others."""
+    return [name for name in ("weights", "subject") if options.get(name) is not None]
 
 
 def dimensions_in(options: Mapping[str, Any]) -> Options:
@@ -141,26 +159,28 @@ def _method(options: Options) -> str:
     check_choice("method", method, METHODS)
     if not isinstance(rescale, bool | np.bool_):
         raise TypeError(f"rescale must be True or False, not {rescale!r}.")
-    check_choice("ends", options.get("ends", "auto"), END_OPTIONS)
-    if options.get("period") is not None and options.get("ends") == "fixed":
+    ends = ends_of(options)
+    if options.get("period") is not None and "fixed" in ends:
         raise ValueError("Cycles have no ends that could be fixed. Drop period= or ends=.")
     given = {
         "period=": options.get("period") is not None,
-        "ends='free'": options.get("ends") == "free",
+        "ends='free'": "free" in ends,
+        "ends=(start, end)": "free" in ends and ends[0] != ends[1],
         "landmarks=": options.get("landmarks") is not None,
         "stiffness=": _stiffness(options) is not None,
         "rescale=False": not rescale,
     }
     for option in filter(given.get, given):
         owners = [name for name, entry in METHODS.items() if option in entry.takes]
+        owners.sort(key=lambda name: name != "landmark")  # marks alone choose that method
         if method not in ("auto", *owners):
             raise ValueError(
                 f"{option} is for method={owners[0]!r}, not {method!r}. Drop one of them."
             )
         method = owners[0] if method == "auto" else method
-    if options.get("weights") is not None and not METHODS[method].weighs:
-        raise ValueError(f"method={method!r} weighs all curves alike. Drop it, or weights=.")
-    if "landmarks=" in METHODS[method].takes and not given["landmarks="]:
+    for option in weighing_in(options) if not METHODS[method].weighs else ():
+        raise ValueError(f"method={method!r} weighs all curves alike. Drop it, or {option}=.")
+    if method == "landmark" and not given["landmarks="]:
         raise ValueError(f"method={method!r} needs landmarks=, a DataArray of each curve's times.")
     return method
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from xwarp._labels import fits, models
-from xwarp._labels.layout import Layout, same_labels
+from xwarp._labels.layout import Layout
+from xwarp._labels.matching import same_labels
 from xwarp._labels.options import Options, dimensions_in
 from xwarp._labels.units import units_of
 from xwarp._messages import warn
@@ -24,7 +25,7 @@ def with_fit(
     data: xr.DataArray, fit: xr.Dataset, options: Options
 ) -> tuple[Layout, Floats, "Stored"]:
     """The layout of the new curves, the fit's structural times, and its model."""
-    known = _mean_of(fit)
+    known = mean_of(fit)
     fits.part(fit, "model_clock")
     repeated = {
         known.curve_dim,
@@ -48,9 +49,9 @@ def with_fit(
 
 
 def with_curves(
-    data: xr.DataArray, curves: xr.DataArray, options: Options
-) -> tuple[Layout, Floats, Sample]:
-    """The layout of the new curves, the reference's structural times, and its curves."""
+    data: xr.DataArray, curves: xr.DataArray, options: Options, any_units: bool
+) -> tuple[Layout, Layout]:
+    """The layouts of the new curves and of the reference's. A single one may have `any_units`."""
     if options.get("landmarks") is not None:
         raise ValueError("Pass landmarks= with a reference only if that was fitted with them.")
     names = {*curves.dims, *(name for name, coordinate in curves.coords.items() if coordinate.ndim)}
@@ -59,14 +60,20 @@ def with_curves(
     if known.curve_dim in data.dims and known.curve_dim != options.get("curve_dim", "curve"):
         known = replace(known, curve_dim=None)  # that is a batch dimension
     new = Layout.of(data, options, known, single=True)
-    _check_pair(known, new)
+    _check_pair(known, new, any_units and known.curve_dim is None)
     curves = same_labels(curves, data, {*new.batch_dims, new.channel_dim}, "reference")
-    lacking = {dim: data.sizes[dim] for dim in new.batch_dims if dim not in curves.dims}
+    return new, replace(known, data=curves)
+
+
+def as_sample(known: Layout, new: Layout) -> Sample:
+    """The reference's curves, for each batch slice of the new ones."""
+    curves = known.data
+    lacking = {dim: new.data.sizes[dim] for dim in new.batch_dims if dim not in curves.dims}
     known = replace(known, data=curves.drop_vars(lacking, errors="ignore").expand_dims(lacking))
-    return new, known.grid, known.sample(None, new.batch_dims)
+    return known.sample({}, new.batch_dims)
 
 
-def _mean_of(fit: xr.Dataset) -> Layout:
+def mean_of(fit: xr.Dataset) -> Layout:
     """The mean has all that new curves need to agree with, and outlasts the fit's own curves."""
     mean, time_name = fits.part(fit, "structural_mean"), fit.attrs["time_dim"]
     time, axis = mean[time_name], fits.axis_of(fit)
@@ -75,7 +82,7 @@ def _mean_of(fit: xr.Dataset) -> Layout:
     return Layout(mean, fit.attrs["curve_dim"], time.dims[0], channel_dim, time_name, axis)
 
 
-def _check_pair(known: Layout, new: Layout) -> None:
+def _check_pair(known: Layout, new: Layout, any_units: bool = False) -> None:
     for dim in {*known.batch_dims, known.channel_dim} - {*new.batch_dims, new.channel_dim, None}:
         raise ValueError(
             f"The reference varies along '{dim}', which the new curves lack. Select one."
@@ -83,7 +90,7 @@ def _check_pair(known: Layout, new: Layout) -> None:
     if known.channel_dim != new.channel_dim:
         raise ValueError(f"The reference has no channels along '{new.channel_dim}'.")
     theirs, ours = units_of(known.data), units_of(new.data)
-    if theirs and ours and theirs != ours:
+    if theirs and ours and theirs != ours and not any_units:
         raise ValueError(
             f"The reference is in '{theirs}' and the new curves in '{ours}'. Convert one."
         )

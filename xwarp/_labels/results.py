@@ -11,7 +11,6 @@ from xwarp._labels.cf import converted, is_in_memory, with_links
 from xwarp._labels.layout import Layout
 from xwarp._labels.units import squared, units_of
 from xwarp._methods import METHODS
-from xwarp._numerics import lean
 from xwarp._statistics.request import AXES, ENDS, Request
 
 _DESCRIPTIVE = ("long_name", "standard_name", "units")
@@ -25,6 +24,8 @@ _LONG_NAMES = {
     "method": "registration method",
     "ends": "how the curves' ends were treated",
     "warped": "whether warps were applied (1) or curves only stretched to one span (0)",
+    "reliability": "expected squared correlation of the delays that were found with the true ones",
+    "converged": "whether learning converged (1) or stopped at its limit of rounds (0)",
     "trust": "how far the curve's warp can be trusted, from 0 to 1",
     "score": "log-likelihood",
     "own_error": "warp's own error",
@@ -155,7 +156,7 @@ def _describe(name: str, scaled: xr.Variable, layout: Layout, request: Request) 
         names = np.array([*_CHOICES[name], ""])
 
         def spell(codes: Any) -> Any:
-            return np.asarray(names[lean.filled(codes, -1).astype(int)], names.dtype)
+            return np.asarray(names[np.nan_to_num(codes, nan=-1).astype(int)], names.dtype)
 
         return xr.Variable(scaled.dims, converted(scaled, spell), attrs)
     if name == "bandwidth":

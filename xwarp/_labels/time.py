@@ -19,6 +19,8 @@ from xwarp._typing import Floats
 DAY = 86400.0
 _UNIT_NAMES = {"us": "microseconds", "ns": "nanoseconds"}
 _NANOSECOND_RANGE = 2**63 / 1e9  # in seconds, to either side of 1970
+_FLOATS = {"dtype": "float64", "_FillValue": np.nan}
+_INTEGERS = {"dtype": "int64", "_FillValue": np.iinfo(np.int64).min}
 _REACH = 2  # spans, by which a warp or its band may lie beyond the times
 
 
@@ -39,12 +41,26 @@ def as_times(values: Any, name: object = "time", zone: Any = None) -> NDArray[An
         zone = None if getattr(first, "tzinfo", None) else zone
     elif isinstance(first, datetime.timedelta):
         array = pd.to_timedelta(array.ravel()).to_numpy().reshape(array.shape)
+    elif isinstance(first, numbers.Real) and array.dtype.kind == "O":  # as from pandas' own types
+        array = np.where(pd.isnull(array), np.nan, array).astype(float)
     elif known and not hasattr(first, "calendar"):
         raise TypeError(
             f"'{name}' must hold numbers, dates or durations, not values like {known}. "
             "Convert it, for instance with .astype(float) or pandas.to_datetime."
         )
     return zones.to_instants(array, zone) if zone and array.dtype.kind == "M" else array
+
+
+def exact_encoding(times: NDArray[Any]) -> dict[str, Any]:
+    """Floats, which NetCDF 3 can hold too, unless they would lose some of these nanoseconds."""
+    if times.dtype not in ("M8[ns]", "m8[ns]") or np.isnat(times).all():
+        return _FLOATS
+    counts = times[~np.isnat(times)].astype(np.int64)
+    if float(counts.max()) - float(counts.min()) >= 2**63:
+        return _FLOATS
+    counts = counts - counts.min() if times.dtype.kind == "M" else counts
+    is_exact = (counts.astype(float).astype(np.int64) == counts) & (counts % 1000 == 0)
+    return _FLOATS if is_exact.all() or np.abs(counts).max() < 2**53 else _INTEGERS
 
 
 def _kind(times: NDArray[Any]) -> str:
@@ -197,8 +213,8 @@ class TimeAxis:
     def restore_duration(self, shares: Floats) -> NDArray[Any]:
         if self.numeric:
             return np.asarray(shares * self.span)
-        ticks = np.round(shares * self.span * (1e9 if self._tick == "ns" else 1e6))
-        return np.asarray(ticks).astype(f"m8[{self._tick}]")
+        steps = np.round(shares * self.span * (1e9 if self._tick == "ns" else 1e6) / self._stride)
+        return np.asarray(steps * self._stride).astype(f"m8[{self._tick}]")
 
     @property
     def measure(self) -> tuple[float, str | None]:
@@ -213,7 +229,7 @@ class TimeAxis:
 
     @property
     def encoding(self) -> dict[str, Any]:
-        """Whole ticks as floats: exact also when written lazily, with NaN, and in NetCDF 3."""
+        """Whole ticks, which are exact also when they are written lazily."""
         if self.numeric or self.ends.dtype.kind == "m":
             return self.duration_encoding
         first = self.restored_ends[0]
@@ -224,7 +240,7 @@ class TimeAxis:
     def duration_encoding(self) -> dict[str, Any]:
         if self.numeric:
             return {}
-        return {"units": _UNIT_NAMES[self._tick], "dtype": "float64", "_FillValue": np.nan}
+        return {"units": _UNIT_NAMES[self._tick]} | exact_encoding(self._precise_ends)
 
     @cached_property
     def fits_nanoseconds(self) -> bool:
@@ -246,10 +262,19 @@ class TimeAxis:
 
     @cached_property
     def _tick(self) -> str:
-        if not self._has_room or self.span > 100 * DAY:  # floats hold no more nanoseconds
+        if not self._has_room:
             return "us"
+        if self.span > 100 * DAY:  # floats hold no more nanoseconds
+            return "us" if exact_encoding(self.ends) == _FLOATS else "ns"
         whole = (self.ends.astype(f"{self.ends.dtype.kind}8[us]") == self.ends).all()
         return "us" if whole and self.span >= 1000 else "ns"
+
+    @cached_property
+    def _stride(self) -> float:
+        """In ticks. xarray saves and opens times by way of nanoseconds as floats, which skip."""
+        if self._tick == "ns" or not self._has_room:
+            return 1.0
+        return max(float(np.spacing((1 + _REACH) * self.span * 1e9)) / 8, 1.0)  # 1000 = 8 · 125
 
     @property
     def _precise_ends(self) -> NDArray[Any]:

@@ -1,10 +1,8 @@
 """Units, whether an attribute or a pint quantity carries them."""
 
-from typing import Any, TypeVar
+from typing import Any
 
 import xarray as xr
-
-Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
 def units_of(data: xr.DataArray | xr.Variable) -> str | None:
@@ -14,24 +12,7 @@ def units_of(data: xr.DataArray | xr.Variable) -> str | None:
 
 
 def squared(units: str | None) -> dict[str, str]:
-    if not units:
-        return {}
-    return {
-        "units": units if units == "1" else f"{units}^2" if units.isidentifier() else f"({units})^2"
-    }
-
-
-def without_pint(data: Labelled) -> Labelled:
-    """With plain numbers, and the units as attributes."""
-    coords = {name: _plain(one) for name, one in data.coords.variables.items() if _is_pint(one)}
-    if coords:
-        data = data.drop_vars(coords).assign_coords(coords)
-    if isinstance(data, xr.Dataset):
-        found = {name: _plain(one) for name, one in data.variables.items() if _is_pint(one)}
-        return data.assign(found) if found else data
-    if _is_pint(data.variable):
-        return xr.DataArray(_plain(data.variable), data.coords, name=data.name)
-    return data
+    return combined((units, 2))
 
 
 def in_units(given: Any, units: str | None, option: str) -> Any:
@@ -43,10 +24,18 @@ def in_units(given: Any, units: str | None, option: str) -> Any:
     return given.to(units).magnitude
 
 
-def _is_pint(variable: xr.Variable) -> bool:
-    return hasattr(variable._data, "magnitude")  # `.data` would read a file
+def combined(*factors: tuple[str | None, int]) -> dict[str, str]:
+    """The attribute for a product of units to these powers, if all of them are known."""
+    factors = tuple(one for one in factors if one[1])
+    if not factors or not all(units for units, _ in factors):
+        return {}
+    if len(factors) == 1 and factors[0][1] == 1:
+        return {"units": str(factors[0][0])}
 
+    def raised(units: str | None, power: int) -> str:
+        is_word = str(units).replace("_", "").isalpha()  # in "m2", the digit is a power already
+        return (f"{units}" if is_word else f"({units})") + (f"^{power}" if power > 1 else "")
 
-def _plain(variable: xr.Variable) -> xr.Variable:
-    attrs = variable.attrs | {"units": str(variable.data.units)}
-    return xr.Variable(variable.dims, variable.data.magnitude, attrs, variable.encoding)
+    above = [raised(units, power) for units, power in factors if power > 0 and units != "1"]
+    below = [raised(units, -power) for units, power in factors if power < 0 and units != "1"]
+    return {"units": "/".join([" ".join(above) or "1", *below])}

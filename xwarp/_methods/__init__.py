@@ -1,8 +1,11 @@
 """The table of registration methods.
 
-A method is a module with `learn(pilot, request) -> Model`; see `model.py`. It may also have
-`learn_together(survey, slices, request)`, which takes some monotone batch slices and gives one
-model for them.
+A method is a module with one of these; see `model.py`.
+
+- `learn(pilot, request) -> Model` is called for one batch slice at a time.
+- `learn_together(pilot, request) -> list[Learned]` is called for many.
+
+Before that, an optional `learn_monotone(survey, slices, request)` may take some monotone slices.
 Modules load on first use, since Numba and SciPy are slow to import.
 """
 
@@ -16,17 +19,21 @@ class Method(NamedTuple):
     learns_from_all: bool = False  # its pilot is the whole sample
     sees_features: bool = False  # it wants a bandwidth that keeps narrow peaks
     weighs: bool = True  # its clock and mean are those of the passes, which take weights
+    weighs_values: bool = False  # if not, a value's weight tells only whether it is missing
     chooses_from: tuple[str, ...] = ()  # other methods, whose models it gives
 
 
-# Fits store a method by its position, so a new one goes last.
 METHODS = {
-    "auto": Method(sees_features=True, chooses_from=("linear", "elastic")),
+    "auto": Method(sees_features=True, weighs_values=True, chooses_from=("linear", "elastic")),
     "linear": Method(takes=("rescale=False",)),
-    "elastic": Method(takes=("stiffness=", "period=", "ends='free'"), sees_features=True),
+    "elastic": Method(
+        takes=("stiffness=", "period=", "ends='free'", "ends=(start, end)"),
+        sees_features=True,
+        weighs_values=True,
+    ),
     "nearest": Method(takes=("rescale=False",), learns_from_all=True, weighs=False),
     "analytic": Method(weighs=False),
-    "shift": Method(takes=("ends='free'",)),
+    "shift": Method(takes=("ends='free'", "landmarks="), sees_features=True),
     "landmark": Method(takes=("landmarks=",)),
 }
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline
 
-from xwarp._methods.model import Match, Model, Size, Unwarped, array
+from xwarp._methods.model import Match, Model, Size, Unwarped
 from xwarp._methods.pilot import Pilot
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import Curves
@@ -18,7 +18,7 @@ from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.smoothing import smooth
 from xwarp._statistics.request import Request
 from xwarp._statistics.survey import varying_rows
-from xwarp._threads import stop_if_cancelled
+from xwarp._tasks.threads import stop_if_cancelled
 from xwarp._typing import Floats
 
 _COEFFICIENTS = 12
@@ -30,12 +30,17 @@ _PENALTIES = (1e-2, 1e-3, 1e-4)
 
 @dataclass(frozen=True)
 class Analytic(Model):
-    template: Floats = array("channel", "point")  # on an even grid
+    template: Floats  # on an even grid
     monotone: bool = False
 
     @classmethod
     def capacity(cls, size: Size) -> dict[str, int]:
         return dict.fromkeys(("node", "point"), _point_count(size.samples))
+
+    def is_sound(self, nodes: int) -> bool:
+        return self.template.shape[1] == nodes >= _point_count(0) and bool(
+            np.isfinite(self.template).all()
+        )
 
     def match(self, curves: Curves) -> Match:
         features = _features(curves, self.bandwidth, self.monotone)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from xwarp._methods import linear, load
-from xwarp._methods.model import Model
+from xwarp._methods.model import Learned
+from xwarp._methods.pauses import scatters_pauses
 from xwarp._methods.pilot import Pilot
-from xwarp._numerics import lean
 from xwarp._statistics.request import Request
 from xwarp._statistics.survey import Survey
 from xwarp._typing import Flags, Ints
@@ -14,26 +14,44 @@ _SHORT = 0.95  # of the longest span, and of the longer curves' mean rise
 _STUNTED = 0.7  # of that rise, in any one curve
 
 
-def learn(pilot: Pilot, request: Request) -> Model:
-    if pilot.monotone and not _may_be_cut(pilot.survey, request)[pilot.index]:
-        return linear.learn(pilot, request)
-    model: Model = load("elastic").learn(pilot, request)
-    return linear.learn(pilot, request) if pilot.monotone and model.ends == "fixed" else model
+def learn_together(pilot: Pilot, request: Request) -> list[Learned]:
+    """Monotone curves come here if some may be cut off. The elastic method tells if they are."""
+    everyone = np.arange(len(pilot.slices))
+    asked = (
+        everyone[_may_be_cut(pilot.survey, request)[pilot.slices]] if pilot.monotone else everyone
+    )
+    found = load("elastic").learn_together(pilot.part(asked), request) if asked.size else []
+    found = [one._replace(slices=asked[one.slices]) for one in found]
+    if not pilot.monotone:
+        return found
+    found = [one for one in found if one.model.ends != "fixed"]
+    whole = np.setdiff1d(everyone, [k for one in found for k in one.slices])[:, None]
+    return found + [Learned(one, linear.learn(pilot.part(one), request)) for one in whole]
 
 
-def learn_together(survey: Survey, slices: Ints, request: Request) -> tuple[Ints, Model] | None:
-    return linear.learn_together(survey, slices[~_may_be_cut(survey, request)[slices]], request)
+def learn_monotone(survey: Survey, slices: Ints, request: Request) -> Learned | None:
+    slices = slices[~_may_be_cut(survey, request)[slices]]
+    if slices.size:
+        survey.names.warn(
+            "The curves{where} rise in steps of different heights, which the closed form for "
+            "monotone curves takes for timing. Pass method='elastic' to allow for heights, or "
+            "method='linear' if it is timing.",
+            slices[scatters_pauses(survey, slices)],
+        )
+    return linear.learn_monotone(survey, slices, request)
 
 
 def _may_be_cut(survey: Survey, request: Request) -> Flags:
     """For each slice: whether its shorter curves also rise less, as those that are cut off do."""
     pilot, slices = survey.pilot, len(survey.count)
-    spans = lean.filled(pilot.ends - pilot.starts).reshape(slices, -1)
+    spans = np.nan_to_num(pilot.ends - pilot.starts).reshape(slices, -1)
     long = spans >= _SHORT * spans.max(axis=1, keepdims=True)
-    short = ~long & (spans > 0) & (request.ends == "auto")
+    short = ~long & (spans > 0) & ("auto" in request.ends)
     if not short.any():
         return np.zeros(slices, bool)
-    rises = lean.filled(np.abs(pilot.last_values - pilot.values[..., 0])[:, 0]).reshape(slices, -1)
+    rises = np.nan_to_num(np.abs(pilot.last_values - pilot.values[..., 0])[:, 0]).reshape(
+        slices, -1
+    )
     whole = (long * rises).sum(axis=1, keepdims=True) / long.sum(axis=1, keepdims=True)
     lower = (short * (rises - _SHORT * whole)).sum(axis=1) < 0
     return lower | (short & (rises < _STUNTED * whole)).any(axis=1)

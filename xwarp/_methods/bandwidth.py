@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from xwarp._methods import METHODS
-from xwarp._numerics import lean
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.monotone import crossing_times, monotonise
-from xwarp._numerics.smoothing import is_noisy, smooth
+from xwarp._numerics.smoothing import is_noisy, root_mean_square, smooth
 from xwarp._statistics.request import Request
 from xwarp._typing import Floats
 
@@ -19,31 +18,40 @@ _WIDEST = 0.08
 _JUDGES = 32
 
 
-def choose_bandwidth(pilot: Curves, request: Request, noise: Floats, monotone: bool) -> float:
-    candidates, step = request.bandwidths, pilot.step
-    if candidates is None:
-        if monotone or not is_noisy(pilot, noise):
-            return 0.0
-        widest = max(_WIDEST * float(np.mean(pilot.ends - pilot.starts)), step)
-        candidates = tuple(np.geomspace(0.6 * step, widest, _CANDIDATES))
-    if len(candidates) == 1:
-        return candidates[0]
-    judges = pilot.take(np.arange(0, len(pilot), -(-len(pilot) // _JUDGES)))
-    if request.bandwidths is None and METHODS[request.method].sees_features:
-        scores = [_risk(judges, candidate, step, noise) for candidate in candidates]
+def choose_bandwidths(pilot: Curves, request: Request, noise: Floats, monotone: bool) -> Floats:
+    """One for each slice. The noise is given as (slice, channel)."""
+    slices, each = len(noise), len(pilot) // len(noise)
+    steps = pilot.steps(slices)
+    if request.bandwidths is None:
+        noisy = is_noisy(pilot.by_slice(slices), noise) & (not monotone)
+        spans = (pilot.ends - pilot.starts).reshape(slices, -1).mean(axis=1)
+        candidates = np.geomspace(0.6 * steps, np.maximum(_WIDEST * spans, steps), _CANDIDATES)
     else:
-        scores = [_mismatch(judges, candidate) for candidate in candidates]
-    return float(candidates[np.argmin(np.log(scores).sum(axis=1).round(9))])
+        noisy, candidates = np.ones(slices, bool), np.outer(request.bandwidths, np.ones(slices))
+    if len(candidates) == 1 or not noisy.any():
+        return np.asarray(noisy * candidates[0])
+    judges = pilot.take(
+        np.arange(len(pilot)).reshape(slices, -1)[:, :: -(-each // _JUDGES)].ravel()
+    )
+    if request.bandwidths is None and METHODS[request.method].sees_features:
+        scores = np.array([_risk(judges, candidate, steps, noise) for candidate in candidates])
+    else:
+        scores = np.ones((len(candidates), *noise.shape))
+        for k in np.flatnonzero(noisy):
+            own = judges.of_slices(np.array([k]), slices)
+            scores[:, k] = [_mismatch(own, candidate) for candidate in candidates[:, k]]
+    best = np.argmin(np.log(scores).sum(axis=2).round(9), axis=0)
+    return np.asarray(noisy * candidates[best, np.arange(slices)])
 
 
-def _risk(curves: Curves, bandwidth: float, step: float, noise: Floats) -> Floats:
-    """Per channel, Mallows' estimate of the smoothed curves' squared error.
+def _risk(curves: Curves, bandwidths: Floats, steps: Floats, noise: Floats) -> Floats:
+    """Mallows' estimate of the smoothed curves' RMS error, as (slice, channel).
 
     The elastic search needs to see narrow peaks, which the closed form would rather smooth away.
     """
-    residuals = curves.values - smooth(curves, bandwidth).values
-    own_weight = step / (np.sqrt(2 * np.pi) * bandwidth)
-    return lean.mean(residuals**2, (0, 2)) + 2 * own_weight * noise**2 + 1e-300
+    residuals = curves.by_slice(len(steps)) - smooth(curves, bandwidths).by_slice(len(steps))
+    own_weight = (steps / (np.sqrt(2 * np.pi) * bandwidths))[:, None]
+    return np.hypot(root_mean_square(residuals), np.sqrt(2 * own_weight) * noise) + 1e-300
 
 
 def _mismatch(curves: Curves, bandwidth: float) -> Floats:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xwarp._methods.model import Match, Model, Size, array
+from xwarp._methods.model import Match, Model, Size
 from xwarp._methods.pilot import Pilot
 from xwarp._numerics.curves import Curves
 from xwarp._statistics.request import Request
@@ -18,11 +18,14 @@ _ROUNDS = 30
 
 @dataclass(frozen=True)
 class Landmark(Model):
-    stages: Floats = array("node")  # the mean times of the nodes, as shares of the mean span
+    stages: Floats  # the mean times of the nodes, as shares of the mean span
 
     @classmethod
     def capacity(cls, size: Size) -> dict[str, int]:
         return {"node": size.landmarks + 2}
+
+    def is_sound(self, nodes: int) -> bool:
+        return len(self.stages) == nodes
 
     def match(self, curves: Curves) -> Match:
         """A warp runs straight past a landmark that its curve lacks."""

@@ -4,12 +4,12 @@ Curves meet where they have made the same progress: hᵢ(u) = Yᵢ⁻¹(u). Curv
 monotone are first replaced by their cumulated variation (the paper's section 3.1).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from xwarp._methods.model import Match, Model, Size, Unwarped, array, transient
+from xwarp._methods.model import Learned, Match, Model, Size, Unwarped
 from xwarp._methods.pilot import Pilot
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.interpolate import interpolate
@@ -22,7 +22,7 @@ from xwarp._typing import Floats, Ints
 
 # Levels sit this far off a plateau, so that its start and its end are each matched.
 _OFF_PLATEAU = 1e-7
-_LEVELS = 256
+_LEVELS, _FEWEST = 256, 40
 _SIZES = ("first_value", "last_value", "offset_spread", "gain_spread", "shortest")
 _SHORTER = 0.95  # than any curve of the fit
 
@@ -32,16 +32,16 @@ class Linear(Model):
     stacks: ClassVar[bool] = True
     matches_quickly: ClassVar[bool] = True
 
-    levels: Floats = array("node")  # (slice, node), in the order in which curves reach them
+    levels: Floats  # (slice, node), in the order in which curves reach them
     # For new curves that the closed form cannot match, all as (slice, 1).
-    first_value: Floats = array("channel")
-    last_value: Floats = array("channel")
-    offset_spread: Floats = array("channel")
-    gain_spread: Floats = array("channel")
-    shortest: Floats = array("channel")  # span, over the mean span
+    first_value: Floats
+    last_value: Floats
+    offset_spread: Floats
+    gain_spread: Floats
+    shortest: Floats  # span, over the mean span
     relative: bool = True  # whether levels are shares of each curve's own rise
     monotone: bool = False
-    reference: tuple[Floats, Request] | None = transient()  # the fit's clock, and the new options
+    reference: tuple[Floats, Request] | None = None  # the fit's clock, and the new options
 
     @classmethod
     def capacity(cls, size: Size) -> dict[str, int]:
@@ -50,6 +50,12 @@ class Linear(Model):
     @property
     def inverts_exactly(self) -> bool:
         return self.monotone
+
+    def is_sound(self, nodes: int) -> bool:
+        steps = np.diff(self.levels)
+        is_ordered = (steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)
+        is_whole = not self.relative or (self.levels[:, -1] > 1 - 10 * _OFF_PLATEAU).all()
+        return bool(self.levels.shape[1] == nodes >= _FEWEST and is_ordered.all() and is_whole)
 
     def match(self, curves: Curves) -> Match:
         values = smooth(curves, self.bandwidth).values
@@ -62,14 +68,14 @@ class Linear(Model):
         return Match(nodes)
 
     def as_reference(self, clock: Floats, request: Request) -> Self:
-        return self.changed(reference=(clock, request))
+        return replace(self, reference=(clock, request))
 
     def _match_others(self, curves: Curves, nodes: Floats, clock: Floats, request: Request) -> None:
         """New curves that are noisy, or were cut off, are matched elastically to the mean."""
         rise, fall = describe(curves)[:2].reshape(2, len(clock), -1)
         noisy = np.minimum(rise, fall) > NEGLIGIBLE_STEPS * np.maximum(rise, fall)
         spans = (curves.ends - curves.starts).reshape(rise.shape) / (clock[:, -1:] - clock[:, :1])
-        odd = noisy | (spans < _SHORTER * self.shortest) & (request.ends != "fixed")
+        odd = noisy | (spans < _SHORTER * self.shortest) & (request.ends != ("fixed", "fixed"))
         for k in np.flatnonzero(odd.any(axis=1)):
             from xwarp._methods.elastic.guide import model_around
 
@@ -92,22 +98,22 @@ def learn(pilot: Pilot, request: Request) -> Model:
     if not len(curves):
         return Unwarped()
     if pilot.monotone:
-        return _learn_monotone(pilot.survey, np.array([pilot.index]), request.rescale, bandwidth)
+        return _by_levels(pilot.survey, pilot.slices, request.rescale, bandwidth)
     guide = smooth(curves.take(np.array([len(curves) // 2])), bandwidth)
     heights = monotonise(guide.values)
     levels = _levels(guide, heights, heights[:, 0], heights[:, guide.counts[0] - 1], _LEVELS)
-    return Linear(levels, bandwidth=bandwidth, **_sizes(pilot.survey, np.array([pilot.index])))
+    return Linear(levels, bandwidth=bandwidth, **_sizes(pilot.survey, pilot.slices))
 
 
-def learn_together(survey: Survey, slices: Ints, request: Request) -> tuple[Ints, Model] | None:
+def learn_monotone(survey: Survey, slices: Ints, request: Request) -> Learned | None:
     """One model for many monotone slices, unless each has to choose its bandwidth."""
     bandwidth, *others = request.bandwidths or (0.0,)
     if others or not slices.size:
         return None
-    return slices, _learn_monotone(survey, slices, request.rescale, bandwidth)
+    return Learned(slices, _by_levels(survey, slices, request.rescale, bandwidth))
 
 
-def _learn_monotone(survey: Survey, slices: Ints, rescale: bool, bandwidth: float) -> Linear:
+def _by_levels(survey: Survey, slices: Ints, rescale: bool, bandwidth: float) -> Linear:
     """Choose levels for slices whose curves all rise or all fall."""
     centroids = survey.centroids[slices]
     middle = (np.count_nonzero(~np.isnan(centroids), axis=1) - 1).clip(0) // 2
@@ -139,7 +145,7 @@ def _sizes(survey: Survey, slices: Ints) -> dict[str, Any]:
 def _node_count(survey: Survey) -> int:
     """Fewer nodes than samples in a huge sample, so that they take less memory than the input."""
     affordable = min(128, 2**19 // survey.curves)
-    return min(max(survey.pilot.times.shape[1] // 4, affordable, 40), 192)
+    return min(max(survey.pilot.times.shape[1] // 4, affordable, _FEWEST), 192)
 
 
 def _levels(guides: Curves, heights: Floats, first: Floats, last: Floats, count: int) -> Floats:

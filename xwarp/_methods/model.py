@@ -1,6 +1,6 @@
 """What every method gives: a `Model`, whose `match` finds each curve's warp."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -9,27 +9,7 @@ from xwarp._methods.pilot import Pilot
 from xwarp._numerics.curves import Curves
 from xwarp._statistics.clock import OwnWarps, Uncertainty, Verdict
 from xwarp._statistics.request import Request
-from xwarp._typing import Floats
-
-
-def array(*axes: str) -> Any:
-    """A field with these axes. The last may be shorter than the model's `capacity` for it."""
-    return field(metadata={"axes": axes})
-
-
-def transient() -> Any:
-    """A field that a fit does not store."""
-    return field(default=None, metadata={"stored": False})
-
-
-def instant() -> Any:
-    """A field that is a point in scaled time, and so changes if time is scaled otherwise."""
-    return field(metadata={"time": "instant"})
-
-
-def duration(default: float) -> Any:
-    """A field that is a length of scaled time."""
-    return field(default=default, metadata={"time": "duration"})
+from xwarp._typing import Flags, Floats, Ints
 
 
 class Size(NamedTuple):
@@ -62,10 +42,10 @@ class Model:
     stacks: ClassVar[bool] = False  # if so, arrays have a leading axis over batch slices
     matches_quickly: ClassVar[bool] = False  # so that matches are better found again than held
 
-    bandwidth: float = duration(0.0)
-    period: float = duration(0.0)  # 0 unless the curves are cycles
-    max_shift: float = duration(np.inf)
-    detail: float = np.inf  # the effective degrees of freedom of a template
+    bandwidth: Any = 0.0  # a number, or one for each slice
+    period: float = 0.0  # 0 unless the curves are cycles
+    max_shift: float = np.inf
+    detail: Any = np.inf  # the effective degrees of freedom of a template, as the bandwidth
 
     @classmethod
     def capacity(cls, size: Size) -> dict[str, int]:
@@ -76,17 +56,14 @@ class Model:
         """A curve's match depends on the model and on that curve alone."""
         raise NotImplementedError
 
-    def changed(self, **fields: Any) -> Self:
-        """As `dataclasses.replace`, which is slow for so many fields."""
-        new, known, own = object.__new__(type(self)), self.__dataclass_fields__, vars(self)
-        assert fields.keys() <= known.keys()
-        vars(new).update({name: own[name] for name in own if name in known}, **fields)
-        return new
+    def is_sound(self, nodes: int) -> bool:
+        """Whether a model from a file is safe to match with, if its clock has so many nodes."""
+        raise NotImplementedError
 
     # The rest has defaults that suit most methods.
 
     @property
-    def stiffness(self) -> float:
+    def stiffness(self) -> Floats | float:
         return np.nan
 
     @property
@@ -103,9 +80,10 @@ class Model:
         """The model for new curves, once it has been read from a fit with this clock."""
         return self
 
-    def noise_in(self, pilot: Pilot) -> tuple[Floats | None, float, float] | None:
+    def noise_in(self, pilot: Pilot) -> tuple[Floats | None, Floats, Floats] | None:
         """If the mean should be denoised: the first three fields of `Noise`."""
-        return (pilot.noise**2, 1.0, 0.0) if self.bandwidth and not pilot.monotone else None
+        known = pilot.noise**2, np.ones(1), np.zeros(1)
+        return known if self.bandwidth and not pilot.monotone else None
 
     def fitted(self, effects: Floats, times: Floats) -> Floats:
         """For matches that have effects: each curve without its noise, at its row of times."""
@@ -113,6 +91,10 @@ class Model:
 
     def persistence(self, lags: Floats) -> Floats:
         """For matches that have effects: the correlation of the noise over these times."""
+        raise NotImplementedError
+
+    def precisions(self, curves: Curves) -> Floats:
+        """For matches that have effects: the curves' value weights, over the usual one."""
         raise NotImplementedError
 
     def own_mean(self, at: Floats) -> Floats | None:
@@ -132,5 +114,17 @@ class Unwarped(Model):
     def stiffness(self) -> float:
         return np.inf
 
+    def is_sound(self, nodes: int) -> bool:
+        return nodes == 2
+
     def match(self, curves: Curves) -> Match:
         return Match(np.hstack(curves.spans()))
+
+
+class Learned(NamedTuple):
+    """A model for some of the slices that a method was given."""
+
+    slices: Ints
+    model: Model
+    reliability: Floats | float = np.nan  # if the method can tell
+    converged: Flags | bool = True

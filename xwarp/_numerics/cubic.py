@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from xwarp._numerics.curves import Curves, pack_rows
 from xwarp._numerics.interpolate import ROUNDING, as_rows, locate, locate_all, read_linear
-from xwarp._numerics.kernel import helper, kernel, pasted
+from xwarp._numerics.kernel import helper, kernel
 from xwarp._typing import Floats, Ints
 
 # Beside a gap this much wider than the other step, a free cubic would magnify noise.
@@ -92,7 +92,7 @@ def _sum_warped(
                     counts[j] += 1.0 if known else 0.0
 
 
-@pasted
+@helper
 def _read(reader: _Reader, row: int, points: Floats, out: Floats) -> None:
     times, values, counts, even, scratch, cells, shares = reader
     time, count, one = times[row % len(times)], counts[row], np.uintp(1)

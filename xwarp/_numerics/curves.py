@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from hashlib import blake2b
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from xwarp._messages import Names
 from xwarp._numerics.gaps import close_gaps
 from xwarp._typing import Flags, Floats, Ints
 
@@ -24,6 +24,7 @@ class Curves:
     counts: Ints  # (row,) valid samples; 0 for a curve that is left out
     landmarks: Floats  # (row, landmark)
     weights: Floats | None = None  # (row,) if they differ
+    value_weights: Floats | None = None  # like the values: their relative precisions, above 0
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -50,7 +51,16 @@ class Curves:
     @property
     def step(self) -> float:
         """The mean over all steps, so that a curve of a few samples has little say."""
-        return float((self.ends - self.starts).sum() / (self.counts - 1).sum())
+        return float(self.steps(1)[0])
+
+    def steps(self, slices: int) -> Floats:
+        """The `step` of each slice."""
+        spans, counts = (one.reshape(slices, -1) for one in (self.ends - self.starts, self.counts))
+        return np.asarray(spans.sum(axis=1) / (counts - 1).sum(axis=1))
+
+    def by_slice(self, slices: int) -> Floats:
+        """The values, as (slice, curve, channel, sample)."""
+        return self.values.reshape(slices, -1, *self.values.shape[1:])
 
     @property
     def own_steps(self) -> Floats:
@@ -61,11 +71,6 @@ class Curves:
     def row_times(self) -> Floats:
         return np.broadcast_to(self.times, (len(self), self.times.shape[1]))
 
-    def fingerprints(self) -> list[bytes]:
-        """Equal for rows with the same times and values."""
-        rows = zip(self.row_times, self.values, self.counts, strict=True)
-        return [blake2b(t[:n].tobytes() + y[:, :n].tobytes()).digest() for t, y, n in rows]
-
     def with_values(self, values: Floats) -> "Curves":
         """What is cached depends on the times alone, and is kept."""
         new = object.__new__(Curves)
@@ -74,14 +79,14 @@ class Curves:
 
     def take(self, rows: Ints | Flags | slice) -> "Curves":
         def some(array: Any) -> Any:
-            return np.ascontiguousarray(array[rows])
+            return None if array is None else np.ascontiguousarray(array[rows])
 
         times = self.times if len(self.times) == 1 else some(self.times)
-        weights = None if self.weights is None else some(self.weights)
-        return Curves(times, some(self.values), some(self.counts), some(self.landmarks), weights)
+        rest = self.values, self.counts, self.landmarks, self.weights, self.value_weights
+        return Curves(times, *map(some, rest))
 
     def of_slices(self, chosen: Ints, slices: int) -> "Curves":
-        if len(chosen) == slices:
+        if np.array_equal(chosen, np.arange(slices)):
             return self
         return self.take(np.arange(len(self)).reshape(slices, -1)[chosen].ravel())
 
@@ -102,15 +107,15 @@ class Curves:
         return starts * (1 - shares) + ends * shares
 
 
-def pack(times: Floats, values: Floats, landmarks: Floats, names: NDArray[Any]) -> Curves:
-    """From (row, channel, sample) values with gaps. The `names` repeat along the rows."""
+def pack(times: Floats, values: Floats, landmarks: Floats, names: Names) -> Curves:
+    """From (row, channel, sample) values with gaps."""
     values = np.require(values, np.float64, ["C", "W"])
     with np.errstate(invalid="ignore", over="ignore"):
         whole = np.isfinite(np.einsum("rcs->r", values))
     if not whole.all():
         for row in np.flatnonzero(np.isinf(values).any(axis=(1, 2)))[:1]:
             raise ValueError(
-                f"Curve '{names[row % len(names)]}' holds an infinite value. "
+                f"Curve {names.of_row(row)} holds an infinite value. "
                 "Mask it as missing, with da.where(np.isfinite(da))."
             )
     if len(times) == 1 and (np.diff(times) > 0).all() and np.isnan(values[~whole]).all():
@@ -122,7 +127,7 @@ def pack(times: Floats, values: Floats, landmarks: Floats, names: NDArray[Any]) 
 def pack_rows(times: Floats, values: Floats) -> Curves:
     """Nameless curves from (row, channel, sample) values, on shared times or their own."""
     rows = len(values)
-    return pack(np.atleast_2d(times), values, np.empty((rows, 0)), np.arange(rows))
+    return pack(np.atleast_2d(times), values, np.empty((rows, 0)), Names(np.arange(rows)))
 
 
 def pack_any(values: Floats, times: Floats, shape: tuple[int, ...]) -> Curves:
@@ -146,6 +151,9 @@ def join(first: Curves, second: Curves, slices: int) -> Curves:
         parts = [array.reshape(slices, len(array) // slices, *array.shape[1:]) for array in arrays]
         return np.concatenate(parts, axis=1).reshape(len(first) + len(second), *arrays[0].shape[1:])
 
+    def weights_of(curves: Curves) -> Floats:
+        return 1 + 0 * curves.values if curves.value_weights is None else curves.value_weights
+
     shared = len(first.times) == 1 and np.array_equal(first.times, second.times)
     return Curves(
         first.times if shared else stack(widen(first.row_times), widen(second.row_times)),
@@ -155,13 +163,21 @@ def join(first: Curves, second: Curves, slices: int) -> Curves:
         None
         if first.weights is None or second.weights is None
         else stack(first.weights, second.weights),
+        None
+        if first.value_weights is None and second.value_weights is None
+        else stack(widen(weights_of(first)), widen(weights_of(second))),
     )
 
 
+def medians_of_three(values: Floats) -> Floats:
+    """Of neighbouring samples, which no single glitch sets."""
+    if values.shape[-1] < 3:
+        return values
+    before, here, after = values[..., :-2], values[..., 1:-1], values[..., 2:]
+    return np.minimum(np.maximum(here, np.minimum(before, after)), np.maximum(before, after))
+
+
 def confirmed_range(values: Floats) -> tuple[Floats, Floats]:
-    """Each channel's lowest and highest median of three samples in a row, which no glitch sets."""
-    if values.shape[2] >= 3:
-        before, here, after = values[..., :-2], values[..., 1:-1], values[..., 2:]
-        values = np.minimum(np.maximum(here, np.minimum(before, after)), np.maximum(before, after))
-    low, high = (extreme.reduce(values, axis=(0, 2)) for extreme in (np.fmin, np.fmax))
-    return low, high
+    """For each channel of (..., curve, channel, sample): the extremes of `medians_of_three`."""
+    medians = medians_of_three(values)
+    return np.fmin.reduce(medians, axis=(-3, -1)), np.fmax.reduce(medians, axis=(-3, -1))

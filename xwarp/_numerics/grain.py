@@ -6,7 +6,7 @@ everything else in a curve.
 
 import numpy as np
 
-from xwarp._numerics import lean
+from xwarp._numerics.batches import known_mean, pooled
 from xwarp._numerics.curves import confirmed_range
 from xwarp._numerics.kernel import helper
 from xwarp._typing import Floats
@@ -15,8 +15,22 @@ _TIED = 0.03  # of a step: round-off, or a baseline that was taken off, breaks e
 
 
 def grain(values: Floats) -> Floats:
-    """For each channel, the usual step into or out of a tie; 0 if chance explains the ties."""
-    return np.array([_grain(one) for one in values.swapaxes(0, 1)])
+    """The usual step into or out of a tie; 0 if chance explains the ties.
+
+    From (..., curve, channel, sample) values, for each channel.
+    """
+    low, high = confirmed_range(values)
+    # Beside a huge glitch, all other steps would look like ties.
+    largest = np.where(high > low, high - low, np.inf)[..., None, :, None]
+    steps = np.minimum(np.abs(np.diff(values)), largest)
+    tied, known = steps <= _TIED * known_mean(pooled(steps))[..., None, :, None], ~np.isnan(steps)
+    has_ties = tied.sum(axis=(-3, -1)) > 2 * _TIED * known.sum(axis=(-3, -1))
+    if not has_ties.any():
+        return np.zeros(has_ties.shape)
+    edges = tied[..., 1:] != tied[..., :-1]
+    exits = known_mean(pooled(np.maximum(steps[..., 1:], steps[..., :-1])), pooled(edges))
+    # Glitches on a clean plateau are no measure of the steps elsewhere.
+    return has_ties * np.minimum(exits, known_mean(pooled(steps), pooled(~tied)))
 
 
 def rounding_variance(coarse: Floats) -> Floats:
@@ -32,16 +46,3 @@ def mark_ties(values: Floats, rounding: float, out: Floats) -> None:
         out[j] = 0.0
         if abs(values[j] - values[j - 1]) < least_step:
             out[j - 1] = out[j] = rounding
-
-
-def _grain(values: Floats) -> float:
-    steps, (low, high) = np.abs(np.diff(values)), confirmed_range(values[:, None])
-    if high > low:  # beside a huge glitch, all other steps would look like ties
-        steps = np.minimum(steps, high - low)
-    tied, known = steps <= _TIED * lean.mean(steps, (0, 1)), ~np.isnan(steps)
-    if np.count_nonzero(tied) <= 2 * _TIED * np.count_nonzero(known):
-        return 0.0
-    edges = (tied[:, 1:] != tied[:, :-1]) & known[:, 1:]
-    exits = np.maximum(steps[:, 1:], steps[:, :-1])[edges]
-    # Glitches on a clean plateau are no measure of the steps elsewhere.
-    return float(min(exits.mean(), steps[known & ~tied].mean())) if len(exits) else 0.0

@@ -26,6 +26,12 @@ def interpolate(at: Floats, x: Floats, y: Floats) -> Floats:
     return out
 
 
+def nearest(at: Floats, times: Floats) -> Ints:
+    """The position of the nearest in each row of ascending times; 0 for NaN."""
+    places = interpolate(at, times, np.arange(times.shape[-1], dtype=float))
+    return np.rint(np.nan_to_num(places)).astype(np.intp)
+
+
 @inlined
 def locate(x: Floats, at: float, guess: int, last: int) -> int:
     """The cell of `x`, from 0 to `last`, that holds `at`, found by walking from a guess."""

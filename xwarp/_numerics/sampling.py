@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves
-from xwarp._numerics.interpolate import ROUNDING, interpolate
+from xwarp._numerics.interpolate import ROUNDING, nearest
 from xwarp._typing import Flags, Floats
 
 
@@ -13,6 +12,5 @@ def in_gaps(curves: Curves, at: Floats) -> Flags:
     if curves.is_even:
         return np.zeros((len(curves), at.shape[-1]), bool)
     times, (starts, ends) = curves.row_times, curves.spans()
-    places = lean.filled(interpolate(at, times, np.arange(times.shape[1], dtype=float)))
-    nearest = np.take_along_axis(times, np.rint(places).astype(np.intp), axis=1)
-    return np.abs(at.clip(starts, ends) - nearest) > curves.own_steps[:, None] + ROUNDING
+    closest = np.take_along_axis(times, nearest(at, times), axis=1)
+    return np.abs(at.clip(starts, ends) - closest) > curves.own_steps[:, None] + ROUNDING

@@ -19,12 +19,13 @@ class Envelope(NamedTuple):
 
     @classmethod
     def of(cls, first: Ints) -> "Envelope":
-        rows = np.arange(len(first))
-        return cls(first, np.cumsum(rows - first + 1) - rows - 1)
+        """Of one matrix, or of several along a leading axis."""
+        rows = np.arange(first.shape[-1])
+        return cls(first, np.cumsum(rows - first + 1, axis=-1) - rows - 1)
 
     @property
     def size(self) -> int:
-        return int(self.base[-1]) + len(self.base)
+        return int(self.base[..., -1].max()) + self.base.shape[-1]
 
 
 @inlined

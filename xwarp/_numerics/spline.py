@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xwarp._numerics.interpolate import as_rows
 from xwarp._numerics.kernel import helper, inlined, kernel
 from xwarp._numerics.skyline import Envelope, entry, factorise, invert, solve
 from xwarp._typing import Floats, Ints
@@ -22,24 +23,25 @@ _LOOSEST, _STIFFEST = 1e-6, 1e9
 _BORROWED = 100  # times its own weight, that a faint stretch may take from the usual one
 
 
-class Spline(NamedTuple):
-    coefficients: Floats  # (cells + 3,)
-    penalties: Floats  # (cells,) precision of each third difference
-    freedom: float  # effective number of parameters
-    variance: Floats  # (cells + 1,) of the values at the knots
+class Splines(NamedTuple):
+    """One a row. Each is fitted over a run of the cells, and stays level beyond."""
+
+    coefficients: Floats  # (row, cells + 3)
+    penalties: Floats  # (row, cells) precision of each third difference
+    freedom: Floats  # (row,) effective number of parameters
+    variance: Floats  # (row, cells + 1) of the values at the knots
+    complexity: Floats  # (row,) what it adds to the misfit, to give −2 log of the evidence
 
     def __call__(self, at: Floats) -> Floats:
         return spline_values(self.coefficients, at)
 
-    def widened(self, before: int, after: int) -> "Spline":
-        """With more cells at either end, in which it stays level."""
-        if not before + after:
-            return self
-        coefficients, penalties, variance = (
-            np.pad(one, (before, after), "edge")
-            for one in (self.coefficients, self.penalties, self.variance)
-        )
-        return Spline(coefficients, penalties, self.freedom, variance)
+
+class _Systems(NamedTuple):
+    """The data's normal equations, for the cells that each row uses."""
+
+    gram: Floats  # (row, entry of the envelope)
+    moments: Floats  # (row, cells + 3)
+    cells: Ints  # (row,)
 
 
 def spline_values(coefficients: Floats, at: Floats) -> Floats:
@@ -56,7 +58,7 @@ def knot_values(coefficients: Floats) -> Floats:
     return (coefficients[..., :-2] + 4 * coefficients[..., 1:-1] + coefficients[..., 2:]) / 6
 
 
-def fit_spline(
+def fit_splines(
     at: Floats,
     values: Floats,
     weights: Floats,
@@ -65,39 +67,75 @@ def fit_spline(
     penalties: Floats | None = None,
     carried: Floats | None = None,
     natural: bool = False,
-) -> Spline:
-    """Fit values whose weights are their inverse variances. Points with NaN are skipped.
+    runs: Ints | None = None,
+) -> Splines:
+    """Fit (row, point) values whose weights are their inverse variances. NaN is skipped.
+
+    Each row of `at` serves an equal run of the rows, and so does each of `runs`: the first cell
+    that has points, and the one after the last.
 
     If errors are autoregressive, `carried` is the share of the previous point's error that each
     point has, and the weights are those of the rest. A `natural` spline's curvature starts from
     none a window beyond either end, so that a chance bend near an end is not carried on.
     """
-    size, at, values, weights = cells + 3, at.flatten(), values.flatten(), weights.flatten()
-    carried = np.zeros(len(at)) if carried is None else carried.flatten()
-    first = np.maximum(np.arange(size) - 3, 0)
-    _reach_back(at, carried, first)
-    envelope = Envelope.of(first)
-    gram, moments = np.zeros(envelope.size), np.zeros(size)
-    _accumulate(at, values, weights, carried, envelope, gram, moments)
-    diagonal = envelope.base + np.arange(size)
-    if (unseen := gram[diagonal] == 0).any():
-        levels, doubt = _bridges(at, values, weights, cells)
-        gram[diagonal[unseen]], moments[unseen] = 1 / doubt, levels[unseen] / doubt
+    rows, size = len(values), cells + 3
+    runs = np.array([[0, cells]]) if runs is None else runs
+    at = (at * cells - runs[:, :1]) / np.diff(runs) if (runs != [0, cells]).any() else at
+    first, stop = runs.repeat(rows // len(runs), axis=0).T
+    at, values, weights, used = as_rows(at), as_rows(values), as_rows(weights), stop - first
+    envelope = _envelope(at, cells, carried is not None)
+    systems = _Systems(np.zeros((rows, envelope.size)), np.zeros((rows, size)), used)
+    carried = np.zeros((1, at.shape[1])) if carried is None else as_rows(carried)
+    _accumulate(at, values, weights, carried, envelope, systems)
+
+    gram, diagonal = systems.gram, envelope.base + np.arange(size)
+    unseen = (gram[:, diagonal] == 0) & (np.arange(size) < used[:, None] + 3)
+    for row in np.flatnonzero(unseen.any(axis=1)):
+        levels, doubt = _bridges(at[row * len(at) // rows], values[row], weights[row], used[row])
+        gaps = np.flatnonzero(unseen[row])
+        gram[row, diagonal[gaps]], systems.moments[row, gaps] = 1 / doubt, levels[gaps] / doubt
     # The data's weight may differ by many powers of ten from place to place.
-    weight = np.convolve(gram[diagonal], np.ones(4), "valid") / 4
-    gram[diagonal] += 1e-12 * weight.min()  # keeps the system solvable with under three points
-    usual = np.partition(weight, cells // 2)[cells // 2]
-    firmest = np.minimum(np.maximum(weight, usual), _BORROWED * weight)
-    bounds = np.array([_LOOSEST * np.minimum(weight, usual), _STIFFEST * firmest])
-    penalties = np.minimum(weight, usual) if penalties is None else penalties.copy()
-    reach = min(max(cells // 12, _NARROWEST), _WIDEST)
-    window = np.cos(np.arange(reach) * (np.pi / 2 / reach)) ** 2
-    out = np.empty((5, size))
-    scratch = np.empty(envelope.size), np.empty(size, np.intp)
-    prior = bounds, window, int(natural)
-    _smooth_by_evidence(gram, moments, envelope, prior, rounds, penalties, scratch, out)
-    freedom = 3 - 2 * natural + float(out[1, :cells].sum())
-    return Spline(out[0], penalties, freedom, out[3, : cells + 1])
+    own, each = gram.take(diagonal, axis=1), np.arange(rows)[:, None]
+    weight = (own[:, :-3] + own[:, 1:-2] + own[:, 2:-1] + own[:, 3:]) / 4
+    weight[np.arange(cells) >= used[:, None]] = np.inf
+    ordered = np.sort(weight)
+    gram[:, diagonal] += 1e-12 * ordered[:, :1]  # keeps it solvable with under three points
+    usual = ordered[each, used[:, None] // 2]
+    faintest, firmest = np.minimum(weight, usual), np.maximum(weight, usual)
+    bounds = _LOOSEST * faintest, _STIFFEST * np.minimum(firmest, _BORROWED * weight)
+    if penalties is not None:
+        faintest = penalties[each, np.minimum(first[:, None] + np.arange(cells), cells - 1)]
+    each_row = np.empty((2, rows))
+    found = Splines(
+        np.empty((rows, size)),
+        as_rows(faintest),
+        each_row[0],
+        np.empty((rows, cells + 1)),
+        each_row[1],
+    )
+    scratch = np.empty((4, size)), np.empty(envelope.size), np.empty(size, np.intp)
+    _smooth_all(systems, envelope, bounds, int(natural), rounds, scratch, found)
+
+    def in_place(array: Floats) -> Floats:
+        last = used[:, None] + array.shape[1] - cells - 1
+        return array[
+            each, np.minimum(np.maximum(np.arange(array.shape[1]) - first[:, None], 0), last)
+        ]
+
+    coefficients, penalties, freedom, variance, complexity = found
+    return Splines(
+        in_place(coefficients), in_place(penalties), freedom, in_place(variance), complexity
+    )
+
+
+def _envelope(at: Floats, cells: int, is_tied: bool) -> Envelope:
+    """A band, which is widened to hold each pair of neighbours if their errors are tied."""
+    first = np.maximum(np.arange(cells + 3) - 3, 0)
+    if is_tied:
+        cell = np.clip((at * cells).astype(np.intp), 0, cells - 1)
+        low, high = np.minimum(cell[:, 1:], cell[:, :-1]), np.maximum(cell[:, 1:], cell[:, :-1])
+        np.minimum.at(first, high[..., None] + np.arange(4), low[..., None])
+    return Envelope.of(first)
 
 
 def _bridges(at: Floats, values: Floats, weights: Floats, cells: int) -> tuple[Floats, float]:
@@ -154,26 +192,32 @@ def _mixed(coefficients: Floats, cell: int, mix: tuple[float, ...]) -> float:
 
 
 @kernel
-def _reach_back(at: Floats, carried: Floats, first: Ints) -> None:
-    """Widen the envelope to hold the pairs of points whose errors are tied."""
-    for j in range(1, len(at)):
-        if carried[j] > 0:
-            here, before = basis(at[j], len(first) - 3)[0], basis(at[j - 1], len(first) - 3)[0]
-            for i in range(max(here, before), max(here, before) + 4):
-                first[i] = min(first[i], here, before)
-
-
-@kernel
 def _accumulate(
+    at: Floats, values: Floats, weights: Floats, carried: Floats, envelope: Envelope, out: _Systems
+) -> None:
+    for row in range(len(values)):
+        _accumulate_row(
+            at[row * len(at) // len(values)],
+            values[row],
+            weights[row],
+            carried[row % len(carried)],
+            envelope.base,
+            out.gram[row],
+            out.moments[row, : out.cells[row] + 3],
+        )
+
+
+@helper
+def _accumulate_row(
     at: Floats,
     values: Floats,
     weights: Floats,
     carried: Floats,
-    envelope: Envelope,
+    base: Ints,
     gram: Floats,
     moments: Floats,
 ) -> None:
-    base, cells = envelope.base, len(moments) - 3
+    cells = len(moments) - 3
     before, earlier = basis(0.0, cells)
     for j in range(len(at)):
         if np.isnan(values[j]):
@@ -200,18 +244,43 @@ def _accumulate(
 
 
 @kernel
+def _smooth_all(
+    systems: _Systems,
+    envelope: Envelope,
+    bounds: tuple[Floats, Floats],
+    ends: int,
+    rounds: int,
+    scratch: tuple[Floats, Floats, Ints],
+    out: Splines,
+) -> None:
+    for row, cells in enumerate(systems.cells):
+        size, window = cells + 3, scratch[0][3, : min(max(cells // 12, _NARROWEST), _WIDEST)]
+        for k in range(len(window)):
+            window[k] = np.cos(k * (np.pi / 2 / len(window))) ** 2
+        out.freedom[row], out.complexity[row] = _smooth_by_evidence(
+            systems.gram[row, : envelope.base[size - 1] + size],
+            systems.moments[row, :size],
+            Envelope(envelope.first[:size], envelope.base[:size]),
+            (bounds[0][row], bounds[1][row], window, ends),
+            rounds,
+            scratch,
+            (out.coefficients[row], out.penalties[row, :cells], out.variance[row]),
+        )
+
+
+@helper
 def _smooth_by_evidence(
     gram: Floats,
     moments: Floats,
     envelope: Envelope,
-    prior: tuple[Floats, Floats, int],
+    prior: tuple[Floats, Floats, Floats, int],
     rounds: int,
-    penalties: Floats,
-    scratch: tuple[Floats, Ints],
-    out: Floats,
-) -> None:
-    (bounds, window, ends), (matrix, below) = prior, scratch
-    coefficients, used, rough, variance, column = out[0], out[1], out[2], out[3], out[4]
+    scratch: tuple[Floats, Floats, Ints],
+    out: tuple[Floats, Floats, Floats],
+) -> tuple[float, float]:
+    """Gives the effective number of parameters, and the complexity."""
+    (loosest, stiffest, window, ends), (rows, matrix, below) = prior, scratch
+    (coefficients, penalties, variance), used, rough, column = out, rows[0], rows[1], rows[2]
     base, cells, reach = envelope.base, len(penalties), len(window)
     for remaining in range(rounds, -1, -1):
         for i in range(len(gram)):
@@ -219,14 +288,14 @@ def _smooth_by_evidence(
         for i in range(len(moments)):
             coefficients[i] = moments[i]
         for k in range(cells):
-            penalties[k] = min(max(penalties[k], bounds[0, k]), bounds[1, k])
+            penalties[k] = min(max(penalties[k], loosest[k]), stiffest[k])
             used[k], rough[k] = 0.0, 1e-100
         for k in range(-ends, cells + ends):
             cell, mix = _difference(k, cells, reach)
             for a in range(4):
                 for b in range(a + 1):
                     matrix[np.uintp(base[cell + a] + cell + b)] += penalties[cell] * mix[a] * mix[b]
-        factorise(matrix, envelope)
+        complexity = factorise(matrix, envelope)
         solve(matrix, envelope, coefficients)
         if not remaining:
             _polish(gram, moments, penalties, reach, ends, matrix, envelope, coefficients, column)
@@ -244,6 +313,11 @@ def _smooth_by_evidence(
             penalties[k] = _SCEPTICISM * decided / squares
     for k in range(cells + 1):
         variance[k] = max(_variance(matrix, base, k, (1 / 6, 2 / 3, 1 / 6, 0.0)), 0.0)
+    freedom = 3.0 - 2 * ends
+    for k in range(cells):
+        freedom += used[k]
+        complexity += penalties[k] * rough[k] - np.log(penalties[k])
+    return freedom, complexity
 
 
 @helper

@@ -3,10 +3,11 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from xwarp._messages import gathered
 from xwarp._pipeline.blocks import Sample
-from xwarp._progress import watching
 from xwarp._statistics.request import Request
-from xwarp._threads import one_core_blas
+from xwarp._tasks.blas import one_core_blas
+from xwarp._tasks.progress import watching
 
 if TYPE_CHECKING:
     from xwarp._pipeline.stored import Stored
@@ -24,7 +25,7 @@ def run(
         return lazy.estimate(sample, request, reference)
     from xwarp._pipeline import eager
 
-    with one_core_blas(), watching():
+    with gathered(), one_core_blas(), watching():
         results = eager.estimate(sample.block(), request, reference.block() if reference else None)
     batch = sample.values.shape[:-3]
     return {name: array.reshape((*batch, *array.shape[1:])) for name, array in results.items()}

@@ -8,6 +8,7 @@ from xwarp._methods.model import Model
 from xwarp._numerics.cubic import evaluate, evaluate_cycles, sum_warped
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.sampling import in_gaps
+from xwarp._statistics.by_subject import BySubject
 from xwarp._statistics.clock import Clock, InverseWarps
 from xwarp._statistics.moments import Moments
 from xwarp._statistics.noisy_bands import progress_of
@@ -47,12 +48,14 @@ class Aligned:
         if self._inverses.effects is None:
             return self.seen
         rest = np.nan_to_num(self.completed - self._smooth)
-        reach = _KEPT_NOISE * rest.shape[2] / self._model.detail
         from scipy.ndimage import gaussian_filter1d
 
-        return self._smooth + gaussian_filter1d(
-            rest, reach, mode="wrap" if self._model.period else "reflect"
+        reaches, mode = (
+            _KEPT_NOISE * rest.shape[2] / self._model.detail,
+            "wrap" if self._model.period else "reflect",
         )
+        parts = zip(self._by_slice(rest), reaches, strict=True)
+        return self._smooth + np.concatenate([gaussian_filter1d(*one, mode=mode) for one in parts])
 
     def shown(self) -> Floats:
         """As (slice, curve, channel, grid)."""
@@ -65,7 +68,7 @@ class Aligned:
                 values = np.where(few[:, None, None] & np.isnan(values), self.completed, values)
         return values.reshape(self._shape)
 
-    def moments(self, request: Request) -> dict[str, Moments]:
+    def moments(self, request: Request) -> dict[str, Moments | BySubject]:
         spread = request.wants_spread("structural_mean") or request.wants_spread("inverse_mean")
         if not (spread or request.wants("aligned")) and self._is_plain:
             observed, structural = self._clock.knots(self._inverses)
@@ -74,7 +77,7 @@ class Aligned:
         times = self.times * self._inverses.own.delay_scale if self._inverses.own else self.times
         quantities = (self.completed, times) if spread else (self.completed,)
         weights = None if self._inverses.weights is None else self._inverses.weights[..., None]
-        moments = partial(Moments.of, weights=weights)
+        moments = partial(self._inverses.moments, weights=weights)
         found = {"aligned": moments(*map(self._by_slice, quantities), spread=spread)}
         if self._inverses.effects is not None:
             residuals, fading = map(self._by_slice, self._residuals)
@@ -89,11 +92,10 @@ class Aligned:
             varying = self.seen + 0 * self._inverses.effects[:, :1, None]
             found["varying"] = moments(self._by_slice(varying), spread=False)
         if request.wants("structural_mean_band"):
-            sampled = found.get("seen", found["aligned"])
+            values = self.seen
             if not self._curves.is_even:
-                values = np.where(self._in_gaps[:, None], np.nan, self.seen)
-                sampled = moments(self._by_slice(values), spread=False)
-            found["sampled"] = Moments(sampled.count, sampled.means[:1], None)
+                values = np.where(self._in_gaps[:, None], np.nan, values)
+            found["sampled"] = moments(self._by_slice(values), spread=False)
         return found
 
     @property
@@ -111,12 +113,19 @@ class Aligned:
 
     @cached_property
     def _residuals(self) -> tuple[Floats, Floats]:
-        """Held beyond a curve's ends, with weights that fade as the noise forgets."""
+        """Held beyond a curve's ends, with weights that fade as the noise forgets.
+
+        A vague value counts less too, and leaves the rest to the fitted curve.
+        """
         curves, at = self._curves, self.times
         residuals = curves.with_values(curves.values - self._fitted(curves.row_times))
         nearest = at if self._model.period else at.clip(*curves.spans())
         weights = self._model.persistence(np.maximum(np.abs(at - nearest) - 1e-8, 0))
-        return self._read(residuals, nearest), weights[:, None]
+        weights = weights[:, None]
+        if curves.value_weights is not None:
+            variances = curves.with_values(1 / self._model.precisions(curves))
+            weights = weights / np.fmax(self._read(variances, nearest), 1)
+        return self._read(residuals, nearest), weights
 
     @cached_property
     def _smooth(self) -> Floats:

@@ -1,6 +1,7 @@
 """Run the passes on curves that are in memory."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,14 @@ from xwarp._pipeline.blocks import TILE_VALUES, Block
 from xwarp._pipeline.doubts import warn_of_doubts
 from xwarp._pipeline.order import run_passes
 from xwarp._pipeline.stored import Stored
-from xwarp._processes import Helpers
 from xwarp._statistics import summary
 from xwarp._statistics.request import Request
 from xwarp._statistics.summary import Results
-from xwarp._threads import run_all
+from xwarp._tasks.threads import cores_to_use, run_all
 
-_FEWEST_GROUPS = 16
-_SMALL_GROUP = 2**13  # values
+_FEWEST_GROUPS = 16  # of slices that are quick, so that the progress bar moves
+_LEARNED_TOGETHER = 2**17  # values, for slices that need the elastic method
+_SCAN = 16  # curves, whose memory a slice takes at least while it is matched elastically
 
 
 class AtOnce:
@@ -45,30 +46,32 @@ def _estimate(block: Block, request: Request, reference: Block | Stored | None) 
     """Threads share the batch slices if those are small, or else each slice's curves."""
     if block.slices == 1:
         return _estimate_group(block, request, reference)
-    results = summary.blank(request, block.values.shape, request.wanted)
+    results = summary.blank(request, block.shape, request.wanted)
     results |= {name: np.full(block.values.shape[:2], np.nan) for name in ("trust", "belonging")}
-    apart = _has_models_apart(block, request)
-    most = (_SMALL_GROUP if apart else TILE_VALUES) // block.values[0].size
-    size = int(np.clip(most, 1, -(-block.slices // _FEWEST_GROUPS)))
-    groups = [slice(start, start + size) for start in range(0, block.slices, size)]
-    helpers = Helpers(len(groups) if apart else 0)
+    if _is_costly(block, request):
+        most = _LEARNED_TOGETHER // (max(block.shape[1], _SCAN) * block.values[0, 0].size)
+        count = cores_to_use() * -(-block.slices // (max(most, 1) * cores_to_use()))
+    else:
+        count = max(-(-block.slices // max(TILE_VALUES // block.values[0].size, 1)), _FEWEST_GROUPS)
+    edges = np.linspace(0, block.slices, min(count, block.slices) + 1).round().astype(int)
+    groups = [slice(*ends) for ends in pairwise(edges)]
 
     def estimate_group(group: slice) -> None:
         job = block.part(group), request, reference.part(group) if reference else None
-        summary.fill(results, group, helpers.call(_estimate_group, *job))
+        summary.fill(results, group, _estimate_group(*job))
 
-    run_all(estimate_group, groups, stage="fitting slices", spare=helpers.most)
+    run_all(estimate_group, groups, stage="fitting slices")
     return results
 
 
-def _has_models_apart(block: Block, request: Request) -> bool:
-    """Whether slices take long, since each needs a model of its own. A few of them tell."""
-    if not hasattr(_methods.load(request.method), "learn_together"):
+def _is_costly(block: Block, request: Request) -> bool:
+    """Whether slices need more than the closed form. A few of them tell."""
+    if not hasattr(_methods.load(request.method), "learn_monotone"):
         return True
     some = np.linspace(0, block.slices - 1, min(block.slices, _FEWEST_GROUPS)).astype(int)
-    values = block.values[some, :2]
+    values = block.values[some, :2, :1]
     rises, falls = values[..., 1:] > values[..., :-1], values[..., 1:] < values[..., :-1]
-    return values.shape[2] > 1 or bool((rises.any(axis=3) & falls.any(axis=3)).any())
+    return block.shape[2] > 1 or bool((rises.any(axis=3) & falls.any(axis=3)).any())
 
 
 def _estimate_group(block: Block, request: Request, reference: Block | Stored | None) -> Results:

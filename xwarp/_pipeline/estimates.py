@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xwarp._numerics import lean
 from xwarp._pipeline.plans import Plan
 from xwarp._statistics import bands, inverse, noisy_bands, summary
 from xwarp._statistics.clock import Clock, InverseWarps
@@ -12,6 +11,8 @@ from xwarp._statistics.moments import Moments
 from xwarp._statistics.request import Request
 from xwarp._statistics.summary import Results, Widening
 from xwarp._typing import Floats
+
+_MANY = np.array(1e6)  # curves
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,12 @@ def of_warps(timing: Timing, inverses: InverseWarps, times: Floats, request: Req
     """A warp's band holds the uncertainty of the mean clock and that curve's own."""
     clock, count, widening = timing.clock, timing.count, timing.widening.timing
     warps, variance, margins = clock.warps(inverses, times), None, None
-    if request.wants_spread("warps"):
+    if request.wants_spread("warps") and clock.deviation is None:  # a reference's clock is given
+        variance = clock.own_variance(inverses, times) if inverses.uncertainty else 0 * warps
+        sweep = inverses.uncertainty.sweep if inverses.uncertainty else 0 * inverses.starts
+        own = noisy_bands.own_critical_value(sweep.reshape(inverses.starts.shape), _MANY, request)
+        margins = (own * np.sqrt(variance))[None]
+    elif request.wants_spread("warps"):
         variance = clock.warp_variance(inverses, times, warps)
         if inverses.uncertainty and clock.hidden is not None:
             sweep = inverses.uncertainty.sweep.reshape(inverses.starts.shape)
@@ -61,7 +67,7 @@ def of_means(timing: Timing, moments: dict[str, Moments], request: Request) -> R
         factor = timing.widening.mean * bands.pointwise_factor(timing.count, request)
         noise *= noisy_bands.modelled_share(factor, timing.count)
         left = np.fmax((residuals.count - 1) * noise, 0)
-        denoising = bands.NoiseLeft(lean.filled(residuals.covariance()) - left, left)
+        denoising = bands.NoiseLeft(np.nan_to_num(residuals.covariance()) - left, left)
     # A curve still tells its timing and size in a gap, but such curves must not outnumber the rest.
     sampled = moments.get("sampled", seen).count
     count = np.minimum(seen.count, 2 * np.maximum(sampled, 2))
@@ -78,13 +84,15 @@ def of_means(timing: Timing, moments: dict[str, Moments], request: Request) -> R
     margins, widening = None, timing.widening.timing
     if noise is not None and "progress" in moments:
         factor = widening * bands.pointwise_factor(aligned.count, request)
-        hidden, count = timing.clock.hidden_variance(grid[None])[0], timing.count[0, 0] - 1
-        hidden *= noisy_bands.modelled_share(factor, aligned.count).min()
+        hidden = timing.clock.hidden_variance(np.tile(grid, (len(mean), 1)))
+        hidden *= np.fmin.reduce(noisy_bands.modelled_share(factor, aligned.count), axis=(1, 2))[
+            :, None
+        ]
         margins = noisy_bands.inverse_margins(
-            grid, mean[0], times[0], moments["progress"], noise[0], hidden, factor[0], count
-        )[:, None]
+            grid, mean, times, moments["progress"], noise, hidden[:, None], factor, timing.count - 1
+        )
         if model.ends == "free":
-            margins += noisy_bands.unseen_margins(grid, mean[0], times[0])[:, None]
+            margins += noisy_bands.unseen_margins(grid, mean, times)
     results = summary.time_results(
         "inverse_mean", times, variance, timing.count, widening, request, margins
     )

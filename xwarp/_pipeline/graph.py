@@ -1,6 +1,6 @@
 """The `Runner` that builds a Dask graph."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -11,13 +11,14 @@ import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
 
+from xwarp._messages import gathered
 from xwarp._pipeline.blocks import Block, Sample
 from xwarp._pipeline.passes import Matches
 from xwarp._pipeline.plans import Plan
 from xwarp._pipeline.stored import Stored
 from xwarp._statistics.request import Request
 from xwarp._statistics.summary import Results
-from xwarp._threads import as_task
+from xwarp._tasks.threads import as_task
 
 _FAN_IN = 4
 
@@ -47,14 +48,8 @@ class Graph:
         self._sources.append(values)
         waits = [task for one in filter(None, after) for row in one.tasks.values() for task in row]
         copies = self._read_again(values, self._add(_wait, *waits)) if waits else {}
-        if waits:
-            source = replace(source, names=source.names[:0])  # the first pass raised any errors
-        spans = [
-            [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]))] for sizes in values.chunks
-        ]
         blocks: dict[tuple[int, ...], list[TaskRef]] = {}
-        for index in np.ndindex(values.numblocks[:-2]):
-            labels = source.labels_of(tuple(spans[axis][k] for axis, k in enumerate(index)))
+        for index, labels in _chunks_of(source):
             key = (values.name, *index, 0, 0)
             block = self._add(_block, labels, TaskRef(copies.get(key, key)))
             blocks.setdefault(index[:-1], []).append(block)
@@ -62,9 +57,10 @@ class Graph:
 
     def names(self, source: Sample) -> Promise:
         """Those of each block's curves."""
-        parts = np.split(source.names, np.cumsum(source.values.chunks[-3])[:-1])
-        row = [self._add(np.asarray, part) for part in parts]
-        return Promise(dict.fromkeys(np.ndindex(source.values.numblocks[:-3]), row))
+        tasks: dict[tuple[int, ...], list[TaskRef]] = {}
+        for index, labels in _chunks_of(source):
+            tasks.setdefault(index[:-1], []).append(self._add(_once, None, labels.names))
+        return Promise(tasks)
 
     def map(self, function: Callable[..., Any], *arguments: Any) -> Promise:
         promises = [one for one in arguments if isinstance(one, Promise)]
@@ -89,20 +85,20 @@ class Graph:
     def keep(self, matches: Promise, plans: Promise) -> Promise:
         return self.map(_keep_if_costly, matches, plans)
 
-    def array(self, name: str, source: Promise, values: Any, request: Request) -> Any:
-        """The named result, picked from those of the given tasks and chunked like `values`."""
+    def array(self, name: str, source: Promise, sample: Sample, request: Request) -> Any:
+        """The named result, picked from those of the given tasks and chunked like the sample."""
         steps, label = f"xwarp-steps-{self._token}", f"xwarp-{name}-result-{self._token}"
         if self._built is None:
             self._built = HighLevelGraph.from_collections(steps, self._tasks, self._sources)
-        batch_chunks = values.chunks[:-3]
+        batch_chunks = sample.values.chunks[:-3]
         layer: dict[Any, Task] = {}
         for index, row in source.tasks.items():
             batch = tuple(sizes[k] for sizes, k in zip(batch_chunks, index, strict=True))
             for k, task in enumerate(row):
                 key = (label, *index, *(k if axis == "curve" else 0 for axis in request.axes(name)))
                 layer[key] = Task(key, _pick, task, name, batch)
-        sizes = zip(request.axes(name), request.shape(name, *values.shape[-3:]), strict=True)
-        inner = [values.chunks[-3] if axis == "curve" else (size,) for axis, size in sizes]
+        sizes = zip(request.axes(name), request.shape(name, *sample.shape[-3:]), strict=True)
+        inner = [sample.values.chunks[-3] if axis == "curve" else (size,) for axis, size in sizes]
         graph = HighLevelGraph(
             {**self._built.layers, label: layer}, {**self._built.dependencies, label: {steps}}
         )
@@ -132,7 +128,7 @@ class Graph:
         memory anyway are not copied. `dask.graph_manipulation.bind` would miss slicing tasks.
         """
         with dask.config.set({"optimization.fuse.active": True}):
-            tasks = dict(values.__dask_optimize__(values.dask, values.__dask_keys__()))
+            tasks = dict(dask.array.optimize(values.dask, values.__dask_keys__()))
         name = f"xwarp-read-{len(self._tasks)}-{self._token}"
         computed = (key for key, task in tasks.items() if not isinstance(task, DataNode))
         copies = {key: (name, k) for k, key in enumerate(computed)}
@@ -145,8 +141,16 @@ class Graph:
         return copies
 
 
+def _chunks_of(source: Sample) -> Iterator[tuple[tuple[int, ...], Sample]]:
+    """The position of each chunk along the batch axes and the curves, and its labels."""
+    edges = (pairwise(np.cumsum([0, *sizes])) for sizes in source.values.chunks)
+    spans = [[slice(*ends) for ends in along] for along in edges]
+    for index in np.ndindex(source.values.numblocks[:-2]):
+        yield index, source.labels_of(tuple(spans[axis][k] for axis, k in enumerate(index)))
+
+
 def _run(function: Callable[..., Any], *arguments: Any) -> Any:
-    with as_task():
+    with as_task(), gathered():
         return function(*arguments)
 
 

@@ -44,9 +44,7 @@ def estimate(sample: Sample, request: Request, reference: Sample | Stored | None
             return outcome.verdicts
         return outcome.aligned if name == "aligned" else outcome.warps
 
-    return {
-        name: graph.array(name, source(name), sample.values, request) for name in request.wanted
-    }
+    return {name: graph.array(name, source(name), sample, request) for name in request.wanted}
 
 
 def _chunked(sample: Sample, like: Sample | None) -> Sample:

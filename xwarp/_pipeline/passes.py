@@ -6,33 +6,38 @@ matches, moments and timings all run parallel to the list of plans.
 
 from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from xwarp._methods import METHODS
-from xwarp._numerics import lean
 from xwarp._numerics.curves import Curves
-from xwarp._pipeline import estimates, stored
+from xwarp._pipeline import checksums, estimates, stored
 from xwarp._pipeline.aligned import Aligned
 from xwarp._pipeline.blocks import Block
 from xwarp._pipeline.estimates import Timing
 from xwarp._pipeline.plans import Plan
 from xwarp._statistics import inverse, summary
+from xwarp._statistics.by_subject import BySubject
 from xwarp._statistics.clock import Clock, InverseWarps
-from xwarp._statistics.moments import Moments
 from xwarp._statistics.request import ENDS, Request
 from xwarp._statistics.summary import Results, Widening
 from xwarp._statistics.survey import PILOT_CURVES, Survey
-from xwarp._threads import run_all
+from xwarp._tasks.threads import run_all
+from xwarp._typing import Floats
 
-MomentTable = dict[tuple[str, int], Moments]  # by what was measured, and the plan's position
+MomentTable = dict[
+    tuple[str, int], Any
+]  # `Moments` or `BySubject`, by what was measured and the plan's position
 Matches = list[list[InverseWarps]]  # by tile and plan
 
 
 def match(block: Block, plans: list[Plan]) -> Matches:
     def match_tile(tile: slice) -> list[InverseWarps]:
-        curves = block.part(curves=tile).pack()
-        return [_match(curves.of_slices(plan.slices, block.slices), plan) for plan in plans]
+        part = block.part(curves=tile)
+        curves = part.pack()
+        found = [_match(curves.of_slices(plan.slices, block.slices), plan) for plan in plans]
+        return [replace(one, subjects=part.subjects) for one in found]
 
     return run_all(match_tile, block.tiles(), stage="matching")
 
@@ -47,33 +52,44 @@ def node_moments(matches: Matches, request: Request) -> MomentTable:
     def of_tile(tile: list[InverseWarps]) -> MomentTable:
         table = {}
         for k, found in enumerate(tile):
-            table["nodes", k] = Moments.of(found.nodes, spread=spread, weights=found.say)
+            table["nodes", k] = found.moments(
+                found.nodes, spread=spread, weights=found.clock_weights
+            )
             if found.uncertainty:
                 variance = found.uncertainty.variance.reshape(found.nodes.shape)
-                table["hidden", k] = Moments.of(variance, spread=False, weights=found.say)
+                table["hidden", k] = found.moments(
+                    variance, spread=False, weights=found.clock_weights
+                )
         return table
 
     return merge(*run_all(of_tile, matches))
 
 
 def merge(*tables: MomentTable) -> MomentTable:
-    return {key: reduce(Moments.merge, (table[key] for table in tables)) for key in tables[0]}
+    return {
+        key: reduce(type(tables[0][key]).merge, (table[key] for table in tables))
+        for key in tables[0]
+    }
 
 
 def set_clocks(
     survey: Survey, plans: list[Plan], moments: MomentTable, request: Request
 ) -> list[Timing]:
-    timings = []
+    subjects = {k: one.count for (_, k), one in moments.items() if isinstance(one, BySubject)}
+    timings, moments = [], _over_subjects(moments)
     for k, plan in enumerate(plans):
         starts, ends, first, last = survey.edges[:, plan.slices]
         if not request.rescale and plan.model.inverts_exactly:
             first, last = survey.shared_range(plan.slices)
         clock = Clock.of(moments["nodes", k], starts, ends, request)
         if ("hidden", k) in moments and request.kind != "asymptotic":
-            clock = replace(clock, hidden=lean.filled(moments["hidden", k].mean()))
+            clock = replace(clock, hidden=np.nan_to_num(moments["hidden", k].mean()))
         scale = inverse.Scale(first[:, None], last[:, None])
         count = survey.weight[plan.slices, None, None]
-        timings.append(Timing(plan, clock, count, _widening(survey, plan, clock, request), scale))
+        count = subjects[k][:, None, None] if k in subjects else count
+        timings.append(
+            Timing(plan, clock, count, _widening(survey, plan, clock, count, request), scale)
+        )
     return timings
 
 
@@ -81,7 +97,7 @@ def restore(models: stored.Stored, new: Survey, request: Request) -> list[Timing
     """From a fit, for the slices in which there are new curves."""
     timings = []
     for slices, method, model, times in stored.take(
-        models, new.usable_slices(1, request.batched), request
+        models, new.usable_slices(1), request, new.names
     ):
         unknown = np.full((len(slices), 1, 1), np.nan)
         plan, scale = Plan(slices, method, model), inverse.Scale(unknown, unknown)
@@ -97,7 +113,7 @@ def plans_of(timings: list[Timing]) -> list[Plan]:
 def warp(block: Block, matches: Matches, timings: list[Timing], request: Request) -> Results:
     """The warps, with their variances and bands."""
     names = "warps", "warps_variance", "warps_band", "own_error_variance"
-    results = summary.blank(request, block.values.shape, names)
+    results = summary.blank(request, block.shape, names)
 
     def warp_tile(job: tuple[slice, list[InverseWarps]]) -> None:
         tile, found = job
@@ -117,7 +133,7 @@ def align(
     block: Block, matches: Matches, timings: list[Timing], request: Request
 ) -> tuple[Results, MomentTable]:
     """The aligned curves, if wanted, and the moments from which the means follow."""
-    results = summary.blank(request, block.values.shape, ["aligned"])
+    results = summary.blank(request, block.shape, ["aligned"])
 
     def align_tile(job: tuple[slice, list[InverseWarps]]) -> MomentTable:
         tile, found = job
@@ -131,9 +147,9 @@ def align(
             if request.wants("structural_mean", "inverse_mean"):
                 table |= {(name, k): moments for name, moments in aligned.moments(request).items()}
             if model.inverts_exactly and request.wants("inverse_mean"):
-                table["inverse", k] = inverse.curve_inverses(
-                    curves, timing.scale, request.rescale, request
-                )
+                own = inverse.curve_inverses(curves, timing.scale, request.rescale, request)
+                weights = None if inverses.weights is None else inverses.weights[..., None]
+                table["inverse", k] = inverses.moments(*own, weights=weights)
         return table
 
     if not request.wants("aligned", "structural_mean", "inverse_mean"):
@@ -148,14 +164,14 @@ def judge(block: Block, matches: Matches, timings: list[Timing], request: Reques
     warns = any(one.verdict for one in matches[0]) and not request.wants("score", "own_error")
     names = ["trust", "belonging"] if warns or request.wants("trust") else []
     names += ["score"] if request.wants("score") else []
-    results = {name: np.full(block.values.shape[:2], np.nan) for name in names}
+    results = {name: np.full(block.shape[:2], np.nan) for name in names}
     for tile, found in zip(block.tiles(), matches, strict=True) if names else ():
         for timing, inverses in zip(timings, found, strict=True):
             belonging = clarity = 1 + 0 * inverses.starts[..., 0]
             score = np.nan * clarity
             if inverses.verdict:
                 _, belongs, clear, score = (one.reshape(score.shape) for one in inverses.verdict)
-                belonging, clarity = belonging * lean.filled(belongs), lean.filled(clear)
+                belonging, clarity = belonging * np.nan_to_num(belongs), np.nan_to_num(clear)
             part = {"trust": belonging * clarity, "score": score, "belonging": belonging}
             summary.fill(results, (timing.plan.slices, tile), part)
     return results
@@ -167,7 +183,7 @@ def finish(
     """Results for whole slices."""
     shape = (len(survey.count), survey.curves, *survey.pilot.values.shape[1:])
     names = (name for name in request.wanted if "curve" not in request.axes(name))
-    results = summary.blank(request, shape, names)
+    results, moments = summary.blank(request, shape, names), _over_subjects(moments)
     for k, timing in enumerate(timings if results else []):
         plan, model = timing.plan, timing.plan.model
         choices = {
@@ -176,6 +192,8 @@ def finish(
             "stiffness": model.stiffness,
             "ends": ENDS.index(model.ends),
             "warped": model.stiffness != np.inf,
+            "reliability": plan.reliability,
+            "converged": plan.converged,
         }
         summary.fill(results, plan.slices, {name: np.array(one) for name, one in choices.items()})
         if request.shelf:
@@ -185,7 +203,15 @@ def finish(
         own = {name: one for (name, position), one in moments.items() if position == k}
         found = estimates.of_means(timing, own, request)
         summary.fill(results, plan.slices, found)
+    if request.shelf:
+        checksums.seal(results, request.shelf)
     return results
+
+
+def _over_subjects(table: MomentTable) -> MomentTable:
+    return {
+        key: one.collapsed() if isinstance(one, BySubject) else one for key, one in table.items()
+    }
 
 
 def _match(curves: Curves, plan: Plan) -> InverseWarps:
@@ -198,7 +224,9 @@ def _match(curves: Curves, plan: Plan) -> InverseWarps:
     return InverseWarps(nodes, starts, ends, weights, fixed_ends, *found[1:])
 
 
-def _widening(survey: Survey, plan: Plan, clock: Clock, request: Request) -> Widening:
+def _widening(
+    survey: Survey, plan: Plan, clock: Clock, count: Floats, request: Request
+) -> Widening:
     widening = Widening.none(len(plan.slices))
     if request.kind != "simultaneous":
         return widening
@@ -213,6 +241,6 @@ def _widening(survey: Survey, plan: Plan, clock: Clock, request: Request) -> Wid
         rows = rows[(pilot.counts * (1 if pilot.weights is None else pilot.weights))[rows] > 0]
         rows = rows[:: -(-len(rows) // PILOT_CURVES)]
         if len(rows) > 1:
-            both = summary.widening_of(aligned[rows], times[rows], survey.weight[index], request)
+            both = summary.widening_of(aligned[rows], times[rows], count[k].item(), request)
             widening.timing[k], widening.mean[k] = both
     return widening

@@ -9,13 +9,13 @@ from xwarp._methods import METHODS
 from xwarp._pipeline.blocks import Block
 from xwarp._statistics.request import Request
 from xwarp._statistics.survey import NEGLIGIBLE_STEPS, PILOT_CURVES, Survey, describe, draw
-from xwarp._threads import run_all
+from xwarp._tasks.threads import run_all
 from xwarp._typing import Floats
 
 
 def survey(block: Block, request: Request) -> Survey:
     regular = len(block.times) == 1 and block.times.size > 1 and not block.landmarks.size
-    regular = regular and bool((np.diff(block.times) > 0).all())
+    regular = regular and not block.weighted and bool((np.diff(block.times) > 0).all())
 
     def describe_tile(tile: slice) -> tuple[Floats, bool]:
         part = block.part(curves=tile).in_float64()
@@ -35,7 +35,8 @@ def survey(block: Block, request: Request) -> Survey:
     size = sys.maxsize if METHODS[request.method].learns_from_all else PILOT_CURVES
     drawn = draw(centroids, size)
     return Survey(
-        len(block.names),
+        block.names,
+        block.values.shape[1],
         np.count_nonzero(weights, axis=1),
         weights.sum(axis=1),
         (rise > NEGLIGIBLE_STEPS * fall).any(axis=1),
@@ -47,7 +48,7 @@ def survey(block: Block, request: Request) -> Survey:
         block.pack() if drawn.shape == usable.shape else block.pick(drawn),
         size,
         np.take_along_axis(centroids, drawn, axis=1),
-        tuple((str(block.names[i]), ~usable[:, i]) for i in np.flatnonzero(~usable.all(axis=0))),
+        tuple((block.names.curves[i], ~usable[:, i]) for i in np.flatnonzero(~usable.all(axis=0))),
         all(complete),
     )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from math import prod
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -16,8 +17,9 @@ from xwarp._labels.options import check_names
 from xwarp._plot import panels
 from xwarp._plot.answers import ANSWERS, draw_answer
 from xwarp._plot.axes import keep_text_literal, legend
+from xwarp._plot.maps import draw_grades, draw_maps
 from xwarp._plot.scores import distributions
-from xwarp._plot.views import View, views_of
+from xwarp._plot.views import MOST_SLICES, View, views_of
 
 Panel = Callable[[Axes, View], None]
 _OVERVIEW: dict[str, Panel] = {
@@ -33,12 +35,20 @@ class _Plots:
     """An overview, and single panels that take ``ax=`` and return their axes.
 
     On a DataArray, each call takes the options of ``fit``. Channels and batch slices get a row
-    each in the overview and a colour each in a panel, six at most: select to see others.
+    each in the overview and a colour each in a panel, six at most. The overview of more
+    slices shows how good their fits are. ``hue=`` colours the curves by a coordinate.
     """
 
     def __call__(self, **options: Any) -> Figure:
         """Draw the overview, in which outliers and doubtful curves are marked."""
-        views, title = self._views(options, needs_fit=True)
+        hue = options.pop("hue", None)
+        layout, fit = self._source(options, needs_fit=True)
+        if (
+            fit is not None
+            and prod(layout.data.sizes[dim] for dim in layout.batch_dims) > MOST_SLICES
+        ):
+            return draw_grades(fit)
+        views, title = views_of(layout, fit, hue)
         if len(views) == 1:
             figure, named = plt.subplot_mosaic(
                 "ccaadd;mmmmss", figsize=(12, 7), layout="constrained"
@@ -56,6 +66,8 @@ class _Plots:
             row[1].sharey(row[0])
             if len(views) > 1:
                 row[0].set_ylabel(f"{view.name}\n{row[0].get_ylabel()}")
+        if views[0].hue:
+            views[0].hue.explain(rows[0][2])
         if title:
             figure.suptitle(title)
         return figure
@@ -81,18 +93,21 @@ class _Plots:
         return self._draw(panels.inverse, ax, options)
 
     def _draw(self, panel: Panel, ax: Axes | None, options: dict[str, Any]) -> Axes:
-        views, title = self._views(options, needs_fit=panel is not panels.curves)
+        hue = options.pop("hue", None)
+        views, title = views_of(*self._source(options, panel is not panels.curves), hue)
         if ax is None:
             ax = plt.subplots(layout="constrained")[1]
         for view in views:
             panel(ax, view)
-        if len(views) > 1:
+        if views[0].hue:
+            views[0].hue.explain(ax)
+        elif len(views) > 1:
             handles = [plt.Line2D([], [], color=view.colour, label=view.name) for view in views]
             legend(ax, handles=handles, title=title)
         keep_text_literal(ax)
         return ax
 
-    def _views(self, options: dict[str, Any], needs_fit: bool) -> tuple[list[View], str]:
+    def _source(self, options: dict[str, Any], needs_fit: bool) -> tuple[Layout, xr.Dataset | None]:
         raise NotImplementedError
 
 
@@ -103,16 +118,20 @@ class FitPlots(_Plots):
         self._fit = fit
 
     def __call__(self, **options: Any) -> Figure:
-        """Draw a fit's overview, or what `events`, `compare`, `trend` or `modes` gave."""
+        """Draw a fit's overview, or the answer to a question."""
         if self._fit.attrs.get("xwarp_answer") in ANSWERS and not options:
             return draw_answer(self._fit)
         return super().__call__(**options)
 
-    def _views(self, options: dict[str, Any], needs_fit: bool) -> tuple[list[View], str]:
+    def map(self, name: Hashable, *, ax: Axes | None = None, **options: Any) -> Figure:
+        """Draw a variable over two batch dimensions. `options` are those of ``pcolormesh``."""
+        return draw_maps(self._fit, name, ax, **options)
+
+    def _source(self, options: dict[str, Any], needs_fit: bool) -> tuple[Layout, xr.Dataset | None]:
         fit = fits.current(self._fit)
         if options:
             raise TypeError(f"A fit is drawn as it is. Pass {', '.join(options)} to da.warp.fit().")
-        return views_of(fits.layout_of(fit), fit)
+        return fits.layout_of(fit), fit
 
 
 class CurvePlots(_Plots):
@@ -121,17 +140,22 @@ class CurvePlots(_Plots):
     def __init__(self, data: xr.DataArray) -> None:
         self._data = data
 
+    def map(self, *, ax: Axes | None = None, **options: Any) -> Figure:
+        """Draw this result over two batch dimensions. `options` are those of ``pcolormesh``."""
+        name = self._data.name or "value"
+        return draw_maps(xr.Dataset({name: self._data}), name, ax, **options)
+
     def ecdf(self, *, by: Hashable, dim: Hashable | None = None) -> Figure:
         """Draw the groups' distribution functions beside the structural one."""
         return distributions(self._data, by, dim)
 
-    def _views(self, options: dict[str, Any], needs_fit: bool) -> tuple[list[View], str]:
+    def _source(self, options: dict[str, Any], needs_fit: bool) -> tuple[Layout, xr.Dataset | None]:
         band = {
             name: options.pop(name) for name in ("confidence", "kind", "seed") if name in options
         }
         estimator: Any = options
         check_names(estimator)
         if not needs_fit:
-            return views_of(Layout.of(self._data, estimator, single=True), None)
+            return Layout.of(self._data, estimator, single=True), None
         fit = estimate.fit(self._data, estimator, **band)
-        return views_of(fits.layout_of(fit), fit)
+        return fits.layout_of(fit), fit

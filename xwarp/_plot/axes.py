@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib import dates
+from matplotlib import colormaps, dates
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
 from xwarp._labels.time import TimeAxis
 from xwarp._labels.units import units_of
+from xwarp._messages import spelled
 from xwarp._typing import Floats
 
 DIGITS = 8  # of a delay as a share of the span; the rest is rounding, which would fill the axis
@@ -36,14 +37,41 @@ def legend(ax: Axes, **options: Any) -> None:
     ax.legend(frameon=False, fontsize="small", **options)
 
 
+def side_legend(ax: Axes, **options: Any) -> None:
+    """Beside the axes, if there are too many entries for it to find room within."""
+    count = len(options["handles"])
+    outside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": 1 + count // 17}
+    legend(ax, **options, **(outside if count > 5 else {}))
+
+
+def colours_for(labels: Any) -> list[Any]:
+    """Several numbers or dates are graded in their order, and other labels are told apart."""
+    count = np.size(labels)
+    if count > 3 and (np.asarray(labels).dtype.kind in "iufmM" or count > 20):
+        return list(colormaps["viridis"](np.linspace(0, 0.92, count)))
+    return [colormaps["tab20"](2 * k % 20 + k // 10) for k in range(count)]
+
+
+def labels_of(coordinate: xr.DataArray) -> list[str]:
+    return [short(label) for label in np.ravel(coordinate)]
+
+
+def plain_numbers(data: xr.DataArray) -> xr.DataArray:
+    """For durations. Older xarray opens whatever is in days or hours as those."""
+    if data.dtype.kind != "m":
+        return data
+    units = data.encoding.get("units")
+    if units not in ("days", "hours", "minutes", "seconds"):
+        units = "days" if abs(data).max() >= np.timedelta64(2, "D") else "hours"
+    return (data / pd.Timedelta(1, units).to_timedelta64()).assign_attrs(data.attrs, units=units)
+
+
 def mark_zero(ax: Axes) -> None:
     ax.axhline(0, color="0.2", linestyle=":", linewidth=1)
 
 
 def short(label: Any) -> str:
-    if isinstance(label, np.datetime64):
-        return str(np.datetime_as_string(label, "auto"))
-    return f"{label:.5g}" if isinstance(label, np.floating) else str(label)
+    return f"{label:.5g}" if isinstance(label, np.floating) else spelled(label)
 
 
 class TimeScale:

@@ -14,6 +14,7 @@ from xwarp._labels.layout import Layout
 from xwarp._messages import listed
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import pack_any
+from xwarp._pipeline.doubts import DOUBTFUL
 from xwarp._plot.axes import DIGITS, axis_label, legend, mark_zero, short
 from xwarp._plot.views import View
 from xwarp._statistics.moments import Moments
@@ -116,8 +117,9 @@ def delays(ax: Axes, view: View) -> None:
     view.scale.label(ax.xaxis)
     view.scale.label_delay(ax.yaxis, "later than the clock by")
     assert view.fit is not None
-    if fits.has(view.fit, "warped") and view["warped"] == 0:
-        note = "No warps were applied: the curves\nshow no clear differences in timing"
+    grades = (view[name] for name in ("warped", "reliability") if fits.has(view.fit, name))
+    if any(grade < DOUBTFUL for grade in grades):
+        note = "The curves show no clear\ndifferences in timing"
         ax.text(0.5, 0.85, note, ha="center", va="center", transform=ax.transAxes)
 
 
@@ -137,7 +139,14 @@ def distances(ax: Axes, view: View) -> None:
     span = view.scale.delays(ends[1:], ends[:1])
     shares = (report["phase_distance"].values / axis.measure[0]).round(DIGITS)
     points = np.array([span * shares, report["amplitude_distance"]])
-    ax.scatter(points[0], points[1], s=14, color=view.colour, alpha=0.7, linewidths=0)
+    ax.scatter(
+        points[0],
+        points[1],
+        s=14,
+        color=view.colours(report["place"].values),
+        alpha=0.7,
+        linewidths=0,
+    )
     for kind, flags in view.marks.items():
         if flags.any():
             names = [short(name) for name in view.layout.names[flags]]
@@ -172,8 +181,10 @@ def _bundle(
     for time, value in zip(*rows, strict=True):
         known = np.flatnonzero(~np.isnan(time + value))
         lines.append(np.column_stack([time, value])[known[np.argsort(time[known])]])
-    alpha = float(np.clip(2.5 / np.sqrt(len(lines)), 0.15, 0.9))
-    ax.add_collection(LineCollection(lines, colors=view.colour, linewidths=0.8, alpha=alpha))
+    alpha = float(np.clip(2.5 / np.sqrt(len(lines)), 0.5 if view.hue else 0.15, 0.9))
+    ax.add_collection(
+        LineCollection(lines, colors=view.colours(drawn), linewidths=0.8, alpha=alpha)
+    )
     for kind, flags in view.marks.items():
         for k in np.flatnonzero(flags[drawn]):
             ax.plot(*lines[k].T, linewidth=1.2, **_MARKS[kind])

@@ -13,6 +13,7 @@ from xwarp._labels import fits
 from xwarp._labels.layout import Layout
 from xwarp._pipeline.doubts import DOUBTFUL
 from xwarp._plot.axes import TimeScale, short
+from xwarp._plot.hue import Hue
 from xwarp._typing import Flags, Ints
 
 MOST_CURVES = 200
@@ -29,6 +30,7 @@ class View:
     colour: str = "C0"
     name: str = ""
     marked: bool = False  # whether outliers and doubtful curves stand out
+    hue: Hue | None = None
 
     def __getitem__(self, variable: str) -> xr.DataArray:
         assert self.fit is not None
@@ -65,7 +67,7 @@ class View:
     @cached_property
     def marks(self) -> dict[str, Flags]:
         """Which curves are of each kind that is marked. None is of both."""
-        if not self.marked or self.fit is None or self.report is None:
+        if not self.marked or self.hue or self.fit is None or self.report is None:
             return {}
         outlier = np.zeros(len(self.layout.names), bool)
         outlier[self.report["place"]] = self.report["outlier"]
@@ -73,6 +75,9 @@ class View:
             self["trust"].values < DOUBTFUL if fits.has(self.fit, "trust") else outlier & False
         )
         return {"outlier": outlier & ~doubtful, "doubtful": doubtful}
+
+    def colours(self, curves: Ints) -> Any:
+        return self.hue.colours[curves] if self.hue else self.colour
 
     @property
     def drawn(self) -> Ints:
@@ -98,13 +103,21 @@ def first_slices(data: xr.DataArray, along: set[Hashable]) -> tuple[list[tuple[s
     return list(zip(names, places, strict=True)), more
 
 
-def views_of(layout: Layout, fit: xr.Dataset | None) -> tuple[list[View], str]:
+def views_of(layout: Layout, fit: xr.Dataset | None, hue: Any) -> tuple[list[View], str]:
     slices, more = first_slices(layout.data, {layout.curve_dim, layout.sample_dim})
-    views = []
+    if isinstance(hue, str) and fit is not None and hue in fit.data_vars:
+        hue = fit[hue]
+    views, colours = [], None if hue is None else Hue.of(layout.fact(hue, "hue"))
     for k, (name, where) in enumerate(slices):
         one = replace(layout, data=layout.data.isel(where), channel_dim=None)
         views.append(
-            View(one, None if fit is None else _load_small(fit.isel(where), one), f"C{k}", name)
+            View(
+                one,
+                None if fit is None else _load_small(fit.isel(where), one),
+                f"C{k}",
+                name,
+                hue=colours,
+            )
         )
     return views, more
 

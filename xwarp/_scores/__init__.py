@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from xwarp._labels.options import check_choice
+from xwarp._labels.plain import with_plain_numbers
 from xwarp._labels.results import descriptive_attrs
-from xwarp._labels.units import without_pint
 from xwarp._scores import chisquare, quantiles
 from xwarp._scores.groups import Groups
 from xwarp._scores.packing import Grouped
@@ -33,7 +33,7 @@ def equate(
     check_choice("ties", ties, quantiles.TIES)
     if not isinstance(reference, xr.DataArray | None):
         raise TypeError("reference must be a DataArray of scores.")
-    reference = None if reference is None else without_pint(reference)
+    reference = None if reference is None else with_plain_numbers(reference)
     groups = Groups.of(scores, by, dim, single=reference is not None)
     others = [] if reference is None else [groups.as_reference(reference, dim)]
 

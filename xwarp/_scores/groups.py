@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xwarp._labels.layout import check_numbers, same_labels
+from xwarp._labels.layout import check_numbers
+from xwarp._labels.matching import same_labels
 from xwarp._labels.results import surviving_coords
 from xwarp._scores.packing import Grouped, Packing
 from xwarp._typing import Floats

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xwarp._threads import run_all
+from xwarp._tasks.threads import run_all
 from xwarp._typing import Flags, Floats, Ints
 
 _PIECE = 2**17  # scores for a task, which stays within the cache

@@ -1,13 +1,12 @@
 """The structural quantile function of several groups, and scores moved onto it."""
 
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from xwarp._scores.packing import Grouped
-from xwarp._threads import run_all
+from xwarp._tasks.threads import run_all, run_in_turn
 from xwarp._typing import Floats, Ints
 
 TIES = ("mean", "middle", "upper")
@@ -70,7 +69,7 @@ class Quantiles:
 
 def equate(sample: Grouped, reference: Grouped | None, ties: str) -> Floats:
     """Positions that are in no group give NaN. The sample's scores are overwritten."""
-    each = partial(run_all, threads=len(sample.scores) > _WORTH_THREADS)
+    each = run_all if len(sample.scores) > _WORTH_THREADS else run_in_turn
     groups = sample.members
     # One large array is quicker to allocate than one for each group.
     orders = sample.split(np.empty(len(sample.scores), np.int64))

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xwarp._numerics import lean
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import pack_rows
 from xwarp._numerics.interpolate import interpolate
@@ -13,7 +12,7 @@ from xwarp._statistics.request import Request
 from xwarp._typing import Flags, Floats, Ints
 
 _RESAMPLES = 2000
-_MOST_POINTS, _MOST_RESAMPLED = 512, 256
+_MOST_POINTS = 512
 _LOST_AT_PEAKS = 0.03  # of a second difference
 # Places along the ellipse: a scan, then ever smaller steps from the best so far.
 _SEARCH: list[Any] = [np.linspace(-1, 1, 11), *([-0.1 / 2**k, 0.1 / 2**k] for k in range(5))]
@@ -51,7 +50,7 @@ def simultaneous_widening(influence: Floats, count: float, request: Request) -> 
     size = len(influence)
     if size < 2:
         return 1.0
-    influence = lean.filled(influence - Moments.of(influence[None], spread=False).mean())
+    influence = np.nan_to_num(influence - Moments.of(influence[None], spread=False).mean())
     norms = np.linalg.norm(influence, axis=0)
     varying = np.flatnonzero(norms > max(1e-7 * float(norms.max()), 1e-12))
     if not varying.size:
@@ -68,16 +67,6 @@ def simultaneous_widening(influence: Floats, count: float, request: Request) -> 
     pointwise = (1 - request.confidence) / 2
     tail = np.clip(tail, pointwise / len(varying), pointwise)  # Bonferroni's is always enough
     return float(stdtrit(count - 1, tail) / stdtrit(count - 1, pointwise))
-
-
-def simultaneous_critical_value(influence: Floats, freedom: float, request: Request) -> float:
-    """In standard errors that have these degrees of freedom."""
-    from scipy.special import stdtrit
-
-    some = influence[:: -(-len(influence) // _MOST_RESAMPLED)]
-    scaled = some / (np.abs(some).max() or 1)
-    pointwise = float(stdtrit(freedom, (1 + request.confidence) / 2))
-    return pointwise * simultaneous_widening(scaled, freedom + 1, request)
 
 
 def time_margin(variance: Floats, factor: Floats, request: Request) -> Floats:
@@ -164,4 +153,4 @@ def _interpolation_error(grid: Floats, mean: Floats, timing: Floats) -> Floats:
     widths = (steps[:-1] + steps[1:]) / 2
     bends = np.abs(np.diff(np.diff(mean) / steps))
     error[..., 1:-1] = _LOST_AT_PEAKS * bends * np.minimum(widths, timing[..., 1:-1])
-    return lean.filled(error)
+    return np.nan_to_num(error)

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xwarp._numerics import lean
 from xwarp._numerics.interpolate import ROUNDING, interpolate
+from xwarp._statistics.by_subject import BySubject
 from xwarp._statistics.moments import Moments
 from xwarp._statistics.request import Request
+from xwarp._statistics.subjects import Subjects
 from xwarp._typing import Floats
 
 
@@ -32,7 +33,7 @@ class Uncertainty(NamedTuple):
 class Verdict(NamedTuple):
     """What a method thinks of each curve's match, all as (row,). NaN means no objection."""
 
-    say: Floats  # its weight in the clock, from 0 to 1
+    weight: Floats  # in the clock, from 0 to 1
     belonging: Floats  # from 0 for a stray to 1
     clarity: Floats  # from 0 if another match is as good to 1
     score: Floats  # its log-likelihood
@@ -52,13 +53,23 @@ class InverseWarps:
     effects: Floats | None = None
     verdict: Verdict | None = None
     own: OwnWarps | None = None
+    subjects: Subjects | None = None
+
+    def moments(
+        self, *quantities: Floats, spread: bool = True, weights: Floats | None = None
+    ) -> Moments | BySubject:
+        """As `Moments.of`; the `weights` must include the user's."""
+        if self.subjects is None or self.weights is None:
+            return Moments.of(*quantities, spread=spread, weights=weights)
+        present = (self.weights * ~np.isnan(self.starts))[..., 0]
+        return BySubject.of(self.subjects, present, quantities, spread, weights)
 
     @property
-    def say(self) -> Floats | None:
+    def clock_weights(self) -> Floats | None:
         if not self.verdict:
             return self.weights
-        say = self.verdict.say.reshape(self.starts.shape)
-        return say if self.weights is None else self.weights * lean.filled(say, 1)
+        own = self.verdict.weight.reshape(self.starts.shape)
+        return own if self.weights is None else self.weights * np.nan_to_num(own, nan=1)
 
 
 @dataclass(frozen=True)
@@ -74,7 +85,9 @@ class Clock:
         """Where no curve tells anything about timing, the clock runs evenly."""
         even = np.linspace(starts, ends, moments.count.shape[1], axis=1)
         times = np.maximum.accumulate(np.where(moments.count > 0, moments.mean(), even), axis=1)
-        deviation = None if moments.products is None else np.sqrt(lean.filled(moments.covariance()))
+        deviation = (
+            None if moments.products is None else np.sqrt(np.nan_to_num(moments.covariance()))
+        )
         return cls(request.grid, times, deviation, request.max_shift)
 
     @cached_property

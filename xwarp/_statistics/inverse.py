@@ -8,7 +8,6 @@ from xwarp._numerics.curves import Curves, pack_rows
 from xwarp._numerics.interpolate import ROUNDING, interpolate
 from xwarp._numerics.monotone import crossing_times, monotonise
 from xwarp._statistics.bands import SIZE, TIMING
-from xwarp._statistics.moments import Moments
 from xwarp._statistics.request import Request
 from xwarp._typing import Floats
 
@@ -36,8 +35,10 @@ class Scale:
         return self.first * (1 - progress) + self.last * progress
 
 
-def curve_inverses(curves: Curves, scale: Scale, relative: bool, request: Request) -> Moments:
-    """Moments of monotone curves' own levels and times at each progress, as (slice, 1, level)."""
+def curve_inverses(
+    curves: Curves, scale: Scale, relative: bool, request: Request
+) -> tuple[Floats, Floats]:
+    """Monotone curves' own levels and times at each progress, as (slice, curve, 1, level)."""
     progress = scale.progress(request)
     shape = (len(progress), -1, 1, progress.shape[1])
     times = _reach(curves, curves.values[:, 0], progress, None if relative else scale).reshape(
@@ -45,8 +46,7 @@ def curve_inverses(curves: Curves, scale: Scale, relative: bool, request: Reques
     )
     ends = relative * np.hstack([curves.values[:, :1, 0], curves.last_values])
     levels = ends.reshape(len(progress), -1, 2) @ np.stack([1 - progress, progress], axis=1)
-    weights = None if curves.weights is None else curves.weights.reshape(*shape[:3], 1)
-    return Moments.of(levels.reshape(shape), times, weights=weights)
+    return levels.reshape(shape), times
 
 
 def invert_mean(grid: Floats, mean: Floats, request: Request) -> tuple[Floats, Floats]:

@@ -17,26 +17,27 @@ class Components(NamedTuple):
     share: Floats
 
 
-def components(values: Floats, shares: Floats, count: int) -> Components:
+def components(values: Floats, shares: Floats, weights: Floats, count: int) -> Components:
     """Of (curve, grid) values with NaN where unseen. Modes that the curves lack are NaN."""
     unseen = np.isnan(values)
     rows, columns = ~unseen.all(axis=1), (~unseen).sum(axis=0) > 1
     found = Components(
         *(np.full(shape, np.nan) for shape in ((count, len(shares)), (len(values), count), count))
     )
-    departures = centred(values)[np.ix_(rows, columns)] * np.sqrt(shares[columns])
+    departures = centred(values, weights)[np.ix_(rows, columns)] * np.sqrt(shares[columns])
     if not departures.any():
         return found
-    gaps = unseen[np.ix_(rows, columns)]
+    gaps, roots = unseen[np.ix_(rows, columns)], np.sqrt(weights[rows, None])
     for _ in range(_ROUNDS if gaps.any() else 1):
-        middle = departures.mean(axis=0)
-        scores, sizes, shapes = np.linalg.svd(departures - middle, full_matrices=False)
+        middle = np.average(departures, axis=0, weights=weights[rows])
+        scores, sizes, shapes = np.linalg.svd(roots * (departures - middle), full_matrices=False)
+        scores /= roots
         # Shrinking by the first value left out keeps the gaps from following noise.
         kept = sizes[:count] - sizes[count : count + 1].sum() ** 2 / np.maximum(
             sizes[:count], 1e-300
         )
         departures[gaps] = (middle + scores[:, :count] * kept @ shapes[:count])[gaps]
-    real, root = min(count, np.sum(sizes > 1e-9 * sizes[0])), np.sqrt(rows.sum() - 1)
+    real, root = min(count, np.sum(sizes > 1e-9 * sizes[0])), np.sqrt(np.sum(roots**2) - 1)
     modes = sizes[:real, None] * shapes[:real] / (root * np.sqrt(shares[columns]))
     signs = np.sign(modes[np.arange(real), np.abs(modes).argmax(axis=1)])
     found.modes[:real, columns] = signs[:, None] * modes

@@ -29,6 +29,8 @@ AXES = {
     "stiffness": (),
     "ends": (),  # a position in ENDS
     "warped": (),
+    "reliability": (),
+    "converged": (),
     "trust": ("curve",),
     "score": ("curve",),
     "own_error_variance": ("curve", "sample"),  # of a warp, given the clock
@@ -52,14 +54,14 @@ class Request:
     bandwidths: tuple[float, ...] | None = None  # candidates; None leaves them to the data
     rescale: bool = True
     stiffness: float | None = None
-    ends: str = "auto"
+    ends: tuple[str, str] = ("auto", "auto")  # of the start and the end
     period: float = 0.0
     max_shift: float = inf
     levels: Floats | None = None  # for the inverse mean; None for even steps of progress
     kind: str = "pointwise"
     confidence: float = 0.95
     seed: int = 0
-    batched: bool = False  # a slice without enough curves gives NaN instead of an error
+    trials: float = 1.0  # the usual number of curves for each subject
     single_precision: bool = False  # of the input, and so of the aligned curves
     shelf: Shelf | None = None  # if the model is wanted
 

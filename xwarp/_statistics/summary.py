@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xwarp._statistics import bands, inverse
-from xwarp._statistics.denoise import Noise, denoise
+from xwarp._statistics.denoise import Denoised, Noise, denoise, with_total
 from xwarp._statistics.moments import Moments
 from xwarp._statistics.request import Request
 from xwarp._typing import Floats
 
 # The mean runs as far as this many curves reach (one more from ten up), and this share of them.
 _ENOUGH_CURVES, _ENOUGH_SHARE = 2, 0.1
+_BURST, _BY_CHANCE = 4.0, 2.0  # standard errors: of one point, and of the sum of such points
 _FOR_BIAS = 1.6  # a spline that adapts to its data understates its error
 
 Results = dict[str, Floats]
@@ -52,7 +53,7 @@ def average(
     grid: Floats,
     period: float,
 ) -> Floats:
-    """The structural mean, as (slice, channel, grid). There is noise only for a single slice.
+    """The structural mean, as (slice, channel, grid).
 
     `reach` counts the curves that were seen and vary, since only those show how to complete others.
     """
@@ -61,50 +62,56 @@ def average(
         # Where a curve was not seen, its residual is taken to be like the others'.
         unseen = 1 - residuals.count / np.where(aligned.count > 0, aligned.count, np.nan)
         mean = mean + unseen * residuals.mean()
-        curves = aligned.count.max()
-        enough = min(max(_ENOUGH_CURVES + (curves > 9), _ENOUGH_SHARE * curves), reach.max())
-        mean[reach < enough] = np.nan
+        curves, most = (one.max(axis=(1, 2), keepdims=True) for one in (aligned.count, reach))
+        enough = np.maximum(_ENOUGH_CURVES + (curves > 9), _ENOUGH_SHARE * curves)
+        mean[reach < np.minimum(enough, most)] = np.nan
     if noise is None:
         return mean
-    if residuals:
-        covariance = _lagged_covariances(residuals, noise)
-    else:
-        assert noise.variance is not None
-        covariance = np.multiply.outer(noise.variance, np.outer([1, 0, 1], np.ones(len(grid))))
-    count = (residuals or aligned).count[0]
-    for channel, values in enumerate(mean[0]):
-        known = noise.trust_in_fits * (values - residuals.mean()[0, channel]) if residuals else 0
-        values[:] = (
-            known
-            + denoise(grid, values - known, count[channel], covariance[channel], noise, period)[0]
-        )
+    known = noise.trust_in_fits[:, None, None] * (mean - residuals.mean()) if residuals else 0
+    rest = _denoised(grid, mean - known, residuals or aligned, noise, noise.density, period)
     # Where curves were completed, the mean may lie beyond all that was seen, but keeps its sign.
-    low, high, whole = noise.lowest[:, None], noise.highest[:, None], seen.count == aligned.count
-    low, high = (
-        np.where(whole, low, np.where(low >= 0, 0, -np.inf)),
-        np.where(whole, high, np.where(high <= 0, 0, np.inf)),
-    )
-    return mean.clip(low, high)
+    low, high, whole = noise.seen[..., :1], noise.seen[..., 1:], seen.count == aligned.count
+    low = np.where(whole, low, np.where(low >= 0, 0, -np.inf))
+    high = np.where(whole, high, np.where(high <= 0, 0, np.inf))
+    smooth = (known + rest.mean).clip(low, high)
+    # Glitches are no part of the total: bursts that go up and down as by chance, and those that
+    # carry the mean out of range.
+    bursts = np.where(np.abs(mean - smooth) > _BURST * rest.leeway, mean - smooth, 0)
+    by_chance = np.abs(bursts.sum(axis=2)) < _BY_CHANCE * np.linalg.norm(bursts, axis=2)
+    beyond = (mean < noise.confirmed[..., :1]) | (mean > noise.confirmed[..., 1:])
+    raw = np.where(beyond, smooth, mean - by_chance[..., None] * bursts)
+    return with_total(smooth, raw, rest.leeway, grid).clip(low, high)
 
 
 def noise_left(
     aligned: Moments, residuals: Moments, mean: Floats, noise: Noise, request: Request
 ) -> Floats:
-    """The variance of the noise in a denoised mean, as (1, channel, grid)."""
-    covariance = _lagged_covariances(residuals, noise)
-    raw, count = aligned.mean(bands.SIZE)[0] + 0 * mean[0], residuals.count[0]
-    channels = zip(raw, count, covariance, strict=True)
-    noise = noise._replace(density=1.0)  # the residuals' correlation already shows it
-    variances = [denoise(request.grid, *one, noise, request.period)[1] for one in channels]
-    return _FOR_BIAS * np.array([variances])
+    """The variance of the noise in a denoised mean, as (slice, channel, grid)."""
+    raw, density = aligned.mean(bands.SIZE) + 0 * mean, 1.0  # the residuals' correlation shows it
+    found = _denoised(request.grid, raw, residuals, noise, density, request.period)
+    return _FOR_BIAS * found.variance
 
 
-def _lagged_covariances(residuals: Moments, noise: Noise) -> Floats:
-    """As (channel, 3, grid). All three are of the same curves, with the same weights."""
-    own, before = (
-        np.maximum(residuals.covariance(k, k)[0], noise.rounding[:, None]) for k in (0, 1)
-    )
-    return np.stack([own, residuals.covariance(0, 1)[0], before], axis=1)
+def _denoised(
+    grid: Floats,
+    mean: Floats,
+    spread: Moments,
+    noise: Noise,
+    density: Floats | float,
+    period: float,
+) -> Denoised:
+    """`spread` holds the residuals and those before them, unless the noise's variance is known."""
+    if noise.variance is None:
+        own, before = (
+            np.maximum(spread.covariance(k, k), noise.rounding[..., None]) for k in (0, 1)
+        )
+        covariance = np.array([own, spread.covariance(0, 1), before])
+    else:
+        covariance = np.multiply.outer([1, 0, 1], noise.variance[..., None] + 0 * mean)
+    rows = (one.reshape(*one.shape[:-3], -1, len(grid)) for one in (mean, spread.count, covariance))
+    each = (one.repeat(mean.shape[1]) for one in (noise.inflation * density, noise.cells))
+    found = denoise(grid, *rows, *each, period)  # type: ignore[call-arg, arg-type]
+    return Denoised(*(one.reshape(mean.shape) for one in found))
 
 
 def mean_results(

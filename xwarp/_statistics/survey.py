@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xwarp._messages import listed, warn
+from xwarp._messages import Names
 from xwarp._numerics.curves import Curves, join
 from xwarp._numerics.kernel import kernel
 from xwarp._typing import Flags, Floats, Ints
@@ -18,6 +18,7 @@ NEGLIGIBLE_STEPS = 1e-7
 class Survey:
     """Facts about each batch slice, and its pilot: the curves from which methods learn."""
 
+    names: Names  # of the slices
     curves: int  # per slice, usable or not
     count: Ints  # (slice,) usable curves that have any weight
     weight: Floats  # (slice,) their effective number
@@ -30,7 +31,7 @@ class Survey:
     pilot: Curves
     pilot_size: int  # the most curves that the pilot may hold
     centroids: Floats  # (slice, pilot curve) the centroid in time of its variation; NaN if constant
-    left_out: tuple[tuple[str, Flags], ...]  # names of unusable curves, and in which slices
+    left_out: tuple[tuple[object, Flags], ...]  # names of unusable curves, and in which slices
     complete: bool  # whether all curves have all of the same times
 
     @property
@@ -40,12 +41,6 @@ class Survey:
     @property
     def edges(self) -> Floats:
         return self.edge_sums / np.where(self.count, self.weight, 1)
-
-    def pilot_of(self, index: int) -> Curves:
-        """One slice's pilot, without constant curves, in an order of its own."""
-        centroids = self.centroids[index]
-        order = np.argsort(centroids, kind="stable")[: np.count_nonzero(~np.isnan(centroids))]
-        return self.pilot.take(index * len(centroids) + order)
 
     @property
     def disjoint(self) -> Flags:
@@ -62,7 +57,8 @@ class Survey:
         if (low >= high).any():
             raise ValueError(
                 "rescale=False matches curves by raw level, but no range of levels is common to "
-                "all curves. Use rescale=True, or drop the curves that lie apart."
+                f"all curves{self.names.where(slices[low >= high])}. "
+                "Use rescale=True, or drop the curves that lie apart."
             )
         falls = self.falls[slices]
         return np.where(falls, high, low), np.where(falls, low, high)
@@ -73,6 +69,7 @@ class Survey:
         drawn = draw(centroids, self.pilot_size)
         rows = drawn + centroids.shape[1] * np.arange(slices)[:, None]
         return Survey(
+            self.names,
             self.curves + other.curves,
             self.count + other.count,
             self.weight + other.weight,
@@ -89,21 +86,24 @@ class Survey:
             self.complete and other.complete,
         )
 
-    def usable_slices(self, needed: int, batched: bool) -> Ints:
+    def usable_slices(self, needed: int) -> Ints:
         """The slices with enough curves. Says which curves are left out, and why."""
-        if not batched and self.count[0] < needed:
+        if not self.names.batch and self.count[0] < needed:
             raise ValueError(
                 f"This needs at least {'two curves' if needed > 1 else 'one curve'} with two or "
                 f"more values, and there {'is only one' if self.count[0] else 'are none'}. "
                 "Check the data for missing values."
             )
-        names = [name for name, where in self.left_out if self.count[where].any()]
-        if names:
-            lost = ((self.count > 0) & (self.count < needed)).any()
-            warn(
-                f"Left out for having fewer than two values: curve {listed(names)}."
-                + (" Batch slices with a single curve left give NaN." if lost else "")
-            )
+        left_out = [(name, where & (self.count > 0)) for name, where in self.left_out]
+        self.names.warn(
+            "Left out for having fewer than two values: curve {curves}{where}.",
+            np.flatnonzero(np.any([where for _, where in left_out], axis=0)),
+            [name for name, where in left_out if where.any()],
+        )
+        self.names.warn(
+            "A single curve is left{where}, which gives NaN.",
+            np.flatnonzero((self.count > 0) & (self.count < needed)),
+        )
         return np.flatnonzero(self.count >= needed)
 
 

@@ -21,7 +21,7 @@ def read_table(
     path: Source | Sequence[Source],
     *,
     curves: str | None = None,
-    curve: str | None = None,
+    curve: str | Sequence[str] | None = None,
     time: str | Sequence[str] | None = None,
     value: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
@@ -47,8 +47,9 @@ def read_table(
     curves : {"columns", "rows"}, optional
         With ``"rows"``, the header holds the times and the first column the curves' names. By
         default they are columns, unless the first column can only be names.
-    curve : str, optional
-        For a long table, with one row per sample: the column that names each row's curve.
+    curve : str or list of str, optional
+        For a long table, with one row per sample: the column that names each row's curve, or
+        the columns that do so together, such as subject and trial.
     time : str or list of str, optional
         The column of times, or the columns that they are spread over. ``"none"`` counts the rows.
     value : str or list of str, optional
@@ -86,7 +87,7 @@ def read_table(
     array([74.5, 86. ])
     """
     lists = _as_list(time), _as_list(value), _as_list(exclude), _as_list(missing)
-    wishes = Wishes(curve, *lists, decimal, dayfirst, time_format)
+    wishes = Wishes(_as_list(curve), *lists, decimal, dayfirst, time_format)
     return read(_as_list(path), wishes, curves, header, sheet, delimiter, encoding).data
 
 
@@ -114,7 +115,7 @@ def read(
         cells = read_cells(path, encoding, delimiter, sheet)
         if curves == "rows":
             return read_layout(finding.by_rows(cells, header), wishes)
-        named = [name for name in (wishes.curve, *wishes.time, *wishes.values) if name]
+        named = [name for name in (*wishes.curve, *wishes.time, *wishes.values) if name]
         table = finding.by_columns(
             cells, header, wishes.curve, [one for one in named if one != "none"]
         )
@@ -124,6 +125,7 @@ def read(
                 "confirm that, or else curves='columns'."
             )
             table = finding.by_rows(cells, header)
+        del cells  # a large table must not be held twice
         return read_layout(table, wishes)
 
     given = [Path(source).expanduser() for source in sources]

@@ -47,7 +47,12 @@ def _other_times(columns: Columns, times: list[int], free: list[int]) -> list[in
     def repeats_time(column: int) -> bool:
         values = columns.block([*times[:1], column])
         time = np.arange(float(len(values))) if np.isnan(values[:, 0]).any() else values[:, 0]
-        return bool(np.isnan(values[:, -1]).all()) or _correlation(time, values[:, -1]) > _IN_STEP
+        own = values[:-1, -1]
+        is_between = len(own) > 2 and ((time[:-1] <= own) & (own <= time[1:])).all()  # as ends are
+        return (
+            bool(np.isnan(values[:, -1]).all() or is_between)
+            or _correlation(time, values[:, -1]) > _IN_STEP
+        )
 
     named = [k for k in free if words.names_time(columns.table.names[k]) and columns.is_ordered(k)]
     return list(filter(repeats_time, named)) if len(named) < len(free) else []

@@ -118,13 +118,37 @@ def body(
         kept[place], broken = False, True
         goes_on = later.size and filled[later[0]].sum() > filled[start].sum() / 2
         if goes_on and not times_repeat:
-            goes_on = texts[later[0], key] not in texts[rows[:place], key]
-        if not goes_on or not (is_note or sums_up):
+            goes_on = not _starts_again(
+                texts[rows[:place][is_data[rows[:place]]], key], texts[later[0], key]
+            )
+        if not goes_on or _is_another_header(texts, row, start) or not (is_note or sums_up):
             kept[place:] = False
             break
     lost = rows[~kept]
     telling = [not is_comment(texts[row]) and has_numbers(texts[row], key) for row in lost[:1000]]
     return rows[kept], lost[:1000][np.array(telling, bool)]
+
+
+def _starts_again(earlier: Texts, time: str) -> bool:
+    """Whether a time is one of the earlier ones, or else falls back among times that rose."""
+
+    def place(text: str) -> list[float]:
+        return [float(part.replace(",", ".")) for part in re.findall(r"-?\d+(?:[.,]\d+)?", text)]
+
+    places = list(map(place, earlier[-_LOOKED_AT:]))
+    rose = len(places) > 2 and all(before < after for before, after in pairwise(places))
+    return time in earlier or (rose and place(earlier[0]) < place(time) < places[-1])
+
+
+def _is_another_header(texts: Texts, row: int, start: int) -> bool:
+    """A wide row of names that is none of the table's own, which may be repeated on each page."""
+    names = [cell for cell in texts[row] if cell]
+    is_wide = len(set(names)) > max(np.count_nonzero(texts[start] != "") / 2, 2)
+    if not is_wide or is_comment(texts[row]) or not any(map(words.names_time, names)):
+        return False
+    return (
+        not any(map(words.is_number, names)) and not (texts[:start] == texts[row]).all(axis=1).any()
+    )
 
 
 def above_footer(texts: Texts, top: int) -> Ints:

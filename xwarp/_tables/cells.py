@@ -6,8 +6,9 @@ import io
 import re
 import zipfile
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from itertools import islice
 from pathlib import Path
@@ -26,6 +27,8 @@ _MARKS = (
 )
 _DELIMITERS = "\t;|,"  # a tie goes to the earlier, since commas may be decimal marks
 _PIECE = 2**20
+_SHORT = 5  # characters; longer numbers seldom repeat
+_LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _ZIP = b"PK\x03\x04"
 _PACKERS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ": "lzma"}
 _PACKERS |= {b"BZh%d1AY" % level: "bz2" for level in range(1, 10)}
@@ -56,6 +59,7 @@ def read_cells(path: Path, encoding: str | None, delimiter: str | None, sheet: s
         raise ValueError(
             f"Cannot read {path.name} as {encoding} ({error}). Set encoding=."
         ) from None
+    del content
     if "\0" in text:
         raise ValueError(f"{path.name} is not a text table. {_NOT_TEXT}")
     if hint := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE):  # Excel's own note
@@ -66,10 +70,10 @@ def read_cells(path: Path, encoding: str | None, delimiter: str | None, sheet: s
     check_size(text.count(delimiter) + text.count("\n"), MOST_CELLS, f"{path.name} has", "cells")
     reader = _reader(text, delimiter)
     try:
-        rows = list(reader)
+        rows = _shared(reader)
         # Blanks after a delimiter are kept, unless they hide a quote.
         if f'{delimiter} "' in text and any(cell.startswith(' "') for row in rows for cell in row):
-            rows = list(reader := _reader(text, delimiter, skip_blanks=True))
+            rows = _shared(reader := _reader(text, delimiter, skip_blanks=True))
     except csv.Error as error:
         raise ValueError(
             f"Line {reader.line_num} of {path.name} is broken ({error}). Check its quotes."
@@ -157,8 +161,14 @@ def _guess_code_page(content: bytes, name: str) -> str:
     return encoding
 
 
+def _shared(reader: Iterable[list[str]]) -> list[list[str]]:
+    """Cells with the same short text are one object, which is most of a large table's memory."""
+    first = cache(str)
+    return [[first(cell) if len(cell) <= _SHORT else cell for cell in row] for row in reader]
+
+
 def _reader(text: str, delimiter: str, skip_blanks: bool = False) -> Any:
-    lines = io.StringIO(text, newline="")
+    lines = (found[0] for found in _LINE.finditer(text))
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=skip_blanks or delimiter == " ")
 
 

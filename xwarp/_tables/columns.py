@@ -50,6 +50,14 @@ class Columns:
         steps = np.diff(self.rough(column))
         return self.holds_times(column) and bool((steps > 0).all() or (steps < 0).all())
 
+    def runs_on(self, column: int) -> bool:
+        """In a long table, whether it rises within each curve. Clock times are compared as text."""
+        texts = pd.Series(self._texts[:, column], dtype=object)
+        values = texts if len(rough := self.rough(column)) < len(texts) else pd.Series(rough)
+        assert self._curves is not None
+        curves = values.groupby(self._curves[: len(values)])
+        return all(one.is_monotonic_increasing and one.is_unique for _, one in curves)
+
     def is_counter(self, column: int) -> bool:
         if not words.names_counter(self.table.titles[column]):
             return False

@@ -68,8 +68,14 @@ def of_time_column(table: Table, column: int, times: NDArray[Any], chosen: bool)
             f"The times in {noun} {name!r} are out of order, as at {table.texts[turn, column]!r} "
             f"in {row} {table.rows[turn] + 1}, and are sorted. {remedy}"
         )
-    elif chosen or table.flipped or table.header_row < 0:
+    elif chosen or table.flipped:
         return
+    elif table.header_row < 0:
+        if len(others) > len(times) and table.texts[0, column][:1].isalpha():
+            warn(
+                f"{table.texts[0, column]!r} and the cells below it were taken as times. If they "
+                "name the curves, set curves='rows'."
+            )
     elif len(others) > len(times) and all(map(words.is_time, others)) and not _are_years(others):
         warn(
             f"The column {name!r} was taken as time, but the header holds times too. If each row "
@@ -81,6 +87,10 @@ def of_time_column(table: Table, column: int, times: NDArray[Any], chosen: bool)
         and words.stem(name) in map(words.stem, others)
     ):
         warn(f"The column {name!r} was taken as time, but is named like the curves. {remedy}")
+    elif not words.names_time(name) and (
+        named := [one for one in table.names if words.names_time(one)]
+    ):
+        warn(f"The column {name!r} was taken as time, and not {named[0]!r}. {remedy}")
 
 
 def one_spelling(labels: Texts, noun: str) -> Texts:

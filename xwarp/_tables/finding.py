@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from xwarp._messages import warn
 from xwarp._tables import block, words
 from xwarp._tables.cells import Cells
 from xwarp._tables.header import Header
@@ -24,7 +25,9 @@ def plain(cells: Cells, header: int | None, named: Sequence[str]) -> Table:
     return _checked(_all_below(texts, top), cells)
 
 
-def by_columns(cells: Cells, header: int | None, curve: str | None, named: Sequence[str]) -> Table:
+def by_columns(
+    cells: Cells, header: int | None, curve: Sequence[str], named: Sequence[str]
+) -> Table:
     texts = _grid(cells, header)
     given = _names_row(texts, header, named)
     top = block.first_wide_row(texts) if given is None else given
@@ -41,10 +44,24 @@ def by_columns(cells: Cells, header: int | None, curve: str | None, named: Seque
     ):
         texts[top] = np.roll(texts[top], 1)  # R writes no name above the numbers of its rows
         cells = replace(cells, rows=[*cells.rows[:top], list(texts[top])])
-    labels = [
-        k for k, cell in enumerate(texts[top]) if curve and words.key(cell) == words.key(curve)
-    ]
+    labels = [k for k, cell in enumerate(texts[top]) if words.key(cell) in map(words.key, curve)]
+    if cells.delimiter == " ":
+        _line_up(texts, top)
     return _checked(_around(texts, top, given is not None, labels, False), cells)
+
+
+def _line_up(texts: Texts, top: int) -> None:
+    """Blanks cannot mark an empty cell, so units lack their first ones and remarks run on."""
+    width, units = np.count_nonzero(texts[top] != ""), list(filter(None, texts[top + 1]))
+    if 0 < len(units) < width and all(
+        words.unit_in(one) or words.is_time_unit(one) for one in units
+    ):
+        texts[top + 1, :width] = [""] * (width - len(units)) + units
+    rows = top + 1 + np.flatnonzero((texts[top + 1 :, width:] != "").any(axis=1))
+    rows = rows[[words.is_plain_datum(texts[row, 0]) for row in rows]]
+    if rows.size and all(words.kind(one) == words.Kind.WORD for one in texts[rows, width]):
+        warn(f"Left out as remarks: {texts[rows[0], width]!r} in row {rows[0] + 1}, and the like.")
+        texts[rows, width:] = ""
 
 
 def by_rows(cells: Cells, header: int | None) -> Table:
@@ -76,7 +93,7 @@ def _around(texts: Texts, top: int, has_names: bool, labels: list[int], flipped:
     rows, lost = block.body(texts, start, key, is_data, bool(labels), flipped)
 
     above = _header_rows(texts, top, start)
-    first, used = int(np.searchsorted(above, top)), (texts[rows] != "").any(axis=0)
+    first, used = int(np.searchsorted(above, top)), (texts != "")[rows].any(axis=0)
     header = Header.of(texts[above], key, first, first if has_names else None, used)
     row, remarks = int(above[header.row]), [_left_out(texts, lost, flipped)] if lost.size else []
     for below in () if flipped else above[above > row]:
@@ -84,7 +101,8 @@ def _around(texts: Texts, top: int, has_names: bool, labels: list[int], flipped:
             title = next(filter(None, texts[below]))
             remarks.append(f"Row {below + 1}, {title!r}, is taken for a part of the header.")
     names = header.names, header.titles, header.units
-    return Table(*names, texts[rows], row, rows, header.facts, flipped, tuple(remarks))
+    body = texts[rows[0] : rows[-1] + 1] if rows.size and np.ptp(rows) < len(rows) else texts[rows]
+    return Table(*names, body, row, rows, header.facts, flipped, tuple(remarks))
 
 
 def _checked(table: Table, cells: Cells) -> Table:
@@ -155,4 +173,5 @@ def _header_rows(texts: Texts, top: int, start: int) -> Ints:
 def _left_out(texts: Texts, lost: Ints, flipped: bool) -> str:
     noun, title = "column" if flipped else "row", next(filter(None, texts[lost[0]]))
     more = f" and {len(lost) - 1:,} more" if len(lost) > 1 else ""
-    return f"Left out as no part of the table: {noun} {lost[0] + 1} ({title!r}){more}."
+    remedy = " If that is a second table, header= picks it." * (len(lost) > 2 and not flipped)
+    return f"Left out as no part of the table: {noun} {lost[0] + 1} ({title!r}){more}." + remedy

@@ -44,25 +44,40 @@ class Header(NamedTuple):
         names = _carried(titles, key)
         facts: dict[str, list[str]] = {}
         values = key + 1 + np.flatnonzero(used[key + 1 :])
+        if values.size > 1 and words.names_counter(titles[key]):
+            values = values[int(words.names_time(titles[values[0]])) :]
         in_pairs = bool(titles[key]) and titles[key] in titles[key + 1 :]  # a time for each curve
         beyond = ~used & (rows[row] == "")
 
         def count(cells: list[str]) -> int:
             return len({cells[k] for k in values})
 
-        for k in sorted(others, key=lambda k: abs(k - row)):
+        def joined_with(cells: list[str], k: int) -> list[str]:
+            pairs = zip(*((cells, names) if k < row else (names, cells)), strict=True)
+            return [" ".join(filter(None, pair)) for pair in pairs]
+
+        # What stands above a number in the column of times belongs to another table.
+        top = max((k + 1 for k in others if k < row and words.is_number(rows[k, key])), default=0)
+
+        def fitness_as_names(k: int) -> tuple[bool, int, bool]:
+            """Words before numbers, and the nearest row first."""
+            return all(map(words.is_number, filter(None, rows[k, values]))), abs(k - row), k < row
+
+        for k in sorted((k for k in others if k >= top), key=fitness_as_names):
             if any(rows[k, beyond]):  # a title
                 continue
-            cells = _carried(list(rows[k]), key - in_pairs)
+            cells = list(rows[k])
+            # A row that tells the names apart as it stands has blanks, and no merged cells.
+            if not count(names) < count(joined_with(cells, k)) == len(values) or in_pairs:
+                cells = _carried(cells, key - in_pairs)
             cells[key] = "" if in_pairs else cells[key]
-            pairs = zip(*((cells, names) if k < row else (names, cells)), strict=True)
-            joined = [" ".join(filter(None, pair)) for pair in pairs]
+            joined = joined_with(cells, k)
             if helps := count(joined) > count(names):
                 names = names[: key + 1] + joined[key + 1 :]
             name = next(filter(None, cells[key::-1]), "").rstrip(":")
-            name = "" if words.names_time(name) else name
+            name = "" if words.names_time(name) or name == titles[key] else name
             groups = 1 < count(cells) < len(values) + bool(name)
-            if groups and (helps or all(rows[k, values])):
+            if groups and (helps or all(rows[k, values]) or _is_merged_evenly(rows[k, values])):
                 facts.setdefault(name or "group", cells)
         cells = rows[unit_rows[0]] if unit_rows else [""] * len(names)
         return cls(
@@ -107,6 +122,12 @@ def _holds_units(row: Texts, key: int) -> bool:
     if row[key]:
         return words.is_time_unit(row[key]) or row[key][0] in "[("
     return all(words.unit_in(cell) and cell != "1" for cell in cells) and any(row)
+
+
+def _is_merged_evenly(cells: Texts) -> bool:
+    """As the names of markers are, each above its axes."""
+    starts = np.flatnonzero(np.r_[cells != "", True])
+    return bool(starts[0] == 0 and len(set(np.diff(starts))) == 1)
 
 
 def _carried(cells: list[str], key: int) -> list[str]:

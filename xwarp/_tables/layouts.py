@@ -20,7 +20,7 @@ from xwarp._typing import Flags, Floats, Ints
 class Wishes(NamedTuple):
     """The options of `read_table` that bear on the cells of a table."""
 
-    curve: str | None
+    curve: list[str]
     time: list[str]
     values: list[str]
     exclude: list[str]
@@ -47,11 +47,11 @@ class _Samples(NamedTuple):
 def read_layout(table: Table, wishes: Wishes) -> Reading:
     table.warn_of_remarks()
     table = _without_excluded(table, wishes.exclude)
-    curve = None if wishes.curve is None else table.column(wishes.curve)
     counted = [name.casefold() for name in wishes.time] == ["none"] and not table.find("none")
-    times = [] if counted else [table.column(name) for name in wishes.time] or None
-    if curve is not None:
-        return _long(table, curve, times, wishes)
+    first = min((k for name in wishes.values for k in table.find(name)), default=None)
+    times = [] if counted else [table.column(name, left_of=first) for name in wishes.time] or None
+    if wishes.curve:
+        return _long(*_with_labels(table, list(map(table.column, wishes.curve))), times, wishes)
     if times is None and (groups := xy_groups(Columns(table))):
         return _pairs(table, groups, wishes)
     return _wide(table, times, wishes)
@@ -105,19 +105,31 @@ def _pairs(table: Table, groups: list[Any], wishes: Wishes) -> Reading:
     return reading._replace(time=f"{reading.time} and one for each other curve")
 
 
-def _long(table: Table, curve: int, times: list[int] | None, wishes: Wishes) -> Reading:
-    for position in np.flatnonzero(table.texts[:, curve] == "")[:1]:
+def _with_labels(table: Table, columns: list[int]) -> tuple[Table, int]:
+    """And the column that names the curves. Several are joined into one, and stay as facts."""
+    for position in np.flatnonzero(table.texts[:, columns] == "")[:1]:
         raise ValueError(
-            f"The curve's name is missing in {table.locate([curve])(position)}. Fill it in."
+            f"The curve's name is missing in {table.locate(columns)(position)}. Fill it in."
         )
-    table.texts[:, curve] = doubts.one_spelling(table.texts[:, curve], "curve")
+    for k in columns:
+        table.texts[:, k] = doubts.one_spelling(table.texts[:, k], "curve")
+    if len(columns) == 1:
+        return table, columns[0]
+    codes, parts = pd.MultiIndex.from_arrays(table.texts[:, columns].T).factorize()
+    labels = np.array(numbered([" ".join(one) for one in parts]), object)[codes]
+    return table.with_column(" and ".join(table.names[k] for k in columns), labels), len(
+        table.names
+    )
+
+
+def _long(table: Table, curve: int, times: list[int] | None, wishes: Wishes) -> Reading:
     values = [table.column(name) for name in wishes.values]
     roles = find_roles(Columns(table, pd.factorize(table.texts[:, curve])[0]), curve, times, values)
     found = _samples(table, roles, curve, wishes)
     table = found.table
     curves, labels = pd.factorize(table.texts[:, curve])
     places = pd.factorize(found.times.values)[0]
-    remedy = "Remove or average the repeats, or set curve= to a column that tells them apart."
+    remedy = "Remove or average the repeats, or set curve= to the columns that tell them apart."
     _check_once_each(table, curves * (places.max() + 1) + places, [curve, *roles.times], remedy)
     if (
         not values
@@ -157,11 +169,13 @@ def _samples(table: Table, roles: Roles, curve: int | None, wishes: Wishes) -> _
         times = read_times(columns, Spelling(decimal, wishes.dayfirst, wishes.time_format), curves)
     else:
         times = Times(pd.Series(curves).groupby(curves).cumcount().to_numpy(float))
-    parsed, units = zip(*(table.numbers(k, decimal) for k in roles.values), strict=True)
-    values = np.column_stack(parsed)
+    values, units = np.empty((len(table.texts), len(roles.values))), []
+    for column, k in zip(values.T, roles.values, strict=True):
+        column[:], unit = table.numbers(k, decimal)
+        units.append(unit)
     for some in [values] if curve is None else values.T:
         doubts.of_codes(some)
-    return _Samples(table, times, values, list(units), decimal)
+    return _Samples(table, times, values, units, decimal)
 
 
 def _idle_rows(table: Table, roles: Roles, curve: int | None) -> Flags:

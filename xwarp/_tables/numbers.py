@@ -55,18 +55,16 @@ def without(texts: Texts, codes: Sequence[object]) -> Texts:
     return np.where(each(is_code, texts), "", texts)
 
 
-def without_failures(texts: Texts, locate: Locate) -> Texts:
+def empty_failures(texts: Texts, columns: list[int], locate: Locate) -> None:
     """What a spreadsheet or an instrument writes when it has no number is missing."""
-    cells: list[str] = texts.ravel().tolist()
-    found = {text for text in cells if text[:1] in "#Oo" and _FAILURES.fullmatch(text)}
-    if not found:
-        return texts
-    failed = each(found.__contains__, texts)
-    warn(
-        f"{listed(sorted(found))}, first in {locate(int(failed.argmax()))}, "
-        "is taken for a missing value."
-    )
-    return np.where(failed, "", texts)
+    cells = (text for k in columns for text in texts[:, k].tolist())
+    if found := {text for text in cells if text[:1] in "#Oo" and _FAILURES.fullmatch(text)}:
+        failed = each(found.__contains__, texts[:, columns])
+        warn(
+            f"{listed(sorted(found))}, first in {locate(int(failed.argmax()))}, "
+            "is taken for a missing value."
+        )
+        texts[:, columns] = np.where(failed, "", texts[:, columns])
 
 
 def find_decimal(texts: Texts, delimiter: str | None, locate: Locate) -> str:
@@ -74,9 +72,7 @@ def find_decimal(texts: Texts, delimiter: str | None, locate: Locate) -> str:
 
     `texts` are (row, column), and `locate` counts them row by row.
     """
-    if not any(
-        "," in text or ("." in text and delimiter == ";") for text in texts.ravel().tolist()
-    ):
+    if not any("," in text or ("." in text and delimiter == ";") for text in map(str, texts.flat)):
         return "."
     bare = {text: _bare(text) for text in pd.unique(texts.ravel()) if "," in text or "." in text}
     dots, commas = ({text for text in bare if NUMBER[mark].fullmatch(bare[text])} for mark in ".,")

@@ -34,7 +34,7 @@ def find_roles(
     free = [k for k in free if k not in facts]
     is_lacking = times is None and not free
     if times is None and free:
-        times = _time_columns(columns, free, is_long=curve is not None)
+        times = _time_columns(columns, free, values, is_long=curve is not None)
     times = times or []
     values = values or value_columns(
         columns, [k for k in free if k not in times], times, curve is not None
@@ -45,7 +45,7 @@ def find_roles(
     return Roles(times, values, facts)
 
 
-def _time_columns(columns: Columns, free: list[int], is_long: bool) -> list[int]:
+def _time_columns(columns: Columns, free: list[int], values: list[int], is_long: bool) -> list[int]:
     """The first column, unless that is no time and another is named as one."""
     table = columns.table
     if several := _parts_of_a_date(columns, free):
@@ -53,11 +53,14 @@ def _time_columns(columns: Columns, free: list[int], is_long: bool) -> list[int]
     first = next((k for k in free if table.names[k] or not is_long), free[0])
     suits = columns.holds_times if is_long else columns.is_ordered
     named = [k for k in free if words.names_time(table.names[k]) and suits(k)]
+    named = [k for k in named if values and k < values[0]][-1:] + named  # each reading's own
     if is_long:  # where times repeat from curve to curve, they repeat more than values do
         counts = [len(pd.unique(table.texts[:, k])) for k in (first, *named[:1])]
         is_no_time = words.names_counter(table.names[first]) or 2 * counts[0] > counts[-1]
+        is_no_time = is_no_time or any(map(columns.runs_on, named[:1]))
     else:
-        is_no_time = columns.is_counter(first)
+        is_plainly_named = any(words.key(table.names[k]) == "time" for k in named[:1])
+        is_no_time = columns.is_counter(first) or is_plainly_named
     if named and (is_no_time or not suits(first)) and not words.names_time(table.names[first]):
         return named[:1]
     if not table.flipped and not any(map(words.is_time, pd.unique(table.texts[:, first]))):

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
+
+import numpy as np
 
 from xwarp._messages import warn
 from xwarp._tables import numbers, words
@@ -25,6 +28,8 @@ class Table:
     delimiter: str | None = None
 
     def only(self, columns: list[int]) -> "Table":
+        if columns == list(range(len(self.names))):
+            return self
         return replace(
             self,
             names=[self.names[k] for k in columns],
@@ -44,13 +49,26 @@ class Table:
 
     def find(self, name: str) -> list[int]:
         """By its exact name, or else in any letter case."""
-        for names, same in ((self.names, str), (self.names, words.key), (self.titles, words.key)):
+        merged = list(accumulate(self.titles, _unless_blank))
+        for names, same in ((self.names, str), (self.names, words.key), (merged, words.key)):
             if found := [k for k, known in enumerate(names) if same(known) == same(name)]:
                 return found
         return []
 
-    def column(self, name: str) -> int:
-        if len(found := self.find(name)) != 1:
+    def with_column(self, name: str, texts: Texts) -> "Table":
+        return replace(
+            self,
+            names=[*self.names, name],
+            titles=[*self.titles, name],
+            units=[*self.units, None],
+            texts=np.column_stack([self.texts, texts]),
+            facts={title: [*cells, ""] for title, cells in self.facts.items()},
+        )
+
+    def column(self, name: str, left_of: int | None = None) -> int:
+        """Of several with that name, the nearest to the left of another, if one is given."""
+        found = self.find(name)
+        if len(found := [k for k in found if left_of and k < left_of][-1:] or found) != 1:
             problem = f"Several {self.nouns[1]}s are" if found else f"No {self.nouns[1]} is"
             raise ValueError(f"{problem} named {name!r}. {self.listing}")
         return found[0]
@@ -72,8 +90,10 @@ class Table:
 
     def without_codes(self, columns: list[int], codes: Sequence[object]) -> "Table":
         """With what stands for a missing value emptied, in these columns."""
-        texts, cells = self.texts.copy(), numbers.without(self.texts[:, columns], codes)
-        texts[:, columns] = numbers.without_failures(cells, self.locate(columns))
+        texts = self.texts.copy()
+        for k in columns if codes else ():
+            texts[:, k] = numbers.without(texts[:, k], codes)
+        numbers.empty_failures(texts, columns, self.locate(columns))
         return replace(self, texts=texts)
 
     def decimal(self, columns: Sequence[int], given: str | None) -> str:
@@ -87,3 +107,7 @@ class Table:
     def warn_of_remarks(self) -> None:
         for remark in self.remarks:
             warn(remark)
+
+
+def _unless_blank(before: str, title: str) -> str:
+    return title or before

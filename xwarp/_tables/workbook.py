@@ -10,6 +10,8 @@ from typing import Any
 from xwarp._tables.limits import MOST_BYTES, TooLarge, check_cell_count, check_size
 
 _MOST_ROWS = 2**20  # that a spreadsheet has
+_FILLED = re.compile(rb"<(?:\w+:)?c\b([^>]*)(?<!/)>\s*<(?!/)")
+_PLACE = re.compile(rb"""\br=["']([A-Z]+)(\d+)""")
 _NO_VALUE = re.compile(rb"(</(\w+:)?f>|<(\w+:)?f\b[^>]*/>)\s*(<(\w+:)?v\s*/>|<(\w+:)?v></|</)")
 
 
@@ -37,8 +39,9 @@ def _tables(content: bytes, name: str, sheet: str | None) -> tuple[list[Any], li
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
         check_size(sum(one.file_size for one in members), MOST_BYTES, f"{name} unpacks to", "bytes")
-        pages = (archive.read(one) for one in members if "worksheets/" in one.filename)
-        has_bare_formulas = any(map(_NO_VALUE.search, pages))
+        pages = [archive.read(one) for one in members if "worksheets/" in one.filename]
+    has_bare_formulas, extent = any(map(_NO_VALUE.search, pages)), _extent(pages)
+    del pages
     book, *formulas = (
         openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values)
         for values in (True, False)[: 1 + has_bare_formulas]
@@ -47,18 +50,35 @@ def _tables(content: bytes, name: str, sheet: str | None) -> tuple[list[Any], li
     for page in book.worksheets:
         chosen = page.title.casefold() == str(sheet).casefold()
         if chosen or (sheet is None and page.sheet_state == "visible"):
-            rows = _rows([page, *(other[page.title] for other in formulas)], name, book.epoch)
+            views = [page, *(other[page.title] for other in formulas)]
+            rows = _rows(views, extent, name, book.epoch)
             if sum(sum(map(bool, row)) > 1 for row in rows) > 1:
                 tables.append(rows)
     return tables, book.sheetnames
 
 
-def _rows(views: list[Any], name: str, epoch: datetime.datetime) -> list[list[str]]:
+def _extent(pages: list[bytes]) -> dict[str, int]:
+    """The last row and column that hold a value. Cells that only have a format lie beyond."""
+    from openpyxl.utils import column_index_from_string
+
+    columns, last = {b"A"}, 1
+    for cell in (found for page in pages for found in _FILLED.finditer(page)):
+        if not (place := _PLACE.search(cell[1])):  # some programs only list the cells in order
+            return {}
+        columns.add(place[1])
+        last = max(last, int(place[2]))
+    widest = max(column_index_from_string(one.decode()) for one in columns)
+    return {"max_row": last, "max_col": widest}
+
+
+def _rows(
+    views: list[Any], extent: dict[str, int], name: str, epoch: datetime.datetime
+) -> list[list[str]]:
     """A formula that was never worked out is given as it is, from the second view."""
     for page in views:
         page.reset_dimensions()  # some programs record them wrongly
     rows, width = [], 0
-    for both in zip(*(page.iter_rows() for page in views), strict=True):
+    for both in zip(*(page.iter_rows(**extent) for page in views), strict=True):
         cells = (
             formula if cell.value is None and cell.data_type == "n" else cell
             for cell, formula in zip(both[0], both[-1], strict=True)

@@ -60,7 +60,7 @@ def _solar_cycles() -> _xr.DataArray:
 def _degree_days() -> _xr.DataArray:
     """Years with more than a week missing are left out, and shorter gaps are bridged."""
     years = load("clemson").warp.split(by="year", keep_incomplete=True).isel(time=slice(365))
-    years = years.isel(curve=years.isnull().sum("time") <= 7)
+    years = years.isel(curve=years.isnull().sum("time") <= 7).drop_vars("start_date")
     days = _np.arange(365)
     filled = [
         _np.interp(days, days[~_np.isnan(year)], year[~_np.isnan(year)]) for year in years.values

@@ -1,38 +1,50 @@
 """Cut one long series into curves."""
 
-import calendar
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xwarp._analyses.split.periods import at_times, by_calendar
-from xwarp._labels import calendars, zones
+from xwarp._analyses.split import seasons
+from xwarp._analyses.split.offsets import Offsets, columns, tidied
+from xwarp._analyses.split.periods import at_times, by_calendar, new_years
+from xwarp._labels import calendars, starts, zones
 from xwarp._labels.cf import with_links
 from xwarp._labels.layout import Layout
 from xwarp._labels.results import surviving_coords
-from xwarp._labels.time import DAY, TimeAxis
-from xwarp._typing import Floats, Ints
+from xwarp._labels.time import TimeAxis
+from xwarp._typing import Ints
 
-_ON_GRID = 0.01  # of a step
 _OUTDATED = {"curve_dim", "time_dim", "valid_range", "valid_min", "valid_max", "actual_range"}
+
+
+class _Cut(NamedTuple):
+    labels: Any  # (curve,)
+    starts: NDArray[Any]
+    # For each sample of each curve.
+    rows: Ints
+    samples: Ints  # in the order of time
+    offsets: Offsets
 
 
 def split(
     series: xr.DataArray,
     by: str | None,
-    start_month: int,
+    start_month: int | str | xr.DataArray,
     at: Any,
     keep_incomplete: bool,
     time_dim: Hashable | None,
 ) -> xr.DataArray:
     if (by is None) == (at is None):
         raise ValueError("Give either by= (such as 'year') or at= (a list of times).")
-    if start_month not in range(1, 13) or (start_month != 1 and by != "year"):
-        raise ValueError("start_month is a number from 1 to 12, and goes with by='year'.")
+    varies = isinstance(start_month, xr.DataArray) or start_month == "auto"
+    if not (varies or start_month in range(1, 13)) or (
+        by != "year" and (varies or start_month != 1)
+    ):
+        raise ValueError("start_month is a number from 1 to 12 or 'auto', and goes with by='year'.")
     if "curve" in series.dims:  # as from a table: each column is a series
         series = series.squeeze("curve") if series.sizes["curve"] == 1 else series
     if "curve" in (*series.dims, *series.coords):
@@ -45,72 +57,82 @@ def split(
     axis = TimeAxis.of(time, layout.time_name)
     times = axis.instants(time)[order]
 
-    if by is None:
-        labels, kept, period, offsets = at_times(times, axis, at, keep_incomplete)
+    if varies:
+        years = seasons.Seasons.of(times, axis, keep_incomplete)
+        cut = _overlapping_years(times, axis, years)
     else:
-        labels, kept, period, offsets = by_calendar(times, axis, by, start_month, keep_incomplete)
-    periods, rows = np.unique(period[kept], return_inverse=True)
-    clock = zones.to_clock(times, axis.zone) if axis.zone else times
-    offsets, units = _tidy_offsets(offsets[kept], rows, clock[kept], by, start_month, axis)
-    columns, since = _columns(rows, offsets)
+        cut = _periods(times, axis, by, int(start_month), at, keep_incomplete)
+    # Leap days would double the columns of a second year.
+    column, since = columns(cut.rows, cut.offsets.values, most_padding=0.1 if varies else 0.5)
+    units = cut.offsets.units
     if not (units or axis.numeric):
         since = axis.restore_duration(since / axis.span)
-    places = np.full((len(periods), since.shape[-1]), -1)
-    places[rows, columns] = order[kept]
+    places = np.full((len(cut.labels), since.shape[-1]), -1)
+    places[cut.rows, column] = cut.samples
     dims = ("curve", "time" if since.ndim == 1 else "sample")
     attrs = {"long_name": f"time since the start of the {by or 'cycle'}"}
-    names: Any = labels[periods]
-    if axis.zone and by != "year":
-        names = pd.DatetimeIndex(names, tz="UTC").tz_convert(axis.zone)
-    curves = _gather(series, layout.sample_dim, places, dims).assign_coords(
-        curve=("curve", names, {"long_name": by or "start"}),
+    curves = _gather(series, layout.sample_dim, np.where(places < 0, -1, order[places]), dims)
+    curves = curves.assign_coords(
+        curve=("curve", cut.labels, {"long_name": by or "start"}),
         time=(dims[-since.ndim :], since, attrs | ({"units": units} if units else {})),
     )
+    if cut.starts.dtype.kind in "MO":
+        curves = curves.assign_coords({starts.NAME: _start_dates(cut, times, axis, by)})
+    if varies:
+        if isinstance(start_month, xr.DataArray):
+            months = seasons.given_months(start_month, series, layout.sample_dim)
+        else:
+            of_samples = years.months[np.argsort(order)]
+            months = seasons.quietest_months(series.variable, layout.sample_dim, of_samples)
+        shown = curves.variable.where(years.shown(months, cut.labels, places, dims))
+        months.attrs = {"long_name": "month in which the years start"}
+        curves = curves.copy(data=shown.data).assign_coords(start_month=months)
     return with_links(curves, series)
 
 
-def _tidy_offsets(
-    offsets: Floats,
-    rows: Ints,
-    times: NDArray[Any],
-    by: str | None,
-    start_month: int,
-    axis: TimeAxis,
-) -> tuple[Floats, str | None]:
-    """Count monthly data in months, and skip 29 February if the series always does."""
-    if axis.numeric:
-        return offsets, axis.measure[1] or ("years" if by else None)
-    if times.dtype.kind == "m" or len(times) < 2 or by in ("month", "day"):
-        return offsets, None
-    dates: Any = xr.CFTimeIndex(times) if times.dtype.kind == "O" else pd.DatetimeIndex(times)
-    years, months, days = (np.asarray(field) for field in (dates.year, dates.month, dates.day))
-    count = 12.0 * years + months
-    if np.diff(count).min() >= 1 and np.median(np.diff(count)) == 1:
-        first = count[np.searchsorted(rows, rows)]
-        return (count - start_month) % 12 if by else count - first, "months"
-    daily = np.median(np.diff(axis.elapsed(times))) <= DAY
-    if by and daily and times.dtype.kind == "M" and not ((months == 2) & (days == 29)).any():
-        leap = np.vectorize(calendar.isleap)(years - (months < start_month) + (start_month > 2))
-        past_february = (months - start_month) % 12 > (2 - start_month) % 12
-        return offsets - DAY * (leap & past_february), None
-    return offsets, None
+def _periods(
+    times: NDArray[Any], axis: TimeAxis, by: str | None, month: int, at: Any, keep_incomplete: bool
+) -> _Cut:
+    if by is None:
+        found = at_times(times, axis, at, keep_incomplete)
+    else:
+        found = by_calendar(times, axis, by, month, keep_incomplete)
+    samples = np.flatnonzero(found.kept)
+    periods, rows = np.unique(found.period[samples], return_inverse=True)
+    offsets = tidied(found.offsets[samples], rows, _clock(times, axis)[samples], by, month, axis)
+    labels: Any = found.labels[periods]
+    if axis.zone and by != "year":
+        labels = pd.DatetimeIndex(labels, tz="UTC").tz_convert(axis.zone)
+    return _Cut(labels, found.starts[periods], rows, samples, offsets)
 
 
-def _columns(rows: Ints, offsets: Floats) -> tuple[Ints, Floats]:
-    """Each sample's column, and the times: one grid if the curves share it, or else one each."""
-    steps = np.diff(offsets)[np.diff(rows) == 0]
-    tolerance = _ON_GRID * steps.min() if steps.size else 0
-    ordered = np.sort(offsets)
-    firsts = ordered[np.diff(ordered, prepend=-np.inf) > tolerance]
-    columns = np.searchsorted(firsts, offsets, side="right") - 1
-    compact = len(firsts) <= 1.5 * np.bincount(rows).max()
-    if compact and (offsets - firsts[columns] <= tolerance).all():
-        counts = np.bincount(columns)
-        return columns, ordered[np.cumsum(counts) - (counts + 1) // 2]  # each column's median
-    columns = np.arange(len(rows)) - np.searchsorted(rows, rows)
-    time = np.full((rows[-1] + 1, columns.max() + 1), np.nan)
-    time[rows, columns] = offsets
-    return columns, time
+def _overlapping_years(times: NDArray[Any], axis: TimeAxis, years: seasons.Seasons) -> _Cut:
+    calendar = _periods(times, axis, "year", 1, None, keep_incomplete=True)
+    labels, samples = years.members()
+    labels, rows = np.unique(labels, return_inverse=True)
+    first_days, own = new_years(labels, axis), calendar.rows[samples]
+    if length := calendar.offsets.year:
+        before = length * (calendar.labels[own] - labels[rows])
+    else:
+        before = axis.elapsed(calendar.starts)[own] - axis.elapsed(first_days)[rows]
+    offsets = calendar.offsets._replace(values=calendar.offsets.values[samples] + before)
+    return _Cut(labels, first_days, rows, samples, offsets)
+
+
+def _start_dates(cut: _Cut, times: NDArray[Any], axis: TimeAxis, by: str | None) -> xr.Variable:
+    dates, zone = cut.starts, axis.zone_attrs
+    if cut.offsets.units == "months":  # those are counted from a sample, wherever in its month
+        by_nearness = np.lexsort([np.abs(cut.offsets.values), cut.rows])
+        nearest = by_nearness[np.searchsorted(cut.rows, np.arange(len(dates)))]
+        dates = _clock(times, axis)[cut.samples[nearest]]
+        dates = starts.months_before(dates, cut.offsets.values[nearest])
+    elif zone and by is None:  # time since a given cut does not follow the local clock
+        zone = {"time_zone": "UTC"}
+    return starts.coordinate(dates, cut.offsets.skip_leap_days, zone)
+
+
+def _clock(times: NDArray[Any], axis: TimeAxis) -> NDArray[Any]:
+    return zones.to_clock(times, axis.zone) if axis.zone else times
 
 
 def _gather(

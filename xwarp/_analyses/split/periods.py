@@ -12,12 +12,13 @@ from xwarp._messages import warn
 from xwarp._typing import Flags, Floats, Ints
 
 _YEARS = (1000, 3000)  # within which numbers without units are taken for years
-# The periods' labels, and the time elapsed at each sample and at each period's start.
-_Calendar = tuple[NDArray[Any], Floats, Floats]
+# The periods' labels, the time elapsed at each sample, and the periods' starts.
+_Calendar = tuple[NDArray[Any], Floats, NDArray[Any]]
 
 
 class Periods(NamedTuple):
     labels: NDArray[Any]  # (period,)
+    starts: NDArray[Any]  # (period,) those of the calendar are by the local clock
     kept: Flags  # (sample,)
     period: Ints  # (sample,)
     offsets: Floats  # (sample,) time elapsed since the period's start
@@ -28,13 +29,14 @@ def by_calendar(
 ) -> Periods:
     check_choice("by", by, ("year", "month", "day"))
     if axis.numeric:
-        labels, elapsed, edges = _decimal_years(times, axis, by, start_month)
+        labels, elapsed, starts = _decimal_years(times, axis, by, start_month)
     elif times.dtype.kind == "M":
-        labels, elapsed, edges = _numpy_periods(times, axis, by, start_month)
+        labels, elapsed, starts = _numpy_periods(times, axis, by, start_month)
     elif times.dtype.kind == "O":
-        labels, elapsed, edges = _cftime_periods(times, axis, by, start_month)
+        labels, elapsed, starts = _cftime_periods(times, axis, by, start_month)
     else:
         raise _no_dates(by)
+    edges = axis.elapsed(starts)
     period, offsets = _assign(elapsed, edges)
     step = float(np.quantile(np.diff(elapsed), 0.9))  # a long month, for monthly data
     firsts = np.flatnonzero(np.diff(period, prepend=-1))
@@ -47,7 +49,7 @@ def by_calendar(
     kept = ~np.isin(period, dropped)
     shown = zones.to_clock(labels, axis.zone) if axis.zone and by != "year" else labels
     _report(kept, " and ".join(str(label)[:10] for label in shown[dropped]))
-    return Periods(labels, kept, period, offsets)
+    return Periods(labels, starts, kept, period, offsets)
 
 
 def at_times(times: NDArray[Any], axis: TimeAxis, at: Any, keep_incomplete: bool) -> Periods:
@@ -60,7 +62,14 @@ def at_times(times: NDArray[Any], axis: TimeAxis, at: Any, keep_incomplete: bool
     on_last_cut = (period == len(starts) - 1) & (offsets == 0)
     lost = np.count_nonzero(~kept & ~on_last_cut)
     _report(kept, f"{lost} samples before the first or after the last cut" if lost else "")
-    return Periods(starts, kept, period, offsets)
+    return Periods(starts, starts, kept, period, offsets)
+
+
+def new_years(years: Ints, axis: TimeAxis) -> NDArray[Any]:
+    """Their first days."""
+    if axis.ends.dtype.kind == "O":
+        return np.array([calendars.first_of_month(axis.ends[0].calendar, one, 1) for one in years])
+    return 1.0 * years if axis.numeric else (years - 1970).astype("M8[Y]").astype("M8[us]")
 
 
 def _lacks_more(gaps: Floats, step: float) -> bool:
@@ -97,7 +106,7 @@ def _decimal_years(times: NDArray[Any], axis: TimeAxis, by: str, start_month: in
         raise _no_dates(by)
     start = (start_month - 1) / 12
     years = np.arange(np.floor(times[0] - start), np.floor(times[-1] - start) + 3).astype(int)
-    return years, axis.elapsed(times), axis.elapsed(years + start)
+    return years, axis.elapsed(times), years + start
 
 
 def _numpy_periods(times: NDArray[Any], axis: TimeAxis, by: str, start_month: int) -> _Calendar:
@@ -111,7 +120,7 @@ def _numpy_periods(times: NDArray[Any], axis: TimeAxis, by: str, start_month: in
     starts = starts.astype("M8[us]")
     if by != "year":
         labels = zones.first_instants(starts, axis.zone) if axis.zone else starts
-    return labels, axis.elapsed(clock), axis.elapsed(starts)
+    return labels, axis.elapsed(clock), starts
 
 
 def _cftime_periods(times: NDArray[Any], axis: TimeAxis, by: str, start_month: int) -> _Calendar:
@@ -119,7 +128,7 @@ def _cftime_periods(times: NDArray[Any], axis: TimeAxis, by: str, start_month: i
     if by == "day":
         midnight = first.replace(hour=0, minute=0, second=0, microsecond=0)
         starts = calendars.after(midnight, np.arange((last - midnight).days + 3).astype("m8[D]"))
-        return starts, axis.elapsed(times), axis.elapsed(starts)
+        return starts, axis.elapsed(times), starts
     step, month = 12 if by == "year" else 1, 12 * first.year + first.month - 1
     month -= (month - start_month + 1) % step
     years, months = np.divmod(np.arange(month, 12 * last.year + last.month + 2 * step, step), 12)
@@ -129,7 +138,7 @@ def _cftime_periods(times: NDArray[Any], axis: TimeAxis, by: str, start_month: i
     else:
         midnight = first.replace(day=1, hour=0, minute=0, second=0, microsecond=0)
         starts = np.array([midnight.replace(year=year, month=month) for year, month in pairs])
-    return years if by == "year" else starts, axis.elapsed(times), axis.elapsed(starts)
+    return years if by == "year" else starts, axis.elapsed(times), starts
 
 
 def _given_starts(at: Any, times: NDArray[Any], axis: TimeAxis) -> NDArray[Any]:

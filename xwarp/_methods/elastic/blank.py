@@ -2,94 +2,76 @@
 
 import numpy as np
 
-from xwarp._methods.elastic import resolution, units
+from xwarp._methods.elastic import constants, resolution
 from xwarp._methods.elastic.matching import Elastic
-from xwarp._methods.elastic.parameters import UNKNOWN
-from xwarp._methods.elastic.rhythm import without_rhythm
-from xwarp._methods.elastic.search import slope_unit, slopes
-from xwarp._numerics import lean
+from xwarp._methods.elastic.model import UNKNOWN, Ends, Limits, Noise, Sizes, Template, Units, Warps
+from xwarp._methods.elastic.search import slope_units, slopes
+from xwarp._methods.pilot import Pilot
 from xwarp._numerics.curves import Curves
-from xwarp._numerics.grain import grain, rounding_variance
-from xwarp._numerics.smoothing import noise_level, smooth
+from xwarp._numerics.grain import rounding_variance
+from xwarp._numerics.smoothing import smooth
 from xwarp._statistics.request import Request
-from xwarp._typing import Floats
-
-# A speed that drifts by about half over the span, and does so smoothly.
-_PENALTIES = (1.0, 3.0, 0.03)
-_WARP_TAIL = 10.0
-_MISFIT = 0.02  # variance, in standard units, that a rough alignment leaves
+from xwarp._typing import Flags
 
 
 def blank_model(
+    pilot: Pilot,
     curves: Curves,
-    bandwidth: float,
+    units: Units,
+    tied: Flags,
+    searched: Flags,
+    cells: int,
     request: Request,
-    free: bool,
-    compression: tuple[Floats, Floats] | None = None,
-    rhythm: float = 0.0,
 ) -> Elastic:
-    """`compression` holds each channel's floor and knee, in the uncompressed standard units."""
-    lowest, highest = units.limits(curves.values)
-    capped = curves.values.clip(lowest[:, None], highest[:, None])
-    floor, unit = centre_and_scale(capped)
-    shift, knee = compression or (0, np.full(len(unit), np.inf))
-    floor = floor + unit * shift
-    values = units.compressed((capped - floor[:, None]) / unit[:, None], knee)
-    centre, scale = centre_and_scale(values)
-    standard = curves.with_values((values - centre[:, None]) / scale[:, None])
-    standard = without_rhythm(standard, rhythm)
-
-    start, end = float(curves.starts.mean()), float(curves.ends.mean())
-    if free:
-        start, end = float(curves.starts.min()), float(curves.ends.max())
+    """`curves` are the pilot's, in the standard `units`."""
+    slices, channels = units.unit.shape
+    spans = resolution.spans(curves, slices)
+    widest = np.column_stack([spans[..., 0].min(axis=1), spans[..., 1].max(axis=1)])
+    times = np.where(tied | bool(request.period), spans.mean(axis=1), widest)
     if request.period:
-        end = start + request.period
-    cells = resolution.cell_count(resolution.point_count(curves), bandwidth / (end - start))
-    margin = resolution.margin_count(cells, free, bool(request.period))
-    ones, knots = np.ones(len(scale)), cells + 2 * margin + 1
-    penalties = (0, request.stiffness**2, 0) if request.stiffness else _PENALTIES
-    rises = slopes(smooth(standard, bandwidth), np.linspace(start, end, cells + 1))
-    (fine, blurred), coarse = slope_unit(rises), grain(standard.values)
+        times[:, 1] = times[:, 0] + request.period
+    margin = resolution.margin_count(cells, request.ends, bool(request.period))
+    each, ones, knots = np.ones(slices), np.ones((slices, channels)), cells + 2 * margin + 1
+    grids = np.linspace(times[:, 0], times[:, 1], cells + 1, axis=1).repeat(pilot.count, axis=0)
+    rises = slopes(smooth(curves, pilot.bandwidths), grids).reshape(slices, -1, channels, cells)
+    offsets = np.nanmean(curves.by_slice(slices), axis=3).var(axis=1)
+    noise = constants.FIRST_MISFIT + (pilot.noise / units.unit) ** 2
+    penalties = np.where(searched[:, None], constants.SEARCHED_PENALTIES, constants.GROWN_PENALTIES)
+    if request.stiffness:
+        penalties[:] = 0, request.stiffness**2, 0
+    warp_tail = UNKNOWN if request.stiffness else constants.WARP_TAIL
+    spread = 0.2 if request.period else 0.03  # of the ends, as a share of the span
     return Elastic(
-        lowest=lowest,
-        highest=highest,
-        floor=floor,
-        unit=unit,
-        knee=knee,
-        centre=centre,
-        scale=scale,
-        rhythm=rhythm,
-        slope_unit=fine,
-        blurred_slope_unit=blurred,
-        template=np.zeros((len(scale), knots + 2)),
-        margin=margin,
-        heights=np.zeros((len(scale), knots)),
-        tilt=0.05 * ones,
-        offset=0.01 + np.var(lean.mean(standard.values, 2), axis=0),
-        pivot_level=0 * ones,
-        pivot_time=ones / 2,
-        gain=0.04 * ones,
-        noise=np.repeat(_MISFIT + noise_level(standard, coarse)[:, None] ** 2, knots, axis=1),
-        rounding=rounding_variance(coarse),
+        units=units,
+        template=Template(
+            np.zeros((slices, channels, knots + 2)), np.outer(each, [0.0, 1.0]), slope_units(rises)
+        ),
+        sizes=Sizes(
+            heights=np.zeros((slices, channels, knots)),
+            tilt=0.05 * ones,
+            offset=0.01 + offsets,
+            gain=0.04 * ones,
+            pivot_level=0 * ones,
+            pivot_time=ones / 2,
+            tail=4 * each,
+        ),
+        noise=Noise(
+            variance=noise[..., None].repeat(knots, axis=2),
+            rounding=rounding_variance(pilot.grain / units.unit),
+            correlation_time=0 * each,
+            tail=5 * each,
+            inflation=each,
+            fitted=0 * each,
+        ),
+        warps=Warps(penalties, UNKNOWN * each, warp_tail * each, 0 * each),
+        bounds=Ends(times, np.diff(times) * [spread, spread], tied),
+        limits=Limits(np.inf * each, np.inf * each, 0 * each, each, np.inf * each),
+        bandwidth=pilot.bandwidths,
+        detail=np.inf * each,
         nodes=resolution.node_count(cells),
-        speed_penalty=penalties[0],
-        drift_penalty=penalties[1],
-        bend_penalty=penalties[2],
-        warp_tail=UNKNOWN if request.stiffness else _WARP_TAIL,
-        start=start,
-        end=end,
-        free=free,
-        may_cut=request.ends == "auto",
-        start_spread=0.2 * request.period or 0.05 * (end - start),
-        end_spread=0.05 * (end - start),
-        bandwidth=bandwidth,
+        margin=margin,
+        free=request.ends != ("fixed", "fixed") and not request.period,
         period=request.period,
         max_shift=request.max_shift,
+        asked_ends=request.ends,
     )
-
-
-def centre_and_scale(values: Floats) -> tuple[Floats, Floats]:
-    """For each channel. The scale is that within curves."""
-    means = lean.mean(values, 2, keepdims=True)
-    scale = np.sqrt(lean.mean((values - means) ** 2, (0, 2)))
-    return means.mean(axis=(0, 2)), np.where(scale > 1e-12 * np.abs(means).max(), scale, 1.0)

@@ -5,21 +5,11 @@ A sample depends on five unknowns: the nodes of its cell, the heights of its leg
 
 import numpy as np
 
-from xwarp._methods.elastic.objective import Objective
-from xwarp._methods.elastic.samples import (
-    CARRIED,
-    LEG,
-    LEVERAGE,
-    PLACE,
-    SHARE,
-    SLOPE,
-    UNSURE,
-    WEIGHT,
-    innovation,
-)
+from xwarp._methods.elastic.objective import System
+from xwarp._methods.elastic.samples import Fit, Innovations, innovation
 from xwarp._numerics.kernel import helper, inlined
 from xwarp._numerics.skyline import entry
-from xwarp._typing import Floats
+from xwarp._typing import Floats, Ints
 
 Five = tuple[float, float, float, float, float]
 
@@ -27,44 +17,45 @@ _ZERO = (0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @inlined
-def _cell_and_leg(samples: Floats, channel: int, j: int, nodes: int) -> tuple[int, int]:
-    place, leg = samples[channel, PLACE, np.uintp(j)], samples[channel, LEG, np.uintp(j)]
+def _cell_and_leg(fit: Fit, c: int, j: int, nodes: int) -> tuple[int, int]:
+    place, leg = fit.place[0, np.uintp(j)], fit.leg[c, np.uintp(j)]
     return int(min(max(place, 0.0), nodes - 2.0)), int(leg)
 
 
 @inlined
-def _effects(samples: Floats, channel: int, j: int, cell: int, nodes: int) -> tuple[Five, Five]:
+def _effects(fit: Fit, carried: float, c: int, j: int, cell: int, nodes: int) -> tuple[Five, Five]:
     """How the unknowns of a sample's cell and leg move its fitted value and its innovation.
 
     The previous sample is treated as if it were in the same cell and leg. That keeps the matrix
     narrow, and changes the curvature of the objective a little, but not its gradient.
     """
-    known, here, before = samples[channel], np.uintp(j), np.uintp(max(j - 1, 0))
-    place, slope, share = known[PLACE, here], known[SLOPE, here], known[SHARE, here]
-    along, carried, per_node = place - cell, known[CARRIED, here], 1 / (nodes - 1)
+    here, before = np.uintp(j), np.uintp(max(j - 1, 0))
+    place, slope, share = fit.place[0, here], fit.slope[c, here], fit.share[c, here]
+    along, per_node = place - cell, 1 / (nodes - 1)
     raw = (slope * (along - 1), -slope * along, 1 - share, share, place * per_node - 0.5)
-    earlier = min(max(known[PLACE, before] - cell, along - 1), along)
-    pull = carried * known[SLOPE, before]
-    shared = carried * known[SHARE, before] * (known[LEG, before] == known[LEG, here])
+    earlier = min(max(fit.place[0, before] - cell, along - 1), along)
+    pull = carried * fit.slope[c, before]
+    shared = carried * fit.share[c, before] * (fit.leg[c, before] == fit.leg[c, here])
     white = (
         raw[0] - pull * (earlier - 1),
         raw[1] + pull * earlier,
         raw[2] - carried + shared,
         share - shared,
-        raw[4] - carried * (known[PLACE, before] * per_node - 0.5),
+        raw[4] - carried * (fit.place[0, before] * per_node - 0.5),
     )
     return raw, white
 
 
 @inlined
-def _rows(objective: Objective, channel: int, cell: int, leg: int) -> tuple[int, ...]:
-    slots, nodes = objective.slots, objective.constants.nodes
-    tilt = nodes + len(objective.template.middles) + channel
+def _rows(slots: Ints, nodes: int, channels: int, c: int, cell: int, leg: int) -> tuple[int, ...]:
+    """In the order of `Unknowns`."""
+    anchors = (len(slots) - nodes) // channels - 3
+    height, tilt = nodes + c * anchors + leg, nodes + channels * anchors + c
     return (
         slots[np.uintp(cell)],
         slots[np.uintp(cell + 1)],
-        slots[np.uintp(nodes + leg)],
-        slots[np.uintp(nodes + leg + 1)],
+        slots[np.uintp(height)],
+        slots[np.uintp(height + 1)],
         slots[np.uintp(tilt)],
     )
 
@@ -76,19 +67,25 @@ def _plus(a: Five, k: float, b: Five) -> Five:
 
 @helper
 def add_samples(
-    samples: Floats, count: int, objective: Objective, matrix: Floats, descent: Floats
+    fit: Fit,
+    count: int,
+    innovations: Innovations,
+    nodes: int,
+    system: System,
+    matrix: Floats,
+    descent: Floats,
 ) -> None:
     """Neighbours that share their unknowns are summed first, which spares finding their places."""
-    base, nodes = objective.envelope.base, objective.constants.nodes
-    for channel in range(len(samples)):
+    base, channels = system.envelope.base, len(fit.leg)
+    for c in range(channels):
         j, onward = count - 1, 0.0
         while j >= 0:
-            cell, leg = _cell_and_leg(samples, channel, j, nodes)
+            cell, leg = _cell_and_leg(fit, c, j, nodes)
             pulls, block = _ZERO, (_ZERO, _ZERO, _ZERO, _ZERO, _ZERO)
-            while j >= 0 and _cell_and_leg(samples, channel, j, nodes) == (cell, leg):
-                raw, white = _effects(samples, channel, j, cell, nodes)
-                weight = samples[channel, WEIGHT, j]
-                own = weight * innovation(samples, channel, j)
+            while j >= 0 and _cell_and_leg(fit, c, j, nodes) == (cell, leg):
+                carried, weight = innovations.carried[c, j], innovations.weight[c, j]
+                raw, white = _effects(fit, carried, c, j, cell, nodes)
+                own = weight * innovation(fit.residual, innovations.carried, c, j)
                 pulls = _plus(pulls, own - onward, raw)
                 block = (
                     _plus(block[0], weight * white[0], white),
@@ -97,8 +94,8 @@ def add_samples(
                     _plus(block[3], weight * white[3], white),
                     _plus(block[4], weight * white[4], white),
                 )
-                j, onward = j - 1, own * samples[channel, CARRIED, j]
-            rows = _rows(objective, channel, cell, leg)
+                j, onward = j - 1, own * carried
+            rows = _rows(system.slots, nodes, channels, c, cell, leg)
             for a in range(5):
                 descent[np.uintp(rows[a])] += pulls[a]
                 for b in range(a + 1):
@@ -107,22 +104,29 @@ def add_samples(
 
 @helper
 def set_leverages(
-    samples: Floats, count: int, objective: Objective, inverse: Floats, block: Floats
+    fit: Fit,
+    count: int,
+    innovations: Innovations,
+    nodes: int,
+    system: System,
+    inverse: Floats,
+    block: Floats,
+    out: tuple[Floats, Floats],
 ) -> None:
-    """`block` is scratch space, for the covariances of five unknowns."""
-    base, nodes = objective.envelope.base, objective.constants.nodes
-    for channel in range(len(samples)):
+    """Gives leverages and the fit's variances. `block` is scratch space for five covariances."""
+    base, channels, (leverage, variance) = system.envelope.base, len(fit.leg), out
+    for c in range(channels):
         last = (-1, -1)
         for j in range(count):
-            cell, leg = _cell_and_leg(samples, channel, j, nodes)
+            cell, leg = _cell_and_leg(fit, c, j, nodes)
             if (cell, leg) != last:
-                last, rows = (cell, leg), _rows(objective, channel, cell, leg)
+                last, rows = (cell, leg), _rows(system.slots, nodes, channels, c, cell, leg)
                 for a in range(5):
                     for b in range(a + 1):
                         block[a, b] = inverse[entry(base, rows[a], rows[b])] * (1 + (a != b))
-            raw, white = _effects(samples, channel, j, cell, nodes)
-            samples[channel, UNSURE, j] = _quadratic(block, raw)
-            samples[channel, LEVERAGE, j] = _quadratic(block, white) * samples[channel, WEIGHT, j]
+            raw, white = _effects(fit, innovations.carried[c, j], c, j, cell, nodes)
+            variance[c, j] = _quadratic(block, raw)
+            leverage[c, j] = _quadratic(block, white) * innovations.weight[c, j]
 
 
 @inlined

@@ -1,156 +1,173 @@
-"""The objective of one curve, laid out for the kernels.
+"""The deviance of `model.py`, laid out for the kernels.
 
-A curve's unknowns are its nodes, its heights at all anchors, and a tilt, an offset and a gain for
-each channel. Its priors are a table of *terms*, each the square of a mix of up to four unknowns:
-
-| terms | for |
-| --- | --- |
-| 3 for each cell between nodes | the log-speed, and its first and second difference |
-| 2 | the start and the end |
-| 1 for each other unknown | heights less offset and gain; tilts; offsets at the pivot; gains |
+The prior on sizes and ends is a table of *terms*, each the square of a mix of up to three unknowns.
+Channels with fewer anchors than others are padded with unknowns that nothing depends on.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from xwarp._methods.elastic.parameters import Parameters
+from xwarp._methods.elastic import constants
+from xwarp._methods.elastic.model import Parameters
+from xwarp._numerics.kernel import inlined
 from xwarp._numerics.skyline import Envelope
-from xwarp._numerics.spline import knot_values
-from xwarp._typing import Floats, Ints
-
-# A leg that rises less than this, in standard units, is moved as a whole and not stretched.
-_FLAT = 1e-3
+from xwarp._typing import Flags, Floats, Ints
 
 
-class Template(NamedTuple):
-    """A leg runs between two anchors. A curve's leg is the template's, stretched to its heights."""
+class Unknowns(NamedTuple):
+    """Views of one array, which holds a curve's unknowns in this order."""
 
-    coefficients: Floats  # (channel, cells + 3)
-    noise: Floats  # (channel, cells + 1)
-    rounding: Floats  # (channel,)
-    legs: Ints  # (channel, cells) the anchor at which each cell's leg starts
-    middles: Floats  # (anchor,) the level halfway along the leg that starts there
-    per_rise: Floats  # (anchor,)
-    origin: float  # the template time of the first knot
-    length: float  # from the first knot to the last
-    known_from: float
-    known_to: float
+    nodes: Floats  # (..., node)
+    heights: Floats  # (..., channel, anchor)
+    tilts: Floats  # (..., channel)
+    offsets: Floats
+    gains: Floats
+
+    @classmethod
+    def of(cls, array: Floats, nodes: int, channels: int) -> "Unknowns":
+        """Terms have the same order, with the two ends in place of the nodes."""
+        lead, anchors = array.shape[:-1], (array.shape[-1] - nodes) // channels - 3
+        heights = array[..., nodes : nodes + channels * anchors].reshape(*lead, channels, anchors)
+        rest = array[..., -3 * channels :].reshape(*lead, 3, channels)
+        return cls(array[..., :nodes], heights, rest[..., 0, :], rest[..., 1, :], rest[..., 2, :])
+
+
+class Anchors(NamedTuple):
+    """As (slice, channel, anchor)."""
+
+    knots: Ints
+    real: Flags  # false for padding
+    levels: Floats
+
+    @classmethod
+    def of(cls, model: Parameters) -> "Anchors":
+        marked = model.sizes.heights > 0
+        counts = marked.sum(axis=2, keepdims=True)
+        real = np.arange(counts.max()) < counts
+        knots, levels = np.zeros(real.shape, np.intp), np.zeros(real.shape)
+        knots[real], levels[real] = np.nonzero(marked)[2], model.levels[marked]
+        return cls(knots, real, levels)
+
+
+class Shape(NamedTuple):
+    """The template. A *leg* runs between two anchors, and is stretched to a curve's heights."""
+
+    coefficients: Floats  # (channel, cell + 3)
+    noise: Floats  # (channel, cell + 1)
+    legs: Ints  # (channel, cell) the anchor at which each cell's leg starts
+    middles: Floats  # (channel, anchor) the level halfway along the leg that starts there
+    per_rise: Floats  # (channel, anchor)
+    stages: Floats  # template times: of the first and last knot, and of what is known
 
 
 class Terms(NamedTuple):
-    """The warp's terms are not linear, and have only their precisions here."""
-
-    columns: Ints  # (linear term, 3) unknowns
-    sizes: Ints  # (linear term,) how many of the three count
-    mixes: Floats  # (linear term, 3)
-    precisions: Floats  # (term,); those of the ends are set for each curve
+    columns: Ints  # (term, 3) unknowns
+    mixes: Floats  # (term, 3); 0 for a column that does not count
+    precisions: Floats  # (term,); those of the ends are given for each curve
 
 
-class Constants(NamedTuple):
-    nodes: int
-    correlation_time: float
-    tail: float
-    overcount: float
-    freedom: float
-    warp_freedom: float
-    warp_tail: float
-    least_factor: float
-    height_tail: float
-    period: float
-    start: float
-    end: float
-    max_shift: float
-
-
-class Objective(NamedTuple):
-    template: Template
-    terms: Terms
-    constants: Constants
+class System(NamedTuple):
     slots: Ints  # (unknown,) the row of each in the normal equations
     envelope: Envelope
 
+
+class Objective(NamedTuple):
+    """Each array has a leading axis over slices, which `of_slice` takes off."""
+
+    shape: Shape
+    terms: Terms
+    system: System
+
     @classmethod
-    def of(cls, model: Parameters) -> "Objective":
-        channels, knots = np.nonzero(model.heights)
-        levels = knot_values(model.template)[channels, knots]
-        template = _template(model, channels, levels)
-        terms = _terms(model, channels, knots, levels)
-        constants = Constants(
-            int(model.nodes),
-            *(float(getattr(model, name)) for name in Constants._fields[1:]),
-        )
-        return cls(template, terms, constants, *_arrange(model, channels, knots))
+    def of(cls, model: Parameters, anchors: Anchors) -> "Objective":
+        channels, most = anchors.knots.shape[1:]
+        index = Unknowns.of(np.arange(model.nodes + channels * (most + 3)), model.nodes, channels)
+        return cls(_shape(model, anchors), _terms(model, anchors, index), _system(model, anchors))
 
 
-def _template(model: Parameters, channels: Ints, levels: Floats) -> Template:
-    counts = np.bincount(channels)
-    firsts = np.cumsum(counts) - counts
-    passed = np.cumsum(model.heights[:, :-1] > 0, axis=1) - 1
-    legs = firsts[:, None] + np.minimum(np.maximum(passed, 0), counts[:, None] - 2)
-    rises = np.concatenate([levels[1:], [0]]) - levels
-    return Template(
-        np.array(model.template, order="C"),
-        np.array(model.noise, order="C"),
-        np.array(model.rounding),
-        legs,
-        levels + rises / 2,
-        rises / np.maximum(rises**2, _FLAT**2),
-        float(model.knots[0]),
-        float(model.knots[-1] - model.knots[0]),
-        float(model.known_from),
-        float(model.known_to),
+@inlined
+def of_slice(objective: Objective, k: int) -> Objective:
+    (coefficients, noise, legs, middles, per_rise, stages), terms, (slots, envelope) = objective
+    return Objective(
+        Shape(coefficients[k], noise[k], legs[k], middles[k], per_rise[k], stages[k]),
+        Terms(terms.columns[k], terms.mixes[k], terms.precisions[k]),
+        System(slots[k], Envelope(envelope.first[k], envelope.base[k])),
     )
 
 
-def _terms(model: Parameters, channels: Ints, knots: Ints, levels: Floats) -> Terms:
-    nodes, anchors, count = model.nodes, len(channels), len(model.template)
-    cells, total = nodes - 1, 2 + anchors + 3 * count
-    columns, mixes = np.zeros((total, 3), np.intp), np.zeros((total, 3))
-    sizes, mixes[:, 0] = np.ones(total, np.intp), 1
-    columns[1, 0], columns[2:, 0] = cells, np.arange(nodes, nodes + total - 2)
+def _shape(model: Parameters, anchors: Anchors) -> Shape:
+    passed = np.cumsum(model.sizes.heights[..., :-1] > 0, axis=2) - 1
+    legs = np.minimum(np.maximum(passed, 0), anchors.real.sum(axis=2, keepdims=True) - 2)
+    rises, stages = np.zeros(anchors.levels.shape), np.empty((len(model), 4))
+    rises[..., :-1] = anchors.levels[..., 1:] - anchors.levels[..., :-1]
+    stages[:, :2], stages[:, 2:] = (model.knots[0], model.knots[-1]), model.template.known
+    return Shape(
+        np.ascontiguousarray(model.template.coefficients),
+        np.ascontiguousarray(model.noise.variance),
+        np.ascontiguousarray(legs),
+        anchors.levels + rises / 2,
+        rises / np.maximum(rises**2, constants.FLAT_LEG**2),
+        stages,
+    )
+
+
+def _terms(model: Parameters, anchors: Anchors, index: Unknowns) -> Terms:
+    sizes, channels = model.sizes, anchors.knots.shape[1]
+    shape = len(model), 2 + anchors.knots[0].size + 3 * channels
+    columns, mixes, variances = (
+        np.empty((*shape, 3), np.intp),
+        np.zeros((*shape, 3)),
+        np.ones(shape),
+    )
+    own = np.r_[0, model.nodes - 1 : model.nodes + shape[1] - 2]
+    columns[:], mixes[..., 0] = own[:, None], 1
+    second, third, by_second, by_third, variance = (
+        Unknowns.of(one, 2, channels)
+        for one in (columns[..., 1], columns[..., 2], mixes[..., 1], mixes[..., 2], variances)
+    )
     if model.period:  # the end follows the start
-        sizes[1], mixes[1, 1] = 2, -1
-
-    heights = slice(2, 2 + anchors)
-    columns[heights, 1] = nodes + anchors + count + channels
-    columns[heights, 2] = columns[heights, 1] + count
-    sizes[heights], mixes[heights, 1], mixes[heights, 2] = 3, -1, -levels
-
-    offsets = slice(total - 2 * count, total - count)
-    columns[offsets, 1:] = columns[offsets, :1] + [count, -count]
-    sizes[offsets], mixes[offsets, 1] = 3, model.pivot_level
-    mixes[offsets, 2] = model.pivot_time - 0.5
-
-    of_warp = (model.penalties * (1 / cells, cells, float(cells) ** 3)).repeat(cells)
-    variances = [np.ones(2), model.heights[channels, knots], model.tilt, model.offset, model.gain]
-    return Terms(columns, sizes, mixes, np.concatenate([of_warp, 1 / np.concatenate(variances)]))
+        second.nodes[:, 1], by_second.nodes[:, 1] = 0, -1
+    # A height less the offset, and less the gain times its level.
+    second.heights[:], by_second.heights[:] = index.offsets[:, None], -1.0 * anchors.real
+    third.heights[:], by_third.heights[:] = index.gains[:, None], -anchors.levels
+    # The offset, as it shows at the pivot.
+    second.offsets[:], by_second.offsets[:] = index.gains, sizes.pivot_level
+    third.offsets[:], by_third.offsets[:] = index.tilts, sizes.pivot_time - 0.5
+    variance.heights[anchors.real] = sizes.heights[sizes.heights > 0]
+    variance.tilts[:], variance.offsets[:], variance.gains[:] = sizes.tilt, sizes.offset, sizes.gain
+    return Terms(columns, mixes, 1 / variances)
 
 
-def _arrange(model: Parameters, channels: Ints, knots: Ints) -> tuple[Ints, Envelope]:
-    """Order the unknowns so that the cost is linear in time, or else in the channels."""
-    nodes, anchors, count = model.nodes, len(channels), len(model.template)
-    each, anchor = np.arange(3 * count) % count, np.arange(anchors)
-    opens = channels.searchsorted(channels) == anchor
-    left = channels.searchsorted(channels, "right") - anchor  # anchors, from this one on
-    previous = anchor - ~opens
-    size = nodes + anchors + 3 * count
-    by_time_cost = size * (5 * count + 3) ** 2
-    if by_time_cost < (size - nodes * 2 // 3) * (nodes + 4) ** 2:
-        # Each anchor follows the nodes of its two legs, and the wide unknowns come last.
-        cell = np.minimum(np.maximum(model.knots[knots] * (nodes - 1), 0), nodes - 2)
-        lowest = np.where(opens[previous], 0, cell[previous] - 1e-6).astype(np.intp)
-        highest = np.where(left <= 2, nodes, cell[anchor + (left > 1)] + 1e-6) // 1
-        keys = np.concatenate([np.arange(nodes), highest + 1.5, np.full(3 * count, np.inf)])
-        earliest = np.concatenate([np.maximum(np.arange(nodes) - 3, 0), lowest, 0 * each])
+def _system(model: Parameters, anchors: Anchors) -> System:
+    """Order the unknowns so that the cost is linear in time, or else in the channels.
+
+    Each gets a key to sort by, and the earliest unknown that it meets. Padding comes first.
+    """
+    nodes, (slices, channels, most) = model.nodes, anchors.knots.shape
+    size, each = nodes + channels * (most + 3), np.arange(slices)[:, None]
+    index = Unknowns.of(np.arange(size), nodes, channels)
+    keys, earliest = np.full((slices, size), np.inf), np.zeros((slices, size), np.intp)
+    key, meets = Unknowns.of(keys, nodes, channels), Unknowns.of(earliest, nodes, channels)
+    previous = np.maximum(np.arange(most) - 1, 0)
+    if 6 * channels < nodes:
+        # Each anchor follows the nodes of its two legs, and what concerns all of time comes last.
+        cell = np.minimum(np.maximum(model.knots[anchors.knots] * (nodes - 1), 0), nodes - 2)
+        left = anchors.real.sum(axis=2, keepdims=True) - np.arange(most)
+        following = cell[..., np.minimum(np.arange(most) + 1, most - 1)]
+        key.nodes[:], meets.nodes[:] = index.nodes, np.maximum(index.nodes - 3, 0)
+        key.heights[:] = np.where(left <= 2, nodes, following + 1e-6) // 1 + 1.5
+        meets.heights[:] = np.where(previous == 0, 0, cell[..., previous] - 1e-6)
         if model.period:
-            earliest[nodes - 1] = 0
-    else:
-        # One channel after another, and then the nodes.
-        keys = np.concatenate([np.full(nodes, np.inf), channels, each])
-        earliest = nodes + np.concatenate([np.zeros(nodes, int), previous, anchor[opens][each]])
-    slots = np.empty(size, np.intp)
-    slots[np.argsort(keys, kind="stable")] = np.arange(size)
-    first = np.empty(size, np.intp)
-    first[slots] = slots[earliest]
-    return slots, Envelope.of(first)
+            meets.nodes[:, -1] = 0
+    else:  # one channel after another, and then the nodes
+        key.heights[:], meets.heights[:] = np.arange(channels)[:, None], index.heights[:, previous]
+        key.tilts[:] = key.offsets[:] = key.gains[:] = np.arange(channels)
+        meets.tilts[:] = meets.offsets[:] = meets.gains[:] = index.heights[:, 0]
+        meets.nodes[:] = index.heights[0, 0]
+    key.heights[~anchors.real] = -1
+    meets.heights[:] = np.where(anchors.real, meets.heights, index.heights)
+    slots, first = np.empty((2, slices, size), np.intp)
+    slots[each, np.argsort(keys, axis=1, kind="stable")] = np.arange(size)
+    first[each, slots] = slots[each, earliest]
+    return System(slots, Envelope.of(first))

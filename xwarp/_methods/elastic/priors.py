@@ -1,52 +1,128 @@
-"""The priors' part of the objective: the table of terms that `objective.py` lays out."""
+"""The priors' part of the deviance: the roughness of the warp, and the terms of sizes and ends."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from xwarp._methods.elastic.objective import Objective, Terms
+from xwarp._methods.elastic import constants
+from xwarp._methods.elastic.objective import System, Terms
 from xwarp._numerics.kernel import helper, inlined
 from xwarp._numerics.skyline import entry
 from xwarp._typing import Floats, Ints
 
-# What is known of each term, as rows of one array.
-VALUE = 0
-PRECISION = 1  # with its heavy tail allowed for
-VARIANCE = 2  # of its value, given the curve
-TERM_FIELDS = 3
 
-_FREEDOM_OF_STRETCH = 6.0
+class Penalised(NamedTuple):
+    """Quantities whose squares are penalised: a curve's terms, or its roughness.
+
+    The roughness is the log-speed with its first and second difference, as (order, cell).
+    """
+
+    value: Floats
+    precision: Floats  # with the heavy tail allowed for
+    variance: Floats  # of the value, given the curve
+
+
+@inlined
+def penalised_of_row(some: Penalised, k: int) -> Penalised:
+    return Penalised(some.value[k], some.precision[k], some.variance[k])
 
 
 @helper
-def evaluate_terms(unknowns: Floats, nodes: int, terms: Terms, ends: Floats, out: Floats) -> None:
+def set_roughness(nodes: Floats, out: Floats) -> None:
+    cells = len(nodes) - 1
+    per_step = cells / (nodes[cells] - nodes[0])
+    for k in range(cells):
+        out[0, k] = np.log((nodes[k + 1] - nodes[k]) * per_step)
+    for k in range(cells):
+        out[1, k] = out[0, k] - out[0, max(k - 1, 0)]
+        out[2, k] = out[0, min(k + 1, cells - 1)] - out[0, k] - out[1, k]
+
+
+@helper
+def set_terms(unknowns: Floats, terms: Terms, ends: Floats, out: Floats) -> None:
     """`ends` holds the times at which the start and the end are expected."""
-    cells, columns, sizes, mixes = nodes - 1, terms.columns, terms.sizes, terms.mixes
-    per_step = cells / (unknowns[cells] - unknowns[0])
-    for k in range(cells):
-        out[VALUE, k] = np.log((unknowns[k + 1] - unknowns[k]) * per_step)
-    for k in range(cells):
-        drift = out[VALUE, k] - out[VALUE, max(k - 1, 0)]
-        out[VALUE, cells + k] = drift
-        out[VALUE, 2 * cells + k] = out[VALUE, min(k + 1, cells - 1)] - out[VALUE, k] - drift
-    for term in range(len(sizes)):
+    for term in range(len(out)):
         total = -ends[term] if term < 2 else 0.0
-        for a in range(sizes[term]):
-            total += mixes[term, a] * unknowns[columns[term, a]]
-        out[VALUE, 3 * cells + term] = total
+        for a in range(3):
+            total += terms.mixes[term, a] * unknowns[np.uintp(terms.columns[term, a])]
+        out[term] = total
+
+
+@helper
+def reweigh_roughness(
+    rough: Penalised, precisions: Floats, law: tuple[float, float, float], easing: float
+) -> tuple[float, float]:
+    """Loosen an unusual warp. Gives its mean penalty scale, and its deviance less constants.
+
+    A long warp is judged stretch by stretch, or one kink would loosen all of it. The scales apply
+    to the power `easing`.
+    """
+    (tail, freedom, least), cells = law, rough.value.shape[1]
+    stretches = max(min(int(freedom / constants.STRETCH_FREEDOM), cells // 24), 1)
+    overall, total = 1.0, 0.0
+    for stretch in range(stretches):
+        first, stop = cells * stretch // stretches, cells * (stretch + 1) // stretches
+        roughness = 0.0
+        for order in range(3):
+            for k in range(first, stop):
+                roughness += precisions[order] * rough.value[order, np.uintp(k)] ** 2
+        scale = min(max((tail + freedom / stretches) / (tail + roughness), least), 1.0)
+        overall, scale = overall * scale ** (1 / stretches), scale**easing
+        for order in range(3):
+            for k in range(first, stop):
+                rough.precision[order, np.uintp(k)] = scale * precisions[order]
+        total += scale * roughness + tail * (scale - 1 - np.log(scale))
+        total -= (stop - first - 1 / stretches) * np.log(scale)
+    return overall, total
+
+
+@helper
+def reweigh_terms(state: Penalised, precisions: Floats, of_ends: Floats, tail: float) -> float:
+    """Loosen the terms that are far out. Gives their deviance, less constants."""
+    total = 0.0
+    for term in range(len(precisions)):
+        precision = of_ends[term] if term < 2 else precisions[term]
+        share = tail / (tail + precision * state.value[term] ** 2)
+        state.precision[term] = precision * share * (tail + 1) / tail
+        if share < 1:
+            total -= (tail + 1) * np.log(share)
+    return total
+
+
+@inlined
+def change_of_variables(nodes: Floats, log_speeds: Floats) -> float:
+    """The deviance that a warp gains on the way from its log-speeds to its nodes."""
+    cells, span, total = len(log_speeds), nodes[-1] - nodes[0], 0.0
+    for k in range(cells):
+        total += log_speeds[k]
+    return 2 * (total + cells * np.log(span / cells)) - np.log(span * span / cells)
+
+
+@helper
+def penalty(rough: Penalised, state: Penalised) -> float:
+    total = 0.0
+    for order in range(3):
+        for k in range(rough.value.shape[1]):
+            total += rough.precision[order, k] * rough.value[order, k] ** 2
+    for term in range(len(state.value)):
+        total += state.precision[term] * state.value[term] ** 2
+    return total
 
 
 @inlined
 def _linearised(
-    unknowns: Floats, slots: Ints, cells: int, k: int
+    nodes: Floats, slots: Ints, k: int
 ) -> tuple[tuple[int, ...], tuple[float, ...], tuple[float, ...], tuple[float, ...]]:
-    """The rows of the four nodes around a cell, and how those move its three terms.
+    """The rows of the four nodes around a cell, and how those move its roughness of each order.
 
     Differences are mirrored at the ends, where a node that is lacking so has no effect.
     """
+    cells = len(nodes) - 1
     first, last = np.uintp(max(k - 1, 0)), np.uintp(min(k + 2, cells))
     left, right = np.uintp(k), np.uintp(k + 1)
-    here = 1 / (unknowns[right] - unknowns[left])
-    before = 1 / (unknowns[left] - unknowns[first]) if k > 0 else 0.0
-    after = 1 / (unknowns[last] - unknowns[right]) if k < cells - 1 else 0.0
+    here = 1 / (nodes[right] - nodes[left])
+    before = 1 / (nodes[left] - nodes[first]) if k > 0 else 0.0
+    after = 1 / (nodes[last] - nodes[right]) if k < cells - 1 else 0.0
     drift = here if k > 0 else 0.0
     bend = drift + (here if k < cells - 1 else 0.0)
     return (
@@ -58,103 +134,54 @@ def _linearised(
 
 
 @helper
-def reweigh_terms(objective: Objective, state: Floats, easing: float) -> tuple[float, float]:
-    """Loosen the terms that are far out. Gives the mean factor on the warp's, and the deviance.
-
-    A long warp is judged stretch by stretch, or one kink would loosen all of it. The factors apply
-    to the power `easing`. The deviance leaves out constants, and the warp's change of variables.
-    """
-    precisions, constants = objective.terms.precisions, objective.constants
-    cells, tail, warp_tail = constants.nodes - 1, constants.height_tail, constants.warp_tail
-    stretches = max(min(int(constants.warp_freedom / _FREEDOM_OF_STRETCH), cells // 24), 1)
-    freedom, overall, total, of_warp = constants.warp_freedom / stretches, 1.0, 0.0, 3 * cells
-    for stretch in range(stretches):
-        first, last, roughness = (
-            cells * stretch // stretches,
-            cells * (stretch + 1) // stretches,
-            0.0,
-        )
-        for order in range(3):
-            for term in range(order * cells + first, order * cells + last):
-                roughness += precisions[term] * state[VALUE, term] ** 2
-        factor = min(
-            max((warp_tail + freedom) / (warp_tail + roughness), constants.least_factor), 1.0
-        )
-        overall, factor = overall * factor ** (1 / stretches), factor**easing
-        for order in range(3):
-            for term in range(order * cells + first, order * cells + last):
-                state[PRECISION, term] = factor * precisions[term]
-        total += factor * roughness + warp_tail * (factor - 1 - np.log(factor))
-        total -= (last - first - 1 / stretches) * np.log(factor)
-    for term in range(of_warp, len(precisions)):
-        share = tail / (tail + precisions[term] * state[VALUE, term] ** 2)
-        state[PRECISION, term] = precisions[term] * share * (tail + 1) / tail
-        if share < 1:
-            total -= (tail + 1) * np.log(share)
-    return overall, total
-
-
-@inlined
-def change_of_variables(unknowns: Floats, nodes: int, state: Floats) -> float:
-    """The deviance that a warp gains on the way from its log-speeds to its nodes."""
-    cells, span, total = nodes - 1, unknowns[nodes - 1] - unknowns[0], 0.0
-    for k in range(cells):
-        total += state[VALUE, k]
-    return 2 * (total + cells * np.log(span / cells)) - np.log(span * span / cells)
-
-
-@helper
-def penalty(state: Floats) -> float:
-    total = 0.0
-    for term in range(state.shape[1]):
-        total += state[PRECISION, term] * state[VALUE, term] ** 2
-    return total
+def add_roughness(
+    nodes: Floats, rough: Penalised, system: System, matrix: Floats, descent: Floats
+) -> None:
+    base, weights, values = system.envelope.base, rough.precision, rough.value
+    for k in range(len(nodes) - 1):
+        rows, speed, drift, bend = _linearised(nodes, system.slots, k)
+        for a in range(4):
+            x, y, z = weights[0, k] * speed[a], weights[1, k] * drift[a], weights[2, k] * bend[a]
+            descent[np.uintp(rows[a])] -= x * values[0, k] + y * values[1, k] + z * values[2, k]
+            for b in range(a + 1):
+                matrix[entry(base, rows[a], rows[b])] += x * speed[b] + y * drift[b] + z * bend[b]
 
 
 @helper
 def add_terms(
-    objective: Objective, unknowns: Floats, state: Floats, matrix: Floats, descent: Floats
+    terms: Terms, state: Penalised, system: System, matrix: Floats, descent: Floats
 ) -> None:
-    columns, sizes, mixes, _ = objective.terms
-    slots, base, cells = objective.slots, objective.envelope.base, objective.constants.nodes - 1
-    for k in range(cells):
-        rows, speed, drift, bend = _linearised(unknowns, slots, cells, k)
-        second, third = np.uintp(cells + k), np.uintp(2 * cells + k)
-        weights = state[PRECISION, k], state[PRECISION, second], state[PRECISION, third]
-        values = state[VALUE, k], state[VALUE, second], state[VALUE, third]
-        for a in range(4):
-            x, y, z = weights[0] * speed[a], weights[1] * drift[a], weights[2] * bend[a]
-            descent[np.uintp(rows[a])] -= x * values[0] + y * values[1] + z * values[2]
-            for b in range(a + 1):
-                matrix[entry(base, rows[a], rows[b])] += x * speed[b] + y * drift[b] + z * bend[b]
-    for term in range(len(sizes)):
-        weight, value = state[PRECISION, 3 * cells + term], state[VALUE, 3 * cells + term]
-        for a in range(sizes[term]):
-            row, pull = slots[np.uintp(columns[term, a])], weight * mixes[term, a]
-            descent[np.uintp(row)] -= pull * value
-            for b in range(a + 1):
+    (columns, mixes, _), slots, base = terms, system.slots, system.envelope.base
+    for term in range(len(columns)):
+        for a in range(3):
+            row, pull = slots[np.uintp(columns[term, a])], state.precision[term] * mixes[term, a]
+            descent[np.uintp(row)] -= pull * state.value[term]
+            for b in range(a + 1 if pull else 0):
                 matrix[entry(base, row, slots[np.uintp(columns[term, b])])] += pull * mixes[term, b]
 
 
 @helper
-def set_variances(objective: Objective, unknowns: Floats, inverse: Floats, state: Floats) -> None:
-    columns, sizes, mixes, _ = objective.terms
-    slots, base, cells = objective.slots, objective.envelope.base, objective.constants.nodes - 1
-    for k in range(cells):
-        rows, speed, drift, bend = _linearised(unknowns, slots, cells, k)
+def set_roughness_variances(nodes: Floats, system: System, inverse: Floats, out: Floats) -> None:
+    for k in range(len(nodes) - 1):
+        rows, speed, drift, bend = _linearised(nodes, system.slots, k)
         x = y = z = 0.0
         for a in range(4):
             for b in range(a + 1):
-                covariance = inverse[entry(base, rows[a], rows[b])] * (1 if a == b else 2)
+                covariance = inverse[entry(system.envelope.base, rows[a], rows[b])] * (1 + (a != b))
                 x += speed[a] * speed[b] * covariance
                 y += drift[a] * drift[b] * covariance
                 z += bend[a] * bend[b] * covariance
-        state[VARIANCE, k], state[VARIANCE, cells + k], state[VARIANCE, 2 * cells + k] = x, y, z
-    for term in range(len(sizes)):
+        out[0, k], out[1, k], out[2, k] = x, y, z
+
+
+@helper
+def set_term_variances(terms: Terms, system: System, inverse: Floats, out: Floats) -> None:
+    (columns, mixes, _), slots, base = terms, system.slots, system.envelope.base
+    for term in range(len(columns)):
         total = 0.0
-        for a in range(sizes[term]):
+        for a in range(3):
             row = slots[np.uintp(columns[term, a])]
-            for b in range(a + 1):
+            for b in range(a + 1 if mixes[term, a] else 0):
                 covariance = inverse[entry(base, row, slots[np.uintp(columns[term, b])])]
-                total += mixes[term, a] * mixes[term, b] * covariance * (1 if a == b else 2)
-        state[VARIANCE, 3 * cells + term] = total
+                total += mixes[term, a] * mixes[term, b] * covariance * (1 + (a != b))
+        out[term] = total

@@ -1,57 +1,64 @@
-"""How finely the template and the warps are drawn."""
+"""How finely the template and the warps are drawn, and what the curves' times look like."""
 
 import numpy as np
 
+from xwarp._methods.elastic import constants
 from xwarp._methods.model import Size
 from xwarp._numerics.curves import Curves
-
-_SPARSE_POINTS = 64  # a few visits each, taken together, resolve up to this many
-_FEWEST_CELLS = 48  # unless there are fewer points
-_NODES_PER_ROOT = 5
-CUT = 0.05  # of the span, beyond which a lacking end is more than a gap
+from xwarp._typing import Flags, Floats, Ints
 
 
-def point_count(curves: Curves) -> int:
-    """The samples that a curve would need, to show all that the curves show together."""
-    if (most := int(curves.counts.max())) >= _SPARSE_POINTS:
-        return most
-    return min(len(np.unique(curves.times[~np.isnan(curves.times)])), _SPARSE_POINTS)
+def spans(curves: Curves, slices: int) -> Floats:
+    """Each curve's first and last time, as (slice, curve, 2)."""
+    return np.hstack(curves.spans()).reshape(slices, -1, 2)
 
 
-def is_sparse(curves: Curves) -> bool:
-    """Whether each curve has only a few of the times that occur."""
-    return bool(2 * np.median(curves.counts) < point_count(curves))
+def point_counts(curves: Curves, slices: int) -> Ints:
+    """The samples that a curve would need, to show all that its slice's curves show together."""
+    most = curves.counts.reshape(slices, -1).max(axis=1)
+    if len(curves.times) == 1 or most.min() >= constants.SPARSE_POINTS:
+        return np.asarray(most)
+    distinct = 1 + (np.diff(np.sort(curves.times.reshape(slices, -1))) > 0).sum(axis=1)
+    return np.maximum(most, np.minimum(distinct, constants.SPARSE_POINTS))
 
 
-def is_ragged(curves: Curves) -> bool:
-    spans = np.hstack(curves.spans())
-    return bool(np.ptp(spans, axis=0).max() > CUT * np.ptp(spans))
+def ragged(curves: Curves, slices: int) -> Flags:
+    """Whether the curves' starts differ, and whether their ends do, as (slice, 2)."""
+    both = spans(curves, slices)
+    return np.asarray(np.ptp(both, axis=1) > constants.CUT * np.ptp(both, axis=(1, 2))[:, None])
 
 
-def hides_timing(curves: Curves) -> bool:
-    """A start, a turn and an end are three heights, so any warp would fit three common times."""
-    return point_count(curves) <= 3 and not is_ragged(curves)
+def share_with_gaps(curves: Curves, slices: int) -> Floats:
+    """Of each slice's curves: those that skip more than half a step somewhere."""
+    if len(curves.times) == 1:
+        return np.zeros(slices)
+    steps = np.diff(curves.times)
+    skips = np.fmax.reduce(steps, axis=1) > 1.5 * np.fmin.reduce(steps, axis=1)
+    return np.asarray(skips.reshape(slices, -1).mean(axis=1))
 
 
-def cell_count(points: int, bandwidth: float) -> int:
-    """One for each step, or for each bandwidth (a share) if noise hides finer detail."""
-    visible = 1 / bandwidth if bandwidth else np.inf
-    return max(int(min(points - 1, max(visible + 1e-6, _FEWEST_CELLS))), 4)
+def cell_counts(curves: Curves, bandwidths: Floats) -> Ints:
+    """One for each step, or for each bandwidth if noise hides finer detail."""
+    length = np.ptp(spans(curves, len(bandwidths)), axis=(1, 2))
+    # In eight steps to an octave, so that the slices of a grid share a few resolutions.
+    visible = 2 ** (np.round(8 * np.log2(length / (bandwidths + 1e-12))) / 8)
+    steps = point_counts(curves, len(bandwidths)) - 1
+    return np.minimum(steps, np.maximum(visible, constants.FEWEST_CELLS)).astype(np.intp).clip(4)
 
 
 def node_count(cells: int) -> int:
-    """Long curves have many features, but their clocks change less from one to the next."""
-    return int(_NODES_PER_ROOT * np.sqrt(max(cells, 12))) + 1
+    """A delay shows only between samples, so a short curve has a node for every second one."""
+    return int(max(min(constants.NODES_PER_ROOT * np.sqrt(cells), cells / 2), 12)) + 1
 
 
-def margin_count(cells: int, free: bool, cyclic: bool) -> int:
-    return cells // 2 if cyclic else cells // 4 if free else 0
+def margin_count(cells: int, ends: tuple[str, str], cyclic: bool) -> int:
+    return cells // 2 if cyclic else cells // 4 if "free" in ends else cells // 8 * ("auto" in ends)
 
 
 def capacity(size: Size) -> dict[str, int]:
-    cells, cyclic = max(size.samples, _SPARSE_POINTS), size.cyclic
+    cells, cyclic = max(size.samples, constants.SPARSE_POINTS), size.cyclic
     nodes = node_count(cells)
     return {
         "node": 5 * nodes if cyclic else nodes + 2,
-        "point": cells + 2 * margin_count(cells, True, cyclic) + 3,
+        "point": cells + 2 * margin_count(cells, ("free", "free"), cyclic) + 3,
     }

@@ -6,93 +6,112 @@ off the curves that are matched.
 
 import numpy as np
 
-from xwarp._numerics import lean
+from xwarp._methods.elastic import constants
+from xwarp._numerics.batches import known_mean
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.smoothing import smooth
 from xwarp._typing import Floats, Ints
 
-_FEWEST_CYCLES = 8  # fewer cannot be told from features
-_FASTEST = 0.45  # cycles for each sample
-_PROMINENT = 4.0  # times the power to either side
-_LOUDEST = 2.0  # times the swing one cycle earlier or later
+_FASTEST = 0.45  # cycles for each sample: just below the most that samples can show
 _SIDES = np.array([0.6, 0.8, 1.2, 1.4])  # of a line's frequency
-_HARMONICS = 4  # each costs the features a band of their frequencies
-_BAND = (2 - 0.5**0.5) / np.sqrt(2 * np.pi)  # its width, as a share of the rhythm's frequency
-_POINTS_PER_CYCLE = 6  # enough for the first harmonic
+# The width of the band that a harmonic takes, as a share of the rhythm's frequency.
+_BAND = (2 - 0.5**0.5) / np.sqrt(2 * np.pi)
 
 
-def suggest_period(curves: Curves) -> float:
-    """The period of the main line in the curves' spectrum, if slower features outweigh it."""
-    first, samples = curves.starts.min(), curves.values.shape[2]
-    span = curves.ends.max() - first
-    slopes = _slopes(curves, curves.times, first + span * lean.even(samples))
-    # Under a root, the power of glitches and narrow peaks cannot hide a line.
+def suggest_periods(curves: Curves, slices: int) -> Floats:
+    """For each slice, that of its spectrum's main line if slower features outweigh it, or 0."""
+    first = curves.starts.reshape(slices, -1).min(axis=1)
+    span, periods = curves.ends.reshape(slices, -1).max(axis=1) - first, np.zeros(slices)
+    samples = curves.values.shape[2]
+    cycles = np.arange(constants.FEWEST_CYCLES, int(_FASTEST * (samples - 1)))
+    if not len(cycles):
+        return periods
+    # In the spectrum of slopes, ends and trends leak little. Under a root, the power of glitches
+    # and narrow peaks cannot hide a line.
+    grids = first[:, None] + span[:, None] * np.linspace(0, 1, samples)
+    slopes = np.diff(interpolate(grids, curves.times, curves.values.reshape(-1, samples)))
     spectra = np.fft.fft(np.sign(slopes) * np.sqrt(np.abs(slopes)))
-    power = (spectra.real**2 + spectra.imag**2).mean(axis=(0, 1))
-    cycles = np.arange(_FEWEST_CYCLES, int(_FASTEST * min(len(power), float(span / curves.step))))
-    sums, edges = power.cumsum(), np.rint(_SIDES[:, None] * cycles).astype(np.intp)
-    sides = ((sums[edges[1::2]] - sums[edges[::2]]) / (edges[1::2] - edges[::2])).max(axis=0)
-    chance = 2 * np.log(len(power)) / len(curves)
-    lines = cycles[power[cycles] > (_PROMINENT + chance) * sides]
-    if not len(lines):
-        return 0.0
-    period = float(span / _fundamental(lines, power[lines]))
-    slow = smooth(curves, period / 2).values
-    return period if _variance(slow) > _variance(_rhythm(curves, period)) else 0.0
+    power = (spectra.real**2 + spectra.imag**2).reshape(slices, -1, samples - 1).mean(axis=1)
+    sums, edges = power.cumsum(axis=1), np.rint(_SIDES[:, None] * cycles).astype(np.intp)
+    sides = (sums[:, edges[1::2]] - sums[:, edges[::2]]) / (edges[1::2] - edges[::2])
+    chance = 2 * np.log(samples - 1) * slices / len(curves)
+    is_line = power[:, cycles] > (constants.PROMINENT + chance) * sides.max(axis=1)
+    is_line &= cycles + 1 <= _FASTEST * (span / curves.steps(slices))[:, None] + 1e-9
+    for k in np.flatnonzero(is_line.any(axis=1)):
+        own, lines = curves.of_slices(np.array([k]), slices), cycles[is_line[k]]
+        period = span[k] / _fundamental(lines, power[k, lines])
+        if _variance(smooth(own, period / 2).values) > _variance(_rhythm(own, period)):
+            periods[k] = period
+    return periods
 
 
-def without_rhythm(curves: Curves, period: float) -> Curves:
-    return curves.with_values(curves.values - _rhythm(curves, period)) if period else curves
+def without_rhythm(curves: Curves, periods: Floats) -> Curves:
+    """With a period for each row, or 0."""
+    return (
+        curves.with_values(curves.values - _rhythms(curves, periods)) if periods.any() else curves
+    )
 
 
-def steadiness(curves: Curves, period: float, aligned_times: Floats) -> tuple[float, float]:
-    """The factors by which aligning changes the rhythm's power at its strongest frequency.
-
-    The first is for each curve by itself, and shows a steady pace. The second adds that of their
-    mean, and so also shows a common phase.
-    """
-    rhythm, powers = curves.with_values(_rhythm(curves, period, 1)), []
-    both = np.concatenate([aligned_times, curves.times])
-    grid = np.arange(np.nanmin(both), np.nanmax(both), period / _POINTS_PER_CYCLE)
-    for times in aligned_times, curves.times:
-        # Padded, so that no line falls between frequencies.
-        spectra = np.fft.fft(_slopes(rhythm, times, grid), 4 * len(grid))
-        own, of_mean = (np.abs(spectra) ** 2).mean(axis=0), np.abs(spectra.mean(axis=0)) ** 2
-        powers.append([one.sum(axis=0).max() for one in (own, own + of_mean)])
-    pace, phase = np.divide(powers[0], powers[1])
-    return pace, phase
-
-
-def price(curves: Curves, period: float, residuals: Floats, carried: Floats) -> Floats:
+def price(curves: Curves, periods: Floats, residuals: Floats, carried: Floats) -> Floats:
     """The deviance that each curve is spared when its rhythm is taken off, after Whittle.
 
     The rhythm takes a share of the noise's frequencies with it, and is itself unforeseen.
     """
-    cycle = period / curves.own_steps[:, None]  # in samples
-    share = _BAND * np.minimum(_HARMONICS, np.ceil(_FASTEST * cycle) - 1) * 2 / cycle
+    share = _share(curves, periods)
     within, without = (
-        lean.mean((one[..., 1:] - carried[..., 1:] * one[..., :-1]) ** 2, 2) + 1e-300
-        for one in (_rhythm(curves, period), residuals)
+        known_mean((one[..., 1:] - carried[..., 1:] * one[..., :-1]) ** 2) + 1e-100
+        for one in (_rhythms(curves, periods), residuals + 0 * curves.values)
     )
-    excess = np.maximum(within * (1 - share) / (without * share + 1e-300), 1)
+    excess = np.maximum(within * (1 - share) / (without * share + 1e-100), 1)
     return curves.counts * (share * np.log(excess) - np.log1p(-share)).sum(axis=1)
+
+
+def complexity(curves: Curves, periods: Floats, residuals: Floats, carried: Floats) -> Floats:
+    """As `price`, but frequency by frequency, as if the rhythm's spectrum were known.
+
+    A steady rhythm has a narrow line, and is cheap. Waves on the curves' own clocks are not.
+    """
+    samples = curves.values.shape[2]
+    grids = curves.to_observed_time(np.linspace(0, 1, samples))
+    even = interpolate(grids, curves.times, _rhythms(curves, periods).reshape(-1, samples))
+    window = np.hanning(samples)
+    power = np.abs(np.fft.fft(even * window)).reshape(curves.values.shape) ** 2 / (window @ window)
+    new = residuals[..., 1:] - carried[..., 1:] * residuals[..., :-1] + 0 * curves.values[..., 1:]
+    colour = np.abs(1 - carried[..., 1:2] * np.exp(2j * np.pi * np.fft.fftfreq(samples))) ** 2
+    excess = np.maximum(power * colour / (known_mean(new**2)[..., None] + 1e-100), 1)
+    of_noise = -curves.counts[:, None] * np.log1p(-_share(curves, periods))
+    return np.asarray((np.log(excess).sum(axis=2) + of_noise).sum(axis=1))
+
+
+def _share(curves: Curves, periods: Floats) -> Floats:
+    """Of all frequencies, that the rhythm takes from each row."""
+    cycle = (np.where(periods, periods, 1) / curves.own_steps)[:, None]  # in samples
+    share = _BAND * np.minimum(constants.HARMONICS, np.ceil(_FASTEST * cycle) - 1) * 2 / cycle
+    return np.where(periods[:, None] > 0, share, 0)
 
 
 def _fundamental(lines: Ints, power: Floats) -> float:
     """The frequency that, with its harmonics, changes the values most."""
-    implied = lines / (lines / lines[:, None]).round().clip(1, _HARMONICS)
+    implied = lines / (lines / lines[:, None]).round().clip(1, constants.HARMONICS)
     belongs = np.abs(implied - lines[:, None]) <= 1
     best = np.argmax(belongs @ (power / lines**2))
     return float(np.average(implied[best], weights=belongs[best] * power))
 
 
-def _rhythm(curves: Curves, period: float, harmonics: int = _HARMONICS) -> Floats:
+def _rhythms(curves: Curves, periods: Floats) -> Floats:
+    found = np.zeros(curves.values.shape)
+    for period in np.unique(periods[periods > 0]):
+        found[periods == period] = _rhythm(curves.take(periods == period), period)
+    return found
+
+
+def _rhythm(curves: Curves, period: float) -> Floats:
     """By complex demodulation, so that its size and phase may change from cycle to cycle."""
     quick = _recurring(curves, period)
     total, phases = np.zeros(quick.shape), 2 * np.pi / period * curves.times[:, None]
-    for harmonic in range(1, harmonics + 1):
+    for harmonic in range(1, constants.HARMONICS + 1):
         resolved = (harmonic * curves.own_steps < _FASTEST * period)[:, None, None]
         for wave in np.cos(harmonic * phases), np.sin(harmonic * phases):
             size = smooth(curves.with_values(quick * wave), period).values
@@ -105,15 +124,9 @@ def _recurring(curves: Curves, period: float) -> Floats:
     quick = curves.values - smooth(curves, period / 2).values
     sizes = curves.with_values(np.abs(quick))
     earlier, later = (evaluate(sizes, curves.times + lag) for lag in (-period, period))
-    most = lean.filled(_LOUDEST * np.fmax(earlier, later).clip(0), np.inf)
+    most = np.nan_to_num(constants.LOUDEST * np.fmax(earlier, later).clip(0), nan=np.inf)
     return quick.clip(-most, most)
 
 
-def _slopes(curves: Curves, times: Floats, grid: Floats) -> Floats:
-    """In their spectrum, ends and trends leak little."""
-    even = interpolate(grid, times, curves.values.reshape(-1, curves.values.shape[2]))
-    return np.diff(even).reshape(*curves.values.shape[:2], -1)
-
-
 def _variance(values: Floats) -> float:
-    return float(lean.mean((values - lean.mean(values, 2, keepdims=True)) ** 2, (0, 1, 2)))
+    return float(np.nanmean((values - np.nanmean(values, axis=2, keepdims=True)) ** 2))

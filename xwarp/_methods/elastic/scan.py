@@ -8,65 +8,80 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xwarp._methods.elastic.parameters import Parameters
+from xwarp._methods.elastic import constants
+from xwarp._methods.elastic.model import Parameters
 from xwarp._methods.elastic.warps import continued
-from xwarp._numerics import lean
 from xwarp._numerics.interpolate import interpolate
-from xwarp._typing import Flags, Floats
+from xwarp._typing import Flags, Floats, Ints
 
-_WARPS = 256
+_WARPS, _COSINES = 256, 3
 _POINTS = 128  # at most, at which sketches are compared
-_REACH = 3.5  # standard deviations of the prior
-_COSINES = 3
-_APART = 2.5  # change of the template, to first order, by which a rival matches other features
-_CLOSE = 10.0  # deviance, within which a rival is worth refining
-_INDEPENDENT = 30.0  # values that a sketch is worth, against the prior
 
 
 class Bank(NamedTuple):
-    shares: Floats  # (warp, node) as shares of the span
-    sketches: Floats  # (warp, feature, point) the template's, as each warp would show it
-    unusual: Floats  # (warp,) deviance under the prior
-    places: Floats  # (warp, node) whose distances are the changes of the template
+    """As (slice, warp, ...)."""
+
+    shares: Floats  # of the span, at each node
+    sketches: Floats  # the template's, as each warp would show it, with the features end to end
+    unusual: Floats  # deviance under the prior
 
     @classmethod
-    def of(cls, model: Parameters, template: Floats) -> "Bank":
-        draws = _REACH * _spread_evenly()
-        spreads = 1 / np.sqrt(model.penalties @ model.spectrum[:, :_COSINES] * model.nodes / 2)
+    def of(cls, model: Parameters, templates: Floats) -> "Bank":
+        draws, slices = constants.SCAN_REACH * _spread_evenly(), len(model)
+        spreads = (model.mode_penalties[..., :_COSINES].sum(axis=1) * model.nodes / 2) ** -0.5
         middles = (model.stages[1:] + model.stages[:-1]) / 2
         cosines = np.cos(np.pi * np.arange(1, _COSINES + 1)[:, None] * middles)
-        shares = np.zeros((_WARPS, model.nodes))
-        speeds = np.exp(draws[:, :_COSINES] * np.minimum(spreads, 2 / _REACH) @ cosines)
-        shares[:, 1:] = np.cumsum(speeds, axis=1) / speeds.sum(axis=1, keepdims=True)
-        unusual = (draws[:, :_COSINES] ** 2).sum(axis=1)
-        if model.free or model.period:
-            ends = np.array([model.start_spread, model.end_spread]) / (model.end - model.start)
-            shift, stretch = (draws[:, _COSINES:] * min(ends.mean(), 0.5 / _REACH)).T[..., None]
-            shares += shift + (0 if model.period else stretch * (2 * shares - 1) / 2)
-            unusual += (draws[:, _COSINES : None if model.free else -1] ** 2).sum(axis=1)
-        cyclic, cells = bool(model.period), (model.knots[1:] + model.knots[:-1]) / 2
-        stages = interpolate(
-            _thinned(cells), continued(shares, cyclic), continued(model.stages, cyclic)
+        sizes = draws[:, :_COSINES] * np.minimum(spreads, 2 / constants.SCAN_REACH)[:, None]
+        shares = np.zeros((slices, _WARPS, model.nodes))
+        np.exp(sizes @ cosines).cumsum(axis=2, out=shares[..., 1:])
+        shares /= shares[..., -1:].copy()
+        unusual, cyclic = (
+            np.tile((draws[:, :_COSINES] ** 2).sum(axis=1), (slices, 1)),
+            bool(model.period),
         )
-        stages = stages % 1 if cyclic else stages
-        sketches = interpolate(stages.ravel(), _thinned(cells), _thinned(template))
-        sketches = sketches.reshape(len(template), _WARPS, -1).swapaxes(0, 1).copy()
-        places = (shares - model.stages) * (model.end - model.start) * np.sqrt(model.steepness)
-        return cls(shares, sketches, unusual, places)
+        if model.free or cyclic:
+            loose = ~model.tied
+            spread = (loose * model.bounds.spreads).mean(axis=1) / model.span
+            spread = np.minimum(spread, 0.5 / constants.SCAN_REACH)[:, None, None]
+            shift, stretch = spread * draws[:, -2, None], spread * draws[:, -1, None]
+            moves = shift + (0 if cyclic else stretch * (2 * shares - 1) / 2)
+            shares += moves * (loose[:, :1, None] * (1 - shares) + loose[:, 1:, None] * shares)
+            of_ends = (draws[:, _COSINES : -1 if cyclic else None] ** 2).sum(axis=1)
+            unusual += loose.any(axis=1, keepdims=True) * of_ends
+        cells = _thinned((model.knots[1:] + model.knots[:-1]) / 2)
+        rows = continued(shares, cyclic).reshape(slices * _WARPS, -1)
+        stages = interpolate(cells, rows, continued(model.stages, cyclic)).reshape(slices, -1)
+        features = _thinned(templates).reshape(-1, len(cells))
+        sketches = interpolate(stages % 1 if cyclic else stages, cells, features)
+        sketches = sketches.reshape(slices, -1, _WARPS, len(cells)).swapaxes(1, 2)
+        return cls(shares, sketches.reshape(slices, _WARPS, -1), unusual)
 
-    def best(self, sketches: Floats) -> list[tuple[Flags, Floats]]:
+    def best(self, model: Parameters, sketches: Floats, owners: Ints) -> list[tuple[Flags, Floats]]:
         """Which curves have a best warp, and which a close rival, with the shares of those."""
-        own = _thinned(sketches).reshape(len(sketches), -1)
-        seen, own, theirs = ~np.isnan(own), lean.filled(own), self.sketches.reshape(_WARPS, -1)
-        energies = (own**2).sum(axis=1, keepdims=True) * (seen @ theirs.T**2) + 1e-12
-        explained = np.maximum(own @ theirs.T, 0) ** 2 / energies
-        deviances = _INDEPENDENT * np.log(1.05 - explained) + self.unusual / 2
-        first = np.argmin(deviances, axis=1)
-        lengths = (self.places**2).sum(axis=1)
-        unlike = lengths + lengths[first, None] - 2 * self.places[first] @ self.places.T > _APART**2
-        leads = np.where(unlike, deviances - deviances.min(axis=1, keepdims=True), np.inf)
-        rivals = self.shares[np.argmin(leads, axis=1)]
-        return [(np.ones(len(own), bool), self.shares[first]), (leads.min(axis=1) < _CLOSE, rivals)]
+        place = owners, np.arange(len(owners)) - owners.searchsorted(owners)
+        own = np.full((len(model), place[1].max() + 1, self.sketches.shape[2]), np.nan)
+        own[place] = _thinned(sketches).reshape(len(sketches), -1)
+        seen, own, theirs = ~np.isnan(own), np.nan_to_num(own), self.sketches.swapaxes(1, 2)
+        energies = (own**2).sum(axis=2, keepdims=True) * (seen.astype(float) @ theirs**2) + 1e-12
+        explained = np.maximum(own @ theirs, 0) ** 2 / energies
+        deviances = constants.SCAN_VALUES * np.log(1.05 - explained) + self.unusual[:, None] / 2
+        first = np.argmin(deviances, axis=2)
+        # Distances between these points are the changes of the template.
+        points = (self.shares - model.stages) * (model.span[:, None] * model.steepness**0.5)[
+            :, None
+        ]
+        lengths, each = (points**2).sum(axis=2), np.arange(len(model))[:, None]
+        distances = lengths[:, None] + lengths[each, first, None]
+        distances -= 2 * points[each, first] @ points.swapaxes(1, 2)
+        leads = deviances - deviances.min(axis=2, keepdims=True)
+        leads = np.where(distances > constants.SCAN_RIVAL**2, leads, np.inf)[place]
+        return [
+            (np.ones(len(owners), bool), self.shares[owners, first[place]]),
+            (
+                leads.min(axis=1) < constants.CLEAR_EVIDENCE,
+                self.shares[owners, leads.argmin(axis=1)],
+            ),
+        ]
 
 
 @cache

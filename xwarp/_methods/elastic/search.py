@@ -6,19 +6,20 @@ the diagonal pays a toll (amerced time warping; Herrmann and Webb, 2023).
 """
 
 import numpy as np
+from scipy.ndimage import convolve1d
 
-from xwarp._numerics import lean
+from xwarp._methods.elastic import constants
+from xwarp._numerics.batches import known_mean, known_median, pooled
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.kernel import helper, kernel
 from xwarp._numerics.sampling import in_gaps
-from xwarp._threads import run_all, runs, stop_if_cancelled
+from xwarp._tasks.threads import run_all, runs
 from xwarp._typing import Floats, Ints
 
 _COARSEST = 512  # points, up to which all paths are tried
 _CORRIDOR = 16  # cells to either side of a coarser path
 _CLEAR_SLOPE = np.arcsinh(4)  # four median slopes are beyond noise
-_TENSION = 6.0
 _BLUR = np.hanning(13)[1:-1] / 6
 
 
@@ -34,48 +35,54 @@ def slopes(curves: Curves, at: Floats) -> Floats:
 
 def at_two_scales(rises: Floats) -> Floats:
     """The rises, and the same blurred, in which features show that noise would hide."""
-    size, reach = rises.shape[-1], len(_BLUR) // 2
-    mirrored = np.abs((np.arange(-reach, size + reach) + size - 1) % (2 * size - 2) - size + 1)
-    padded = lean.filled(rises).take(mirrored, axis=-1)
-    blurred = np.convolve(padded.ravel(), _BLUR, "same").reshape(padded.shape)[..., reach:-reach]
+    blurred = convolve1d(np.nan_to_num(rises), _BLUR, mode="mirror")
     return np.concatenate([rises, blurred + 0 * rises], axis=-2)
 
 
-def slope_unit(rises: Floats) -> Floats:
-    """As (scale, channel): the median slope, which is noise if features are rare, but not tiny."""
-    sizes = (np.abs(one[~np.isnan(one)]) for one in at_two_scales(rises).swapaxes(0, 1))
-    units = [max(lean.median(one), 0.05 * one.mean(), 1e-12) if one.size else 1.0 for one in sizes]
-    return np.reshape(units, (2, -1))
+def slope_units(rises: Floats) -> Floats:
+    """The median slope, which is noise if features are rare, but not tiny.
+
+    From (slice, curve, channel, cell) to (slice, channel, scale).
+    """
+    sizes = pooled(np.abs(at_two_scales(rises)))
+    units = np.fmax(known_median(sizes), np.maximum(0.05 * known_mean(sizes), 1e-12))
+    return np.asarray(units.reshape(len(rises), 2, -1).swapaxes(1, 2))
 
 
-def sketch(rises: Floats, unit: Floats) -> Floats:
-    return np.arcsinh(at_two_scales(rises) / unit[:, None])
+def sketch(rises: Floats, units: Floats) -> Floats:
+    """With `slope_units` for each row."""
+    return np.arcsinh(at_two_scales(rises) / units.swapaxes(1, 2).reshape(len(units), -1, 1))
 
 
-def search(sketches: Floats, template: Floats, toll: float, reach: float) -> Floats:
-    """Each curve's place at each edge of the template's cells, in cells, within `reach` of it."""
+def search(sketches: Floats, templates: Floats, owners: Ints, toll: float, reach: Floats) -> Floats:
+    """Each curve's place at each edge of its template's cells, in cells, within its reach."""
     seen = (~np.isnan(sketches[:, 0])).astype(float)
-    levels = [(lean.filled(sketches), lean.filled(template)[None], seen)]
+    levels = [(np.nan_to_num(sketches), np.nan_to_num(templates), seen)]
     while levels[-1][2].shape[1] > _COARSEST:
         own, theirs, seen = levels[-1]
         first = len(levels) == 1
         levels.append((_pool(own, first), _pool(theirs, first), np.maximum(*_pairs(seen))))
-    places = np.empty((len(sketches), template.shape[1] + 1))
+    (features, cells), places = (
+        templates.shape[1:],
+        np.empty((len(sketches), sketches.shape[2] + 1)),
+    )
+    tolls = [
+        toll * np.maximum(np.sqrt(features), 0.5 * (theirs**2).sum(axis=1).mean(axis=1))
+        for _, theirs, _ in levels
+    ]
 
     def search_rows(rows: slice) -> None:
-        stop_if_cancelled()
         paths = np.empty((len(places[rows]), 0, 2), np.intp)
         for depth, (own, theirs, seen) in reversed(list(enumerate(levels))):
             size, coarser = seen.shape[1], paths
             paths, bounds = np.empty((len(paths), size, 2), np.intp), np.empty((size, 3), np.intp)
             room = size * size if depth == len(levels) - 1 else size * (4 * _CORRIDOR + 16)
             scratch = np.empty((4, size + 1)), np.empty(room, np.int8), bounds
-            band = int(min(reach / 2**depth + 1, size))
-            price = toll * max(np.sqrt(len(template)), 0.5 * (theirs**2).sum() / size)
-            _search(own[rows], seen[rows], theirs[0], price, band, coarser, scratch, paths)
-        _straighten(own[rows], theirs[0], paths, np.empty((2, size)), places[rows])
+            of_slices = theirs, tolls[depth], np.minimum(reach / 2**depth + 1, size).astype(np.intp)
+            _search(own[rows], seen[rows], owners[rows], of_slices, coarser, scratch, paths)
+        _straighten(own[rows], theirs, owners[rows], paths, np.empty((2, size)), places[rows])
 
-    cells = template.shape[1]  # a cell costs as much as a refined value if it meets 128 others
+    # A cell costs as much as a refined value if it meets 128 others.
     run_all(search_rows, runs(len(places), 1 + cells * min(cells, 128) // 128))
     return places
 
@@ -102,19 +109,19 @@ def _pairs(values: Floats) -> tuple[Floats, Floats]:
 def _search(
     sketches: Floats,
     seen: Floats,
-    template: Floats,
-    toll: float,
-    band: int,
+    owners: Ints,
+    of_slices: tuple[Floats, Floats, Ints],
     coarser: Ints,
     scratch: tuple[Floats, Ints, Ints],
     paths: Ints,
 ) -> None:
     """A path gives the first and last cell of the template that each cell of the curve meets."""
-    rows, moves, bounds = scratch
+    (templates, tolls, bands), (rows, moves, bounds) = of_slices, scratch
     size, one = seen.shape[1], np.uintp(1)
     costs, entries = rows[2], rows[3]
     for curve in range(len(sketches)):
-        _set_bounds(coarser[curve], band, bounds)
+        template, toll = templates[owners[curve]], tolls[owners[curve]]
+        _set_bounds(coarser[curve], bands[owners[curve]], bounds)
         for j in range(size + 1):
             rows[0, j] = rows[1, j] = np.inf
         rows[1, 0] = 0.0  # totals are stored one cell to the right
@@ -174,11 +181,12 @@ def _set_bounds(coarser: Ints, band: int, bounds: Ints) -> None:
 
 @kernel
 def _straighten(
-    sketches: Floats, template: Floats, paths: Ints, scratch: Floats, out: Floats
+    sketches: Floats, templates: Floats, owners: Ints, paths: Ints, scratch: Floats, out: Floats
 ) -> None:
     """Draw a taut line through each path's delays, true to them where curve and template agree."""
     weights, pulls, size = scratch[0], scratch[1], paths.shape[1]
     for curve in range(len(sketches)):
+        template = templates[owners[curve]]
         for j in range(size):
             weights[j], pulls[j] = 1e-9, 0.0
         for i in range(size):
@@ -191,13 +199,13 @@ def _straighten(
                 pulls[j] += agreement * (i - j)
         # Thomas's algorithm, for weights·(delay − path)² + tension·(change of delay)².
         for j in range(1, size):
-            passed = _TENSION / (weights[j - 1] + _TENSION)
+            passed = constants.TENSION / (weights[j - 1] + constants.TENSION)
             weights[j] += passed * weights[j - 1]
             pulls[j] += passed * pulls[j - 1]
         later = pulls[size - 1] / weights[size - 1]
         out[curve, size] = size + later
         for j in range(size - 1, -1, -1):
-            delay = (pulls[j] + _TENSION * later) / (weights[j] + _TENSION)
+            delay = (pulls[j] + constants.TENSION * later) / (weights[j] + constants.TENSION)
             if j < size - 1:
                 out[curve, j + 1] = j + 1 + (delay + later) / 2
             later = delay

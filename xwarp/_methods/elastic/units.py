@@ -1,76 +1,89 @@
-"""The scale on which curves are matched: standard units, compressed if noise grows with level."""
+"""The scale on which curves are matched."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from xwarp._numerics import lean
+from xwarp._methods.elastic.model import Units
+from xwarp._methods.elastic.rhythm import without_rhythm
 from xwarp._numerics.curves import Curves, confirmed_range
-from xwarp._numerics.grain import grain
+from xwarp._numerics.smoothing import root_mean_square
 from xwarp._typing import Floats
 
-_HEADROOM = 2.0  # times the range
-_FLOOR = 0.005  # the quantile that is taken for the lowest level
-_KNEES = 2.0 ** np.arange(-9, 2, 2)  # in standard units
-_WORTH_TRYING = 0.15  # gain in log-likelihood for each sample
-_MOST_SAMPLES = 4000
+_LEAST_WEIGHT = 1e-12  # products of variances must not overflow
 
 
-def limits(values: Floats) -> tuple[Floats, Floats]:
-    """For each channel, well beyond all that three samples in a row confirm.
+def units_for(curves: Curves, slices: int) -> Units:
+    """In which each slice's values vary about their curve's mean by 1.
 
-    A glitch is capped there, since however huge it is, it must not set the units.
+    A glitch is capped two ranges beyond all that three samples in a row confirm, since however
+    huge it is, it must not set the units.
     """
+    values = curves.by_slice(slices)
     low, high = confirmed_range(values)
-    room = np.where(high > low, _HEADROOM * (high - low), np.inf)
-    return np.where(high > low, low, 0) - room, np.where(high > low, high, 0) + room
+    lowest = np.where(high > low, low - 2 * (high - low), -np.inf)
+    highest = np.where(high > low, high + 2 * (high - low), np.inf)
+    values = values.clip(lowest[:, None, :, None], highest[:, None, :, None])
+    means = np.nanmean(values, axis=3, keepdims=True)
+    unit = root_mean_square(values - means)
+    weight: Floats = np.zeros(slices)
+    unit[unit <= 1e-12 * np.abs(means).max(axis=(1, 3))] = 1
+    if curves.value_weights is not None:
+        weight = _usual_weight(curves.value_weights.reshape(slices, -1))
+    floor, knee = means.mean(axis=(1, 3)), np.full(unit.shape, np.inf)
+    return Units(
+        lowest, highest, floor, unit, knee, 0 * unit, unit / unit, np.zeros(slices), weight
+    )
 
 
-def compressed(values: Floats, knee: Floats) -> Floats:
-    """asinh, which is straight below the knee and a logarithm above. An infinite knee is none."""
-    bent = np.isfinite(knee)[:, None]
-    return np.where(bent, np.arcsinh(values / knee[:, None]), values) if bent.any() else values
+def with_rhythm(curves: Curves, units: Units) -> Curves:
+    """In standard units, but for the rhythm. Here and below, `units` has a row for each curve."""
+    values, bent = _scaled(curves, units), np.isfinite(units.knee)
+    values[bent] = np.arcsinh(values[bent] / units.knee[bent, None])
+    values -= units.centre[..., None]
+    values /= units.scale[..., None]
+    if curves.value_weights is None:
+        return curves.with_values(values)
+    return replace(curves, values=values, value_weights=precisions(curves, units.weight))
 
 
-def expanded(values: Floats, knee: Floats) -> Floats:
-    """The inverse of `compressed`."""
-    bent = np.isfinite(knee)[:, None]
-    if not bent.any():
-        return values
-    return np.where(bent, np.where(bent, knee[:, None], 0) * np.sinh(values.clip(-30, 30)), values)
+def precisions(curves: Curves, usual: Floats) -> Floats:
+    """The value weights over each row's usual one. Where that is 0, the row's own tell."""
+    assert curves.value_weights is not None
+    own = _usual_weight(curves.value_weights.reshape(len(curves), -1))
+    usual = np.where(usual, usual, np.where(own, own, 1))
+    return np.fmax(curves.value_weights / usual[:, None, None], _LEAST_WEIGHT)
 
 
-def log_slopes(values: Floats, knee: Floats) -> Floats:
-    """Of `compressed`, summed over each curve."""
-    bent = np.isfinite(knee)
-    if not bent.any():
-        return np.zeros(len(values))
-    return -np.nansum(np.log(np.hypot(values[:, bent], knee[bent, None])), axis=(1, 2))
+def standard(curves: Curves, units: Units) -> Curves:
+    return without_rhythm(with_rhythm(curves, units), units.rhythm)
 
 
-def suggest_compression(curves: Curves) -> tuple[Floats, Floats]:
-    """Each channel's floor and knee, such that a sample's distance from its neighbours is even."""
-    floors, knees = np.zeros(curves.values.shape[1]), np.full(curves.values.shape[1], np.inf)
-    for channel, values in enumerate(curves.values.swapaxes(0, 1)):
-        levels = (values[:, 2:] + values[:, :-2]) / 2
-        known = np.flatnonzero(~np.isnan(levels))
-        if len(known) < 20:
-            continue
-        extremes = np.array([extreme.reduce(levels, axis=1) for extreme in (np.fmin, np.fmax)])
-        known = known[:: -(-len(known) // _MOST_SAMPLES) | 1]
-        levels, jumps = levels.ravel()[known], np.abs(values[:, 1:-1] - levels).ravel()[known]
-        if not jumps.any():
-            continue
-        ends = np.array([lean.quantile(levels, share) for share in (_FLOOR, 1 - _FLOOR)])
-        heights = np.abs(levels - ends[:, None])
-        # Values near the floor are even merely for being there, so a tenth must be below the knee.
-        tried = np.maximum(_KNEES, lean.quantile(heights, 0.1)[:, None])
-        # Nor is the floor known more closely than the curves agree on it.
-        apart = np.array([lean.median(one) for one in np.abs(extremes - ends[:, None])])
-        tried = np.maximum(tried, 2 * apart[:, None])
-        # Ties at the floor would seem ever more precise as the knee shrank below their grain.
-        tried = np.maximum(tried, grain(values[:, None]))
-        sizes = np.sqrt(heights[:, None] ** 2 + tried[..., None] ** 2)
-        costs = np.log((jumps / sizes).mean(axis=2)) + np.log(sizes).mean(axis=2)
-        end, knee = np.unravel_index(np.argmin(costs), costs.shape)
-        if np.log(jumps.mean()) - costs[end, knee] > _WORTH_TRYING:
-            floors[channel], knees[channel] = ends[end], tried[end, knee]
-    return floors, knees
+def restored(values: Floats, units: Units) -> Floats:
+    """From standard units, without the rhythm."""
+    values, bent = (
+        units.centre[..., None] + units.scale[..., None] * values,
+        np.isfinite(units.knee),
+    )
+    values[bent] = units.knee[bent, None] * np.sinh(values[bent].clip(-30, 30))
+    return units.floor[..., None] + units.unit[..., None] * values
+
+
+def change_of_units(curves: Curves, units: Units) -> Floats:
+    """What each curve's deviance gains on the way from standard units back to its own."""
+    logs, bent = curves.counts[:, None] * np.log(units.unit * units.scale), np.isfinite(units.knee)
+    if bent.any():
+        sizes = np.hypot(_scaled(curves, units)[bent], units.knee[bent, None])
+        logs[bent] += np.nansum(np.log(sizes), axis=1)
+    return np.asarray(2 * logs.sum(axis=1))
+
+
+def _scaled(curves: Curves, units: Units) -> Floats:
+    capped = curves.values.clip(units.lowest[..., None], units.highest[..., None])
+    return np.asarray((capped - units.floor[..., None]) / units.unit[..., None])
+
+
+def _usual_weight(weights: Floats) -> Floats:
+    """Of the values that count, in each row."""
+    shares = weights / np.fmax.reduce(weights, axis=1, keepdims=True)
+    return np.asarray(np.nansum(shares * weights, axis=1) / np.fmax(np.nansum(shares, axis=1), 1))

@@ -1,133 +1,142 @@
-"""One round of learning: warps and heights given the model, and then the model given those."""
+"""One round of learning: warps and sizes given the model, and then the model given those."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from xwarp._methods.elastic import samples, trust, variances
-from xwarp._methods.elastic.contest import Contest
+from xwarp._methods.elastic import constants, ends, resolution, trust, variances
 from xwarp._methods.elastic.matching import Elastic
 from xwarp._methods.elastic.noise import learn_noise
-from xwarp._methods.elastic.parameters import UNKNOWN
-from xwarp._methods.elastic.refine import refine
-from xwarp._methods.elastic.resolution import point_count
-from xwarp._methods.elastic.template import fit_template, with_template
-from xwarp._methods.elastic.warps import continued, recentre
-from xwarp._numerics import lean
+from xwarp._methods.elastic.objective import Anchors, Objective
+from xwarp._methods.elastic.refine import Solution, Start, refine
+from xwarp._methods.elastic.template import first_template, next_template, with_template
+from xwarp._methods.elastic.variances import total
+from xwarp._methods.elastic.warps import recentre
+from xwarp._numerics.batches import mapped, where
 from xwarp._numerics.curves import Curves
-from xwarp._numerics.interpolate import interpolate
-from xwarp._numerics.spline import Spline
+from xwarp._statistics.request import Request
 from xwarp._typing import Flags, Floats
-
-# The template keeps what this many curves would show by themselves. A fainter feature cannot be
-# told in any one curve, and warps would build it up out of noise.
-_TEMPLATE_CURVES = 6
 
 
 class Estimate(NamedTuple):
-    """A model in the making, with the pilot's warps centred on its clock."""
+    """Models in the making, with the pilot's warps centred on their clocks."""
 
     model: Elastic
-    nodes: Floats  # (curve, node)
-    pinned: Flags  # (curve, end)
-    splines: list[Spline]
-    template_weight: float  # of a sample
-    # For each curve.
-    misfit: Floats | float = np.inf
-    complexity: Floats | float = 0.0
-    belonging: Floats | float = 1.0
-    residuals: Floats = np.empty((0, 0, 0))  # (curve, channel, sample)
-    has_odd_warp: bool = False
-    final: Contest | None = None  # from fresh starts, under this very model
-
-    def gain_over(self, other: "Estimate", overcount: float | None = None) -> float:
-        """Twice the log of the ratio of evidences, by default with the two's mean overcount.
-
-        A curve that is a stray under both models must not choose between them.
-        """
-        overcount = overcount or (self.model.overcount * other.model.overcount) ** 0.5
-        gains = (other.misfit - self.misfit) / overcount + other.complexity - self.complexity
-        return float(np.sum(gains * np.maximum(self.belonging, other.belonging)))
-
-    @property
-    def unexplained(self) -> float:
-        """As a share of the variance."""
-        return float(lean.mean(self.residuals**2, (0, 1, 2)))
-
-    @property
-    def smoothness(self) -> float:
-        """How much each step of the residuals repeats the last. The model's noise gives 0."""
-        steps = lean.filled(np.diff(self.residuals))
-        return max(float(np.vdot(steps[..., 1:], steps[..., :-1])), 0) / (
-            np.vdot(steps, steps) + 1e-300
-        )
-
-    def aligned_times(self, curves: Curves) -> Floats:
-        nodes = continued(self.nodes, bool(self.model.period))
-        return interpolate(curves.times, nodes, nodes.mean(axis=0)) + 0 * curves.times
+    nodes: Floats  # (slice, curve, node)
+    tied: Flags  # (slice, curve, end)
+    last_nodes: Floats  # as the last round left them, before any fresh starts
+    smoothness: Floats  # (slice, channel, cell) the penalties of the template's spline
 
 
-def first_estimate(blank: Elastic, curves: Curves, nodes: Floats, pinned: Flags) -> Estimate:
+class Report(NamedTuple):
+    """How a round went."""
+
+    misfit: Floats  # (slice, curve)
+    complexity: Floats
+    belonging: Floats
+    move: Floats  # (slice,) of the delays, over their standard error
+    reliability: Floats
+    residuals: Floats  # (row, channel, sample)
+    carried: Floats
+
+
+def first_estimate(blank: Elastic, curves: Curves, nodes: Floats, tied: Flags) -> Estimate:
     """A vague model around the given warps."""
-    weight = min(1, _TEMPLATE_CURVES * point_count(curves) / curves.counts.sum())
-    model, nodes, stages = _recentred(blank, curves, nodes, np.ones(len(curves)))
-    values, variance = curves.values, model.noise[:, :1]
-    if blank.free:  # a curve's mean shows its offset only if it runs from start to end
-        variance = variance + 2 * model.offset[:, None]
-    else:
-        values = values - lean.mean(values, 2, keepdims=True)
-    weights = np.broadcast_to(weight / variance, values.shape)
-    splines = fit_template(model, stages, values, weights, np.zeros(stages.shape), None)
-    return Estimate(with_template(model, splines), nodes, pinned, splines, weight)
+    model, nodes, stages = _recentred(blank, curves, nodes, np.ones(nodes.shape[:2]))
+    splines = first_template(model, curves, stages)
+    smoothness = splines.penalties.reshape(len(model), curves.values.shape[1], -1)
+    return Estimate(with_template(model, splines), nodes, tied, nodes, smoothness)
 
 
-def improve(estimate: Estimate, curves: Curves, steps: int, learn_stiffness: bool) -> Estimate:
-    """With no steps, the warps stay as they are."""
-    old = estimate.model
-    found = refine(old, old.objective, curves, estimate.nodes, estimate.pinned, steps)
-    learned, say, belonging = trust.learn_usual(old, curves, found)
-    model, nodes, stages = _recentred(old, curves, found.unknowns[:, : old.nodes], say)
-    noise = learn_noise(old, curves, found, stages, belonging)
-    learned |= noise.parameters | variances.learn_sizes(old, found, say)
-    if steps:
-        # The first round only smooths the search's rough warps, which say nothing of stiffness.
-        learned |= variances.learn_warps(
-            old, found, say, learn_stiffness and old.warp_freedom < UNKNOWN
-        )
-        learned |= variances.learn_ends(old, found, say)
+def improve(
+    estimate: Estimate, curves: Curves, moves: Flags, request: Request
+) -> tuple[Estimate, Report]:
+    """The warps stay as they are in a slice unless it `moves`."""
+    old, (slices, count, _) = estimate.model, estimate.nodes.shape
+    owners, anchors = old.owners(len(curves)), Anchors.of(old)
+    objective, steps = Objective.of(old, anchors), constants.STEPS * moves[owners]
+    start = Start(estimate.nodes.reshape(len(curves), -1), estimate.tied.reshape(-1, 2), steps)
+    rows = refine(old, objective, curves, owners, start)
+    found = mapped(lambda one: one.reshape(slices, count, *one.shape[1:]), rows)
+    limits, (weights, belonging, _) = trust.learn_limits(old, curves, owners, rows)
+    nodes, change = found.unknowns[..., : old.nodes], variances.changes(found.terms, weights)
 
-    values = found.samples[:, :, samples.SHAPE] + found.samples[:, :, samples.RESIDUAL]
-    values += variances.common_departure(old, found, say)
-    weights = noise.weights * estimate.template_weight
-    splines = fit_template(model, stages, values, weights, noise.carried, estimate.splines)
-    # The template's parameters are charged as by the Bayesian information criterion.
-    of_template = np.log(4 * len(curves)) * sum(spline.freedom for spline in estimate.splines)
-    return estimate._replace(
-        model=with_template(model.changed(**learned), splines),
-        nodes=nodes,
-        splines=splines,
-        misfit=found.misfit,
-        complexity=found.complexity + of_template / len(curves),
-        belonging=belonging,
-        residuals=found.samples[:, :, samples.RESIDUAL].copy(),
-        has_odd_warp=bool(found.looseness.min() < learned["odd_looseness"]),
+    warps = variances.learn_warps(old, found, weights, request.stiffness is not None)
+    model = replace(old, limits=limits, warps=where(moves, warps, old.warps))
+    spreads = ends.learn_spreads(model, curves, nodes, change[:, :2])
+    bounds = old.bounds._replace(spreads=where(moves, spreads, old.bounds.spreads))
+    model = replace(model, bounds=bounds)
+    model, nodes, newly_tied = ends.tie_tight(model, curves, nodes)
+    model, nodes, stages = _recentred(model, curves, nodes, weights)
+    model = replace(
+        model,
+        noise=learn_noise(old, curves, rows, stages, belonging),
+        sizes=variances.learn_sizes(old, anchors, objective, found, weights, change),
+    )
+    common = variances.common_departure(old, anchors, found, weights)
+    splines = next_template(model, curves, stages, found, common, estimate.smoothness)
+
+    roughness = total(weights, (found.rough.precision * found.rough.value**2).sum(axis=(2, 3)))
+    filled = roughness / (warps.freedom * weights.sum(axis=1) * (1 - 1 / count))
+    move, reliability = _progress(old, curves, found, estimate.last_nodes, weights, filled)
+    move[ends.are_tightening(old, model)] = np.inf
+    complexity = (
+        found.complexity + splines.complexity.reshape(slices, -1).sum(axis=1)[:, None] / count
+    )
+    model, tied = with_template(model, splines), estimate.tied | newly_tied
+    return (
+        Estimate(model, nodes, tied, nodes, splines.penalties.reshape(estimate.smoothness.shape)),
+        Report(
+            found.misfit, complexity, belonging, move, reliability, rows.fit.residual, rows.carried
+        ),
     )
 
 
+def _progress(
+    model: Elastic, curves: Curves, found: Solution, before: Floats, weights: Floats, filled: Floats
+) -> tuple[Floats, Floats]:
+    """How far the delays moved, and their reliability. A time counts by the template's slope.
+
+    If the prior is right, the squared correlation with the true delays is s / (s + 1), where s is
+    the variance of the found delays over that of their errors. If the warps have `filled` only a
+    share q of the roughness that it expects, that becomes 1 − 1 / (s + q). Delays that are known
+    to be nil are reliable too.
+    """
+    nodes, spans = found.unknowns[..., : model.nodes], resolution.spans(curves, len(model))
+    seen = bool(model.period) | (nodes >= spans[..., :1]) & (nodes <= spans[..., 1:])
+    weights = weights[..., None] * (np.sqrt(model.steepness[:, None]) + 1e-9) * (seen + 1e-9)
+    weights /= weights.sum(axis=(1, 2), keepdims=True)
+
+    def variance(of: Floats) -> Floats:
+        centre = (weights * of).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
+        return np.asarray((weights * (of - centre) ** 2).sum(axis=(1, 2)))
+
+    cell, shown = model.span / model.cells, variance(nodes)
+    hidden = (weights * np.maximum(found.node_variance, 0)).sum(axis=(1, 2)) + 1e-100
+    move = np.sqrt(variance(nodes - before) / (hidden + constants.NIL_DELAY**2 * (shown + cell**2)))
+    signal = (shown + (constants.NIL_DELAY * cell) ** 2) / hidden
+    return move, 1 - 1 / np.maximum(signal + filled, 1)
+
+
 def _recentred(
-    model: Elastic, curves: Curves, nodes: Floats, say: Floats
+    model: Elastic, curves: Curves, nodes: Floats, weights: Floats
 ) -> tuple[Elastic, Floats, Floats]:
     """Make the mean warp the template's clock. Gives new nodes and each sample's template time."""
-    clock = say @ nodes / say.sum()
-    start, end = (model.start, model.end) if model.free else (clock[0], clock[-1])
-    even = start + (end - start) * model.stages
-    centred, stages = recentre(nodes, clock, even, curves.times, bool(model.period))
-    if not model.free:
-        centred[:, 0], centred[:, -1] = nodes[:, 0], nodes[:, -1]
-        return model.changed(start=start, end=end), centred, stages
-    # The template is known as far as two curves reach.
-    first = max(np.sort(stages[:, 0])[1], model.knots[0])
-    last = min(np.sort(stages[np.arange(len(curves)), curves.counts - 1])[-2], model.knots[-1])
-    if (last - first) * model.cells < 3:
-        first, last = 0.0, 1.0
-    return model.changed(known_from=first, known_to=last), centred, stages
+    clock = total(weights / weights.sum(axis=1, keepdims=True), nodes)
+    kept = model.tied | bool(model.period)
+    times = np.where(kept, clock[:, [0, -1]], model.bounds.times)
+    even = times[:, :1] + np.diff(times) * model.stages
+    centred, stages = recentre(
+        nodes.reshape(len(curves), -1), clock, even, curves.times, bool(model.period)
+    )
+    centred = centred.reshape(nodes.shape)
+    centred[..., [0, -1]] = np.where(kept[:, None], nodes[..., [0, -1]], centred[..., [0, -1]])
+    # Towards a loose end, the template is known as far as two curves reach.
+    first = np.sort(stages[:, 0].reshape(weights.shape))[:, 1]
+    last = np.sort(stages[np.arange(len(curves)), curves.counts - 1].reshape(weights.shape))[:, -2]
+    reach = np.column_stack([first, last]).clip(model.knots[0], model.knots[-1])
+    known = np.where(kept, [0.0, 1.0], reach)
+    known[np.diff(known)[:, 0] * model.cells < 3] = 0, 1
+    bounds, template = model.bounds._replace(times=times), model.template._replace(known=known)
+    return replace(model, bounds=bounds, template=template), centred, stages

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from xwarp._numerics import lean
 from xwarp._numerics.interpolate import interpolate
 from xwarp._typing import Floats
 
@@ -21,19 +20,28 @@ def continued(nodes: Floats, cyclic: bool) -> Floats:
     return np.concatenate([before, nodes, after], axis=-1)
 
 
+def continued_count(nodes: int, free: bool, cyclic: bool) -> int:
+    """The nodes of a match. Those of fixed ends are not continued."""
+    return 5 * (nodes - 1) + 1 if cyclic else nodes + 2 * free
+
+
 def recentre(
     nodes: Floats, clock: Floats, new_clock: Floats, times: Floats, cyclic: bool
 ) -> tuple[Floats, Floats]:
-    """The nodes at the times `new_clock` of the `clock`, and each sample's new template time."""
+    """The nodes at the times `new_clock` of the `clock`, and each sample's new template time.
+
+    The clocks have a row for each slice, and the results one for each curve.
+    """
     nodes, clock = continued(nodes, cyclic), continued(clock, cyclic)
-    stages = (interpolate(times, nodes, clock) - new_clock[0]) / (new_clock[-1] - new_clock[0])
+    template_times = (clock - new_clock[:, :1]) / (new_clock[:, -1:] - new_clock[:, :1])
+    stages = interpolate(times, nodes, template_times)
     return interpolate(new_clock, clock, nodes), stages % 1 if cyclic else stages
 
 
 def made_increasing(nodes: Floats, slowest: float = 0.1) -> Floats:
     """With no speed below that share of the mean one, and the same ends."""
     length = np.maximum(nodes[:, -1:] - nodes[:, :1], 1e-3)
-    ramp = slowest * length * lean.even(nodes.shape[1])
+    ramp = slowest * length * np.linspace(0, 1, nodes.shape[1])
     rest = np.minimum(np.maximum(nodes - ramp, nodes[:, :1]), nodes[:, :1] + (1 - slowest) * length)
     rising = np.maximum.accumulate(rest, axis=1)
     mended = ramp + (rising + np.minimum.accumulate(rest[:, ::-1], axis=1)[:, ::-1]) / 2

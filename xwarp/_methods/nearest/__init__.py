@@ -13,7 +13,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from xwarp._methods.model import Match, Model, Size, array, instant
+from xwarp._methods.model import Match, Model, Size
 from xwarp._methods.nearest.steps import Steps
 from xwarp._methods.pilot import Pilot
 from xwarp._numerics.curves import Curves
@@ -22,7 +22,7 @@ from xwarp._numerics.smoothing import smooth
 from xwarp._statistics.clock import OwnWarps
 from xwarp._statistics.inverse import Scale
 from xwarp._statistics.request import Request
-from xwarp._typing import Floats
+from xwarp._typing import Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -31,15 +31,15 @@ class Nearest(Model):
 
     matches_quickly: ClassVar[bool] = True
 
-    jumps: Floats = array("jump")  # the heights at which any Tᵢ steps up
-    sums: Floats = array("jump")  # of the Tᵢ, below each jump and above the last
-    squares: Floats = array("jump")
-    last_times: Floats = array("member")  # of the curves that were learned from
-    checksums: Floats = array("member")
-    first_values: Floats = array("channel")  # their means, which smoothed curves all take
-    last_values: Floats = array("channel")
-    start: float = instant()
-    end: float = instant()
+    jumps: Floats  # the heights at which any Tᵢ steps up
+    sums: Floats  # of the Tᵢ, below each jump and above the last
+    squares: Floats
+    last_times: Floats  # of the curves that were learned from
+    checksums: Floats
+    first_values: Floats  # their means, which smoothed curves all take
+    last_values: Floats
+    start: float
+    end: float
     sign: float = 1  # 1 if all rise, −1 if all fall, 0 if the heights are cumulated variation
     lowest: float = 0
     highest: float = 0
@@ -53,6 +53,10 @@ class Nearest(Model):
     @cached_property
     def steps(self) -> Steps:
         return Steps(self.jumps, np.array([self.sums, self.squares]), len(self.last_times))
+
+    def is_sound(self, nodes: int) -> bool:
+        steps, members = len(self.jumps) + 1, len(self.last_times)
+        return len(self.sums) == len(self.squares) == steps and len(self.checksums) == members > 0
 
     def match(self, curves: Curves) -> Match:
         usable, span = curves.counts > 0, self.end - self.start
@@ -92,11 +96,17 @@ class Nearest(Model):
         reached = (heights >= self.lowest - rounding) & (heights <= self.highest + rounding)
         return sign * heights, np.where(reached, times, np.nan), variances
 
+    def _knows(self, curves: Curves) -> Flags:
+        """Which were learned from. The fit may have been saved in single precision."""
+        stored, own = self.checksums.round(), _checksums(curves)
+        is_single = (stored == stored.astype(np.float32)).all()
+        return np.isin(own.astype(np.float32) if is_single else own, stored)
+
     def _warps(self, curves: Curves) -> tuple[Floats, Floats]:
         """The warps and their variances at the curves' own samples."""
         values = _smooth(curves, self.bandwidth, self.first_values, self.last_values)
         heights, times = _heights(values, self.sign), curves.row_times
-        own = np.isin(_checksums(curves), self.checksums) & (len(self.last_times) > 1)
+        own = self._knows(curves) & (len(self.last_times) > 1)
         arrives = np.diff(heights, prepend=-np.inf) > 0
         arrival = np.maximum.accumulate(np.where(arrives, times, -np.inf), axis=1)
         warps, variances = self.steps(heights, arrival, own[:, None])

@@ -1,0 +1,90 @@
+"""The ways in which learning may begin, and the one criterion that chooses among them."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from xwarp._methods.elastic import constants, resolution, rhythm, starts, units
+from xwarp._methods.elastic.blank import blank_model
+from xwarp._methods.elastic.update import Estimate, Report, first_estimate
+from xwarp._methods.pilot import Pilot
+from xwarp._numerics.batches import joined, take
+from xwarp._numerics.curves import Curves
+from xwarp._statistics.request import Request
+from xwarp._typing import Flags, Floats, Ints
+
+
+class Candidates(NamedTuple):
+    """A row for each candidate of each slice: every combination of three choices.
+
+    | choice | is open if | is charged for |
+    | --- | --- | --- |
+    | search for the first warps, or grow them from none | always | lining up noise |
+    | stretch each curve between its own ends | those differ | ends that gaps may have taken |
+    | take a rhythm off | the spectrum has a line | what it takes along |
+    """
+
+    slices: Ints
+    searched: Flags
+    tied: Flags  # (row, end)
+    rhythm: Floats  # its period, or 0
+    charge: Floats  # deviance for each curve
+
+    @classmethod
+    def of(cls, pilot: Pilot, request: Request) -> "Candidates":
+        curves, slices, asked = pilot.curves, len(pilot.slices), np.array(request.ends)
+        is_open = (asked == "auto") & (not request.period)
+        ragged = resolution.ragged(curves, slices) & is_open
+        # Loose ends would evade a stiffness that the user has set.
+        tied = (asked == "fixed") | (is_open & ~ragged & (request.stiffness is not None))
+        periods = rhythm.suggest_periods(curves, slices)
+        of_gaps = constants.CLEAR_EVIDENCE * resolution.share_with_gaps(curves, slices)
+        rows = []
+        for searched, stretched, rhythmic in product((False, True), repeat=3):
+            row = cls(
+                np.arange(slices),
+                np.full(slices, searched),
+                tied | (stretched & is_open),
+                rhythmic * periods,
+                searched * constants.SEARCH_CHARGE + stretched * of_gaps,
+            )
+            applies = (ragged.any(axis=1) | (not stretched)) & ((periods > 0) | (not rhythmic))
+            rows.append(take(row, applies))
+        return joined(rows)
+
+    def begin(self, pilot: Pilot, cells: int, request: Request) -> tuple[Estimate, Curves]:
+        """Each candidate's first estimate, and its curves in standard units."""
+        own_units = take(units.units_for(pilot.curves, len(pilot.slices)), self.slices)
+        own_units, pilot = own_units._replace(rhythm=self.rhythm), pilot.part(self.slices)
+        owners = np.arange(len(self.slices)).repeat(pilot.count)
+        curves = units.standard(pilot.curves, take(own_units, owners))
+        blank = blank_model(pilot, curves, own_units, self.tied, self.searched, cells, request)
+
+        tied, rows = self.tied[owners], self.searched[owners]
+        nodes = starts.within(starts.frames(blank, curves, owners, tied), blank.stages)
+        nodes[rows] = starts.searched(take(blank, self.searched), curves.take(rows), tied[rows])
+        shape = len(blank), pilot.count, -1
+        return first_estimate(blank, curves, nodes.reshape(shape), tied.reshape(shape)), curves
+
+    def winners(self, pilot: Pilot, estimate: Estimate, report: Report) -> Ints:
+        """For each slice, the row with the least deviance and charge.
+
+        Its candidates share one inflation, and a curve that is a stray in all of them has no vote.
+        """
+        entries, misfit = np.bincount(self.slices), report.misfit
+        if self.rhythm.any():
+            misfit = misfit + self._price_of_rhythms(pilot, estimate, report)
+        logs = np.bincount(self.slices, np.log(estimate.model.noise.inflation))
+        inflation = np.exp(logs / entries)[self.slices, None]
+        votes = np.zeros((len(entries), pilot.count))
+        np.maximum.at(votes, self.slices, report.belonging)
+        deviances = (votes[self.slices] * (misfit / inflation + report.complexity)).mean(axis=1)
+        order = np.lexsort([deviances + self.charge, self.slices])
+        return np.asarray(order[entries.cumsum() - entries])
+
+    def _price_of_rhythms(self, pilot: Pilot, estimate: Estimate, report: Report) -> Floats:
+        own = take(estimate.model.units, np.arange(len(self.slices)).repeat(pilot.count))
+        curves = units.with_rhythm(pilot.part(self.slices).curves, own)
+        price = rhythm.complexity(curves, own.rhythm, report.residuals, report.carried)
+        return price.reshape(report.misfit.shape)

@@ -1,0 +1,94 @@
+"""Learn how loose each end is. Nodes are given as (slice, curve, node).
+
+An end that the user leaves open starts loose. Its spread is learned like any variance, and once
+that is negligible, the end is tied.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xwarp._methods.elastic import constants, resolution
+from xwarp._methods.elastic.matching import Elastic
+from xwarp._methods.elastic.trust import middle
+from xwarp._methods.elastic.warps import made_increasing
+from xwarp._numerics.batches import alike, take
+from xwarp._numerics.curves import Curves
+from xwarp._typing import Flags, Floats, Ints
+
+
+def learn_spreads(model: Elastic, curves: Curves, nodes: Floats, change: Floats) -> Floats:
+    """`change` is the factor on the ends' variances.
+
+    They are seen only through the warps, so it is applied to the spreads, which doubles its effect.
+    """
+    own = nodes[..., [0, -1]]
+    of_own = 1.48 * middle(np.abs(own - middle(own)[:, None]))
+    few = constants.CLEAR_EVIDENCE / nodes.shape[1]  # chance goes further among few curves
+    doubt = np.where(_is_open(model), constants.END_DOUBT + few, 1)
+    spreads = np.where(model.tied, of_own, model.bounds.spreads * change / doubt)
+    # Sizes can stand in for the delay of an end, so that of a window would tighten if it were let.
+    free = (np.array(model.asked_ends) == "free") | (_is_open(model) & _look_cut(model, curves))
+    of_free = free * constants.FREE_END * model.warps.total_delay[:, None]
+    return np.asarray(spreads.clip(np.fmax(0.1 * model.span[:, None] / model.cells, of_free), 0.5))
+
+
+def tie_tight(model: Elastic, curves: Curves, nodes: Floats) -> tuple[Elastic, Floats, Flags]:
+    """Tie the tight ends that all curves share. Also gives which curves' ends those are."""
+    cell = (model.span / model.cells)[:, None]
+    negligible = constants.TIGHT_END * np.maximum(model.warps.total_delay[:, None], cell)
+    tight = (model.bounds.spreads < negligible) & _is_open(model) & ~model.tied
+    if not tight.any():
+        return model, nodes, tight[:, None]
+    tight &= ~resolution.ragged(curves, len(model))
+    own = resolution.spans(curves, len(model))
+    newly = tight[:, None] & (np.abs(own - model.bounds.times[:, None]) < cell[:, None] / 2)
+    # The other nodes stay, or narrow peaks would lose their match.
+    moved = nodes.copy()
+    moved[..., [0, -1]] = np.where(newly, own, nodes[..., [0, -1]])
+    moved = made_increasing(moved.reshape(len(curves), -1), constants.SLOWEST_SPEED)
+    nodes = np.where(newly.any(axis=2, keepdims=True), moved.reshape(nodes.shape), nodes)
+    return replace(model, bounds=model.bounds._replace(tied=model.tied | tight)), nodes, newly
+
+
+def are_tightening(before: Elastic, after: Elastic) -> Flags:
+    """Where an end is flat, its spread may fall all the way while the delays hardly move."""
+    falls = after.bounds.spreads < before.bounds.spreads / constants.END_DOUBT**0.5
+    return np.asarray(((falls | after.tied) & ~before.tied & _is_open(after)).any(axis=1))
+
+
+def by_kind(model: Elastic, curves: Curves, nodes: Floats) -> list[tuple[Ints, Elastic]]:
+    """The slices whose ends are alike, and their model."""
+    lacking = np.abs(nodes[..., [0, -1]] - resolution.spans(curves, len(model))).max(axis=(1, 2))
+    fixed, cut, found = model.tied.min(axis=1), lacking > constants.CUT * model.span, []
+    for rows in alike(fixed, fixed & cut):
+        own = take(model, rows)
+        found.append((rows, _fixed(own, bool(cut[rows[0]])) if fixed[rows[0]] else own))
+    return found
+
+
+def _look_cut(model: Elastic, curves: Curves) -> Flags:
+    """Whether the curves are in mid-change at an end, and differ there as by their delays."""
+    steepness = model.steepness[:, [0, -1]] * 2 * (model.nodes - 1)
+    values = np.stack([curves.values[..., 0], curves.last_values], axis=2)
+    variance = values.reshape(len(model), -1, *values.shape[1:]).var(axis=1).mean(axis=1)
+    is_steep = steepness > constants.STEEP_END * model.steepness.sum(axis=1, keepdims=True)
+    return np.asarray(is_steep & (variance > steepness * model.warps.total_delay[:, None] ** 2))
+
+
+def _is_open(model: Elastic) -> Flags:
+    return np.asarray((np.array(model.asked_ends) == "auto") & model.free)
+
+
+def _fixed(model: Elastic, some_cut: bool) -> Elastic:
+    """Between tied ends, the template needs no margins."""
+    inner = slice(model.margin, -model.margin or None)
+    return replace(
+        model,
+        template=model.template._replace(coefficients=model.template.coefficients[..., inner]),
+        sizes=model.sizes._replace(heights=model.sizes.heights[..., inner]),
+        noise=model.noise._replace(variance=model.noise.variance[..., inner]),
+        margin=0,
+        free=False,
+        some_cut=some_cut,
+    )

@@ -1,0 +1,157 @@
+"""Each curve's best warp among those refined from several starts, and how clearly it won."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from xwarp._methods.elastic import constants, starts
+from xwarp._methods.elastic.constants import CLEAR_EVIDENCE
+from xwarp._methods.elastic.model import Parameters
+from xwarp._methods.elastic.objective import Anchors, Objective
+from xwarp._methods.elastic.refine import Solution, Start, refine
+from xwarp._methods.elastic.scan import Bank
+from xwarp._numerics.batches import mapped
+from xwarp._numerics.curves import Curves
+from xwarp._numerics.smoothing import smooth
+from xwarp._typing import Flags, Floats, Ints
+
+
+class Multistart:
+    """For curves in standard units. A `surcharge` is a deviance that counts against a start."""
+
+    def __init__(self, model: Parameters, curves: Curves, owners: Ints) -> None:
+        self._model, self._curves, self._owners = model, curves, owners
+        self._anchors = Anchors.of(model)
+        self._objective = Objective.of(model, self._anchors)
+        self.best = Solution.blank(model, self._objective, curves)
+        self.tied = np.zeros((len(curves), 2), bool)
+        self._costs = np.full(len(curves), np.inf)
+        self._entries: list[tuple[Ints, Floats, Floats]] = []
+
+    def run(self, ends: tuple[str, str], current: tuple[Floats, Flags] | None = None) -> None:
+        """`ends` is the option: whether a tied end may be cut off, and whether that needs evidence.
+
+        While a model is learned, the `current` nodes and ends take the place of the scan.
+        """
+        model, everyone = self._model, np.arange(len(self._curves))
+        tied, asked = model.tied[self._owners], np.array(ends)
+        short, unusual = starts.falls_short(model, self._curves, self._owners)
+        tied = tied & ~(short & (asked == "free"))
+        in_doubt = tied & (asked == "auto")
+        short &= in_doubt
+        surcharge = (unusual * in_doubt).sum(axis=1) * short.any(axis=1)
+        cut = np.flatnonzero(short.any(axis=1))
+        self._enter_all(cut, (tied & ~short)[cut], np.full(len(cut), CLEAR_EVIDENCE))
+        if current:
+            same = (current[1] == tied).all(axis=1)
+            self._enter(everyone, *current, np.where(same, surcharge, CLEAR_EVIDENCE))
+        self._enter_all(everyone, tied, surcharge, scans=not current)
+
+    @property
+    def nodes(self) -> Floats:
+        return self.best.unknowns[:, : self._model.nodes]
+
+    @property
+    def clarity(self) -> Floats:
+        """From 0 if a warp that matches other features is as good, to 1 if none comes close.
+
+        An odd warp may be making up for a shape that the model lacks, so it needs thrice the lead.
+        """
+        leads = np.full(len(self._costs), np.inf)
+        odd = self.best.penalty_scale < self._model.limits.odd_penalty_scale[self._owners]
+        for rows, nodes, costs in self._entries:
+            rival = self._distance(rows, nodes) > constants.RIVAL_MATCH / (1 + odd[rows])
+            leads[rows] = np.fmin(leads[rows], np.where(rival, costs - self._costs[rows], np.inf))
+        return np.tanh(np.maximum(leads, 0) / np.where(odd, 3, 1) / (1.2 * CLEAR_EVIDENCE))
+
+    @property
+    def _unusual(self) -> Flags:
+        """Whether the best warp so far needs its prior's heavy tail."""
+        return self.best.penalty_scale <= 0.5
+
+    @cached_property
+    def _templates(self) -> Floats:
+        return starts.template_sketches(self._model)
+
+    @cached_property
+    def _bank(self) -> Bank:
+        return Bank.of(self._model, self._templates)
+
+    def _enter_all(self, rows: Ints, tied: Flags, surcharge: Floats, scans: bool = True) -> None:
+        """All starts for some curves, with these ends."""
+        if not rows.size:
+            return
+        model, owners = self._model, self._owners[rows]
+        curves = smooth(self._curves.take(rows), model.bandwidth[owners])
+        frame = starts.frames(model, curves, owners, tied)
+        own, straight = (
+            starts.sketches(model, curves, owners, frame),
+            starts.within(frame, model.stages),
+        )
+
+        def enter(chosen: Flags, nodes: Floats, easing: int) -> None:
+            self._enter(rows[chosen], nodes, tied[chosen], surcharge[chosen], easing)
+
+        def enter_searched(chosen: Flags, wary: bool) -> None:
+            found = starts.places(model, own[chosen], self._templates, owners[chosen], wary)
+            enter(
+                chosen,
+                starts.nodes_at(model, curves.take(chosen), frame[chosen], tied[chosen], found),
+                3,
+            )
+
+        if not model.warps_differ:
+            self._enter(rows, straight, tied, surcharge, steps=0)
+            surcharge = surcharge + 3 * CLEAR_EVIDENCE
+        few = self._anchors.real.sum(axis=2).min(axis=1) <= constants.SCANNED_ANCHORS
+        scanned = few[owners] & model.warps_differ
+        for found, shares in self._bank.best(model, own, owners) if scans and scanned.any() else ():
+            enter(found & scanned, starts.within(frame, shares)[found & scanned], 4)
+        if not scanned.all():
+            enter_searched(~scanned, wary=True)
+        enter_searched(np.ones(len(rows), bool), wary=False)
+        # All those starts can be lured by one feature, so an unusual warp must also beat none.
+        enter(lured := self._unusual[rows], straight[lured], 4)
+
+    def _enter(
+        self,
+        rows: Ints,
+        nodes: Floats,
+        tied: Flags,
+        surcharge: Floats,
+        easing: int = 0,
+        steps: int = constants.MOST_STEPS,
+    ) -> None:
+        """Refine some curves from a start, unless it is close to a good match that they have."""
+        good = np.isfinite(self._costs[rows]) & ~self._unusual[rows]
+        good &= (self.best.noise_scales[rows].mean(axis=1) < 2) & (self.tied[rows] == tied).all(
+            axis=1
+        )
+        new = ~(good & (self._distance(rows, nodes) < constants.SAME_MATCH))
+        if not new.any():
+            return
+        model, rows, tied = self._model, rows[new], tied[new]
+        start, owners = (
+            Start(nodes[new], tied, np.full(len(rows), steps), easing),
+            self._owners[rows],
+        )
+        found = refine(model, self._objective, self._curves.take(rows), owners, start)
+        costs = found.deviance(model.noise.inflation[owners]) + surcharge[new]
+        self._entries.append((rows, found.unknowns[:, : model.nodes].copy(), costs))
+        wins = (costs < self._costs[rows] - 2 * constants.SMALL_GAIN) | np.isinf(self._costs[rows])
+        self._costs[rows[wins]], self.tied[rows[wins]] = costs[wins], tied[wins]
+        if wins.sum() == len(self._costs):
+            self.best = found
+        elif wins.any():
+            mapped(partial(_copy_rows, rows[wins], wins), self.best, found)
+
+    def _distance(self, rows: Ints, nodes: Floats) -> Floats:
+        """From the best warps so far, by how much the template changes, to first order."""
+        gaps = nodes - self.nodes[rows]
+        if period := self._model.period:
+            gaps -= period * np.round(gaps.mean(axis=1, keepdims=True) / period)
+        return np.sqrt((gaps**2 * self._model.steepness[self._owners[rows]]).sum(axis=1))
+
+
+def _copy_rows(rows: Ints, chosen: Flags, target: Floats, source: Floats) -> None:
+    target[rows] = source[chosen]

@@ -1,0 +1,53 @@
+"""Event times, and their trends."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from xwarp._labels.time import TimeAxis
+from xwarp._plot.axes import TimeScale, axis_label, labels_of, legend, plain_numbers
+
+_MOST_TICKS = 30
+
+
+def times(left: Axes, right: Axes, answer: xr.Dataset) -> None:
+    """Times that are doubtful or forecast are drawn hollow."""
+    curves, events = (answer[answer.attrs[key]] for key in ("curve_dim", "event_dim"))
+    axis = TimeAxis.of(answer["event_time_band"], "event_time")
+    scale, is_ordered = TimeScale(axis, answer["event_time"]), curves.dtype.kind in "iufM"
+    places = np.ravel(curves.values if is_ordered else np.arange(curves.size))
+    for k, event in enumerate(labels_of(events)):
+        one = answer.isel({events.name: k}, missing_dims="ignore")
+        style: dict[str, Any] = {"color": f"C{k}", "markersize": 4}
+        band = scale(one["event_time_band"]).reshape(2, -1)
+        left.vlines(places, *band, color=f"C{k}", alpha=0.4)
+        unsure = np.ravel(one.get("event_status", np.zeros(len(places)))) > 0
+        for ax, values in (left, scale(one["event_time"])), (right, one["event_value"].values):
+            ax.plot(places, np.ravel(values), "o", label=event, **style)
+            ax.scatter(
+                places[unsure], np.ravel(values)[unsure], 22, "w", edgecolors=f"C{k}", zorder=3
+            )
+    for ax, title in ((left, "When"), (right, "How large")):
+        ax.set(title=title, xlabel=axis_label(curves))
+        if curves.dtype.kind in "iu":
+            ax.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+        if not is_ordered and curves.size <= _MOST_TICKS:
+            ax.set_xticks(places, labels_of(curves), rotation=90, parse_math=False)
+    scale.label(left.yaxis, "time of the event")
+    right.set_ylabel(axis_label(answer["event_value"], name="value at the event"))
+    legend(left)
+
+
+def slopes(ax: Axes, answer: xr.Dataset) -> None:
+    events = labels_of(answer[answer.attrs["event_dim"]])
+    slope, places = plain_numbers(answer["slope"]), np.arange(len(events))
+    ax.hlines(places, *plain_numbers(answer["slope_band"]).values.reshape(2, -1), alpha=0.5)
+    ax.plot(np.ravel(slope), places, "o")
+    ax.axvline(0, color="0.2", linestyle=":", linewidth=1)
+    pvalues = np.ravel(answer["pvalue"])
+    labels = [f"{event}\np = {one:.2g}" for event, one in zip(events, pvalues, strict=True)]
+    ax.set_yticks(places, labels, parse_math=False)
+    ax.set(xlabel=axis_label(slope), ylim=(len(events) - 0.5, -0.5))
