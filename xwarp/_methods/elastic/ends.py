@@ -10,6 +10,7 @@ import numpy as np
 
 from xwarp._methods.elastic import constants, resolution
 from xwarp._methods.elastic.matching import Elastic
+from xwarp._methods.elastic.refine import Solution
 from xwarp._methods.elastic.trust import middle
 from xwarp._methods.elastic.warps import made_increasing
 from xwarp._numerics.batches import alike, take
@@ -31,6 +32,16 @@ def learn_spreads(model: Elastic, curves: Curves, nodes: Floats, change: Floats)
     free = (np.array(model.asked_ends) == "free") | (_is_open(model) & _look_cut(model, curves))
     of_free = free * constants.FREE_END * model.warps.total_delay[:, None]
     return np.asarray(spreads.clip(np.fmax(0.1 * model.span[:, None] / model.cells, of_free), 0.5))
+
+
+def usualness(model: Elastic, found: Solution) -> Floats:
+    """Each curve's weight in the usual ends, by Student's law.
+
+    If one that has run off dragged the clock, all others would seem to need a loose end too.
+    """
+    precisions = found.terms.precision[..., :2]
+    shares = precisions / precisions.max(axis=1, keepdims=True)
+    return np.asarray(np.where(model.tied[:, None], 1, shares).min(axis=2))
 
 
 def tie_tight(model: Elastic, curves: Curves, nodes: Floats) -> tuple[Elastic, Floats, Flags]:

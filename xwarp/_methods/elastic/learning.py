@@ -1,8 +1,9 @@
 """The schedule of learning, for many slices in lock-step.
 
 1. Each slice's *candidates* are learned side by side for a few rounds, as if they were more slices.
-2. The one with the best evidence goes on, and its curves are matched afresh.
-3. Rounds follow until the delays stop moving. A slice that has converged leaves the active set.
+2. The one with the best evidence goes on. Its curves are matched afresh every few rounds, since
+   a round only refines a match, and a sharper template may show a better one elsewhere.
+3. Rounds end when the delays stop moving. A slice that has converged leaves the active set.
 """
 
 from typing import NamedTuple
@@ -34,9 +35,7 @@ def learn_together(pilot: Pilot, request: Request) -> list[Learned]:
     cells, found = resolution.cell_counts(pilot.curves, pilot.bandwidths), []
     for group in alike(cells):
         estimate, curves = _best_candidates(pilot.part(group), int(cells[group[0]]), request)
-        _, estimate, reliability, converged = _converge(
-            _rematched(estimate, curves), curves, request
-        )
+        _, estimate, reliability, converged = _converge(estimate, curves, request)
         for rows, model in ends.by_kind(estimate.model, curves, estimate.nodes):
             found.append(Learned(group[rows], model, reliability[rows], converged[rows]))
     return found
@@ -64,6 +63,8 @@ def _rematched(estimate: Estimate, curves: Curves) -> Estimate:
 def _converge(estimate: Estimate, curves: Curves, request: Request) -> _Outcome:
     active, outcomes = np.arange(len(estimate.model)), []
     for done in range(1, constants.MOST_ROUNDS + 1):
+        if (done - 1) % constants.TRIAL_ROUNDS == 0:
+            estimate = _rematched(estimate, curves)
         estimate, report = improve(estimate, curves, np.ones(len(active), bool), request)
         # Anchors come and go, which never lets the delays rest, so the tolerance grows.
         converged = report.move < constants.SETTLED * max(1, done / constants.TRIAL_ROUNDS)

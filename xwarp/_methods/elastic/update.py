@@ -68,7 +68,7 @@ def improve(
     bounds = old.bounds._replace(spreads=where(moves, spreads, old.bounds.spreads))
     model = replace(model, bounds=bounds)
     model, nodes, newly_tied = ends.tie_tight(model, curves, nodes)
-    model, nodes, stages = _recentred(model, curves, nodes, weights)
+    model, nodes, stages = _recentred(model, curves, nodes, weights * ends.usualness(old, found))
     model = replace(
         model,
         noise=learn_noise(old, curves, rows, stages, belonging),
