@@ -433,3 +433,76 @@ def test_merged_names_survive_beside_a_counter(read):
     curves, _ = read_and_hear(read, content)
     assert curves.time.values.tolist() == TIMES
     assert curves.group.values.tolist() == ["hip", "hip", "toe", "toe"]
+
+
+def by_rows(names="abcd", header="well,0,5,10,15,20", factor=1):
+    lines = [
+        f"{name},{','.join(map(str, factor * v))}" for name, v in zip(names, VALUES, strict=False)
+    ]
+    return "\n".join([header, *lines]) + "\n"
+
+
+@pytest.mark.parametrize("between", ["", "\n", "GFP\n", "\nGFP\n\n"])
+@pytest.mark.parametrize("header", ["well,0,5,10,15,20", "well,1,6,11,16,21"])
+def test_a_second_read_with_a_row_for_each_curve_stays_apart(read, between, header):
+    content = by_rows() + between + by_rows("xbcd", header, factor=2)
+    first, said = read_and_hear(read, content, curves="rows")
+    assert_curves(first)
+    second = read(content, curves="rows", header=int(re.search(r"header=(\d+)", said)[1]))
+    np.testing.assert_array_equal(second, 2 * VALUES)
+
+
+@pytest.mark.parametrize("between", ["well,0,5,10,15,20\n", "\nwell,0,5,10,15,20\n", "\nTreated\n"])
+def test_rows_of_new_curves_go_on_below_a_title_or_the_same_header(read, between):
+    assert_curves(read(by_rows().replace("c,", between + "c,"), curves="rows"))
+
+
+def test_each_row_of_values_may_have_a_row_of_times(read):
+    data = read("Time,0,5,10\na,1,2,3\n\nTime,0,6,10\nb,4,5,7\n", curves="rows")
+    np.testing.assert_array_equal(data, [[1, 2, np.nan, 3], [4, np.nan, 5, 7]])
+
+
+def test_all_columns_that_name_a_row_become_facts(read):
+    content = by_rows(["s1,1", "s1,2", "s2,1", "s2,2"], "subject,trial,0,5,10,15,20")
+    data = read(content, curves="rows")
+    assert_curves(data, ["s1 1", "s1 2", "s2 1", "s2 2"])
+    assert data.subject.values.tolist() == ["s1", "s1", "s2", "s2"]
+    assert data.trial.values.tolist() == [1, 2, 1, 2]
+    with pytest.raises(ValueError, match="curves='rows' in place of curve="):
+        read(content, curve=["subject", "trial"])
+
+
+LONG = "Well,Time [h],OD (AU)\n" + "".join(
+    f"{name},{t},{value}\n"
+    for name, values in zip("abcd", VALUES, strict=True)
+    for t, value in zip(TIMES, values, strict=True)
+)
+
+
+@pytest.mark.parametrize("between", ["", "\n", "\nResults\n"])
+def test_results_below_a_long_table_are_no_samples(read, between):
+    results = "Well,Max,Lag\na,9,3.5\nb,8,4.5\nc,9,3\n"
+    data, said = read_and_hear(read, LONG + between + results, curve="Well")
+    assert_curves(data)
+    assert "no part of the table" in said
+
+
+def test_units_in_the_names(read):
+    data = read(LONG, curve="Well")
+    assert data.attrs == {"long_name": "OD", "units": "AU"}
+    assert data.time.attrs == {"long_name": "Time", "units": "h"}
+    assert read(PLAIN.replace("time", "time (local)")).time.attrs == {"long_name": "time (local)"}
+
+
+def test_settings_beside_the_table_are_no_curve(read):
+    side = [",gain,5", ",,", ",,", ",,", ",,"]
+    data, said = read_and_hear(read, "t,a,b,c,d,,Setting,Value\n" + rows("{t},{v},{s}", s=side))
+    assert_curves(data)
+    assert "'Setting', 'Value'" in said
+
+
+def test_the_time_after_a_counter_keeps_its_own_name(read):
+    header = ",Name,P,P,Q,Q\nFrame,Time (s),X,Y,X,Y\n"
+    data, _ = read_and_hear(read, header + rows("{k},{t},{v}"))
+    assert_curves(data, ["P X", "P Y", "Q X", "Q Y"])
+    assert data.time.attrs == {"long_name": "Time", "units": "s"}

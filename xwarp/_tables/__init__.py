@@ -109,7 +109,10 @@ def read(
     check_choice("curves", curves or "columns", ("columns", "rows"))
     check_choice("decimal", wishes.decimal or ".", (".", ","))
     if curves == "rows" and wishes.curve:
-        raise ValueError("curve= is for long tables, and does not go with curves='rows'.")
+        raise ValueError(
+            "curve= is for long tables, and does not go with curves='rows'. Leave it out: all "
+            "columns before the first time name the curves."
+        )
 
     def read_one(path: Path) -> Reading:
         cells = read_cells(path, encoding, delimiter, sheet)

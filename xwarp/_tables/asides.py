@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from xwarp._tables.columns import Columns
 from xwarp._typing import Floats
 
 MAYBE_LONG = "For a long table, set curve=, time= and value=."
+MAYBE_ROWS = "If each row is a curve, set curves='rows'."
 _IN_STEP = 0.999  # correlation
 _ROUNDING = 0.02  # of a summary's range
 _STEADY = 0.15  # range, as a share of the level
@@ -23,6 +25,7 @@ def value_columns(columns: Columns, free: list[int], times: list[int], is_long: 
     table, names = columns.table, columns.table.names
     free = [k for k in free if names[k] or not (is_long or columns.is_counter(k))]
     finders: dict[str, Callable[[list[int]], list[int]]] = {
+        "a short table of its own": partial(_side_tables, columns),
         "no numbers": lambda left: [k for k in left if not columns.holds_data(k)],
         "a count of the rows": lambda left: [k for k in left if left[1:] and columns.is_counter(k)],
     }
@@ -41,6 +44,18 @@ def value_columns(columns: Columns, free: list[int], times: list[int], is_long: 
     for k in (k for k in free if not is_long and columns.is_label(k)):
         warn(f"The column {names[k]!r} is taken for a curve, but may name curves. {MAYBE_LONG}")
     return free
+
+
+def _side_tables(columns: Columns, free: list[int]) -> list[int]:
+    """A few words at the top, such as the names of settings, and numbers beside just those."""
+    texts = columns.table.texts
+    found: list[int] = []
+    short = [k for k in free if texts[0, k] and not any(texts[len(texts) // 2 :, k])]
+    for before, k in pairwise(short):
+        follows = k == before + 1 and (before in found or not columns.holds_data(before))
+        if follows and ((texts[:, k] != "") <= (texts[:, before] != "")).all():
+            found += [before, k]
+    return sorted(set(found))
 
 
 def _other_times(columns: Columns, times: list[int], free: list[int]) -> list[int]:

@@ -121,7 +121,9 @@ def body(
             goes_on = not _starts_again(
                 texts[rows[:place][is_data[rows[:place]]], key], texts[later[0], key]
             )
-        if not goes_on or _is_another_header(texts, row, start) or not (is_note or sums_up):
+        if not (goes_on and (is_note or sums_up)) or _is_another_header(
+            texts, row, start, later[0]
+        ):
             kept[place:] = False
             break
     lost = rows[~kept]
@@ -140,26 +142,56 @@ def _starts_again(earlier: Texts, time: str) -> bool:
     return time in earlier or (rose and place(earlier[0]) < place(time) < places[-1])
 
 
-def _is_another_header(texts: Texts, row: int, start: int) -> bool:
-    """A wide row of names that is none of the table's own, which may be repeated on each page."""
+def _is_another_header(texts: Texts, row: int, start: int, below: int) -> bool:
+    """A row of names that is none of the table's own, which may be repeated on each page."""
     names = [cell for cell in texts[row] if cell]
-    is_wide = len(set(names)) > max(np.count_nonzero(texts[start] != "") / 2, 2)
-    if not is_wide or is_comment(texts[row]) or not any(map(words.names_time, names)):
+    if is_comment(texts[row]) or any(map(words.is_number, names)):
         return False
-    return (
-        not any(map(words.is_number, names)) and not (texts[:start] == texts[row]).all(axis=1).any()
+    is_wide = len(set(names)) > max(np.count_nonzero(texts[start] != "") / 2, 2)
+    heads_next_row = len(set(names)) == len(names) > 1 and all(
+        map(_is_known, texts[row, 1:][texts[below, 1:] != ""])
     )
+    is_own = (texts[:start] == texts[row]).all(axis=1).any()
+    return not is_own and (heads_next_row or (is_wide and any(map(words.names_time, names))))
 
 
-def above_footer(texts: Texts, top: int) -> Ints:
-    """For a table with a row for each curve: its rows, up to narrow ones that are set off."""
-    counts = (texts != "").sum(axis=1)
+def curve_rows(texts: Texts, top: int, has_header: bool) -> tuple[Ints, Ints]:
+    """As `body`, for a table with a row for each curve. `top` is its first row.
+
+    It goes on below a title or its own header, if the curves there are new ones.
+    """
+    filled = texts != ""
+    counts, corner = filled.sum(axis=1), int(filled[top:].any(axis=0).argmax())
     rows = top + np.flatnonzero(counts[top:])
-    narrow = counts[rows] <= max(counts[top] // 2, 1)
-    for place in np.flatnonzero(narrow & (counts[rows - 1] == 0)):
-        if place and not has_numbers(texts[rows[place]], 0):
-            rows = rows[:place]
+    rows = rows[[row == top or counts[row] > 1 or not is_comment(texts[row]) for row in rows]]
+    is_time = each(words.kind, texts[top], int) >= Kind.TIME
+    first_time = corner + 1 + int(is_time[corner + 1 :].argmax())
+    labels, set_off = texts[:, corner:first_time], np.r_[False, counts[:-1] == 0]
+
+    heads = has_header & (labels == labels[top]).all(axis=1) & (set_off | any(labels[top]))
+    heads[top] = False
+    if any(map(words.names_time, labels[top])):  # each curve may have a row of times of its own
+        heads &= np.r_[False, counts[:-1] <= 1] & (np.r_[counts[2:], 0, 0] > 1)
+
+    parts: list[list[int]] = [[]]
+    for row, following in pairwise([*rows[1:], top]):
+        cells = texts[row, first_time:]
+        stands_apart = set_off[row] or (parts[1:] and not parts[-1]) or heads[following]
+        if not (heads[row] or (stands_apart and not any(map(words.is_number, cells)))):
+            parts[-1].append(row)
+        elif (cells == texts[top, first_time:]).all() or sum(map(_is_known, cells)) < 2:
+            parts.append([])
+        else:
             break
-    return rows[
-        [k == 0 or counts[row] > 1 or not is_comment(texts[row]) for k, row in enumerate(rows)]
-    ]
+    kept, seen = [top, *parts[0]], {tuple(labels[row]) for row in parts[0]}
+    for part in filter(None, parts[1:]):
+        own = {tuple(labels[row]) for row in part}
+        if own & seen or counts[part].max() <= counts[top] / 2:
+            break
+        kept, seen = kept + part, seen | own
+    lost = rows[rows > kept[-1]][:1000]
+    return np.array(kept), lost[np.array([has_numbers(texts[row], corner) for row in lost], bool)]
+
+
+def _is_known(cell: str) -> bool:
+    return words.kind(cell) != Kind.MISSING

@@ -67,12 +67,14 @@ def _line_up(texts: Texts, top: int) -> None:
 def by_rows(cells: Cells, header: int | None) -> Table:
     texts = _grid(cells, header)
     top = block.first_wide_row(texts) if header is None else header - 1
-    texts = texts[block.above_footer(texts, max(top, 0))]
+    rows, lost = block.curve_rows(texts, max(top, 0), has_header=top >= 0)
+    remarks, texts = _left_out(texts, lost, flipped=False), texts[rows]
     first = int((texts != "").any(axis=0).argmax())
     if top < 0:
         numbers = ["" if k <= first else str(k + 1) for k in range(texts.shape[1])]
         texts = np.vstack([np.array(numbers, object), texts])
-    return _checked(_around(texts.T.copy(), first, False, [], True), cells)
+    table = _around(texts.T.copy(), first, False, [], True)
+    return _checked(replace(table, remarks=(*remarks, *table.remarks)), cells)
 
 
 def _all_below(texts: Texts, top: int) -> Table:
@@ -94,8 +96,8 @@ def _around(texts: Texts, top: int, has_names: bool, labels: list[int], flipped:
 
     above = _header_rows(texts, top, start)
     first, used = int(np.searchsorted(above, top)), (texts != "")[rows].any(axis=0)
-    header = Header.of(texts[above], key, first, first if has_names else None, used)
-    row, remarks = int(above[header.row]), [_left_out(texts, lost, flipped)] if lost.size else []
+    header = Header.of(texts[above], key, first, first if has_names else None, used, flipped)
+    row, remarks = int(above[header.row]), _left_out(texts, lost, flipped)
     for below in () if flipped else above[above > row]:
         if block.has_numbers(texts[below], key):  # it may be data with a mistyped time
             title = next(filter(None, texts[below]))
@@ -170,8 +172,13 @@ def _header_rows(texts: Texts, top: int, start: int) -> Ints:
     return np.array([k for k in rows if k == top or (texts[k] != "").any()])
 
 
-def _left_out(texts: Texts, lost: Ints, flipped: bool) -> str:
+def _left_out(texts: Texts, lost: Ints, flipped: bool) -> list[str]:
+    if not lost.size:
+        return []
     noun, title = "column" if flipped else "row", next(filter(None, texts[lost[0]]))
     more = f" and {len(lost) - 1:,} more" if len(lost) > 1 else ""
-    remedy = " If that is a second table, header= picks it." * (len(lost) > 2 and not flipped)
-    return f"Left out as no part of the table: {noun} {lost[0] + 1} ({title!r}){more}." + remedy
+    above = texts[lost[0] - 1]
+    header = lost[0] + (np.count_nonzero(above != "") < 2 or block.has_numbers(above, 0))
+    remedy = f" If that is a second table, header={header} picks it."
+    remedy *= len(lost) > 2 and not flipped
+    return [f"Left out as no part of the table: {noun} {lost[0] + 1} ({title!r}){more}.{remedy}"]

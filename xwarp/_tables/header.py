@@ -19,7 +19,9 @@ class Header(NamedTuple):
     facts: dict[str, list[str]]
 
     @classmethod
-    def of(cls, rows: Texts, key: int, first: int, given: int | None, used: Flags) -> "Header":
+    def of(
+        cls, rows: Texts, key: int, first: int, given: int | None, used: Flags, flipped: bool
+    ) -> "Header":
         """The names are in the `given` row, or else in one from `first` on.
 
         `used` tells which columns hold data.
@@ -43,9 +45,11 @@ class Header(NamedTuple):
 
         names = _carried(titles, key)
         facts: dict[str, list[str]] = {}
-        values = key + 1 + np.flatnonzero(used[key + 1 :])
+        values, lead = key + 1 + np.flatnonzero(used[key + 1 :]), key + 1
         if values.size > 1 and words.names_counter(titles[key]):
-            values = values[int(words.names_time(titles[values[0]])) :]
+            for name in filter(words.names_time, rows[:, values[0]]):
+                lead, names[values[0]] = values[0] + 1, name
+            values = values[values >= lead]
         in_pairs = bool(titles[key]) and titles[key] in titles[key + 1 :]  # a time for each curve
         beyond = ~used & (rows[row] == "")
 
@@ -73,12 +77,14 @@ class Header(NamedTuple):
             cells[key] = "" if in_pairs else cells[key]
             joined = joined_with(cells, k)
             if helps := count(joined) > count(names):
-                names = names[: key + 1] + joined[key + 1 :]
+                names = names[:lead] + joined[lead:]
             name = next(filter(None, cells[key::-1]), "").rstrip(":")
             name = "" if words.names_time(name) or name == titles[key] else name
             groups = 1 < count(cells) < len(values) + bool(name)
             if groups and (helps or all(rows[k, values]) or _is_merged_evenly(rows[k, values])):
                 facts.setdefault(name or "group", cells)
+        if flipped and titles[key] and names != (own := _carried(titles, key)):
+            facts = {titles[key]: own} | facts  # one of several columns that name a curve
         cells = rows[unit_rows[0]] if unit_rows else [""] * len(names)
         return cls(
             row,

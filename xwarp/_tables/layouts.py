@@ -8,7 +8,7 @@ import xarray as xr
 
 from xwarp._messages import listed, warn
 from xwarp._tables import doubts, numbers, series, words
-from xwarp._tables.asides import MAYBE_LONG
+from xwarp._tables.asides import MAYBE_LONG, MAYBE_ROWS
 from xwarp._tables.columns import Columns
 from xwarp._tables.header import numbered
 from xwarp._tables.roles import Roles, find_roles, xy_groups
@@ -62,7 +62,8 @@ def _wide(table: Table, times: list[int] | None, wishes: Wishes) -> Reading:
     roles = find_roles(Columns(table), None, times, values)
     found = _samples(table, roles, None, wishes)
     table, noun = found.table, table.nouns[1]
-    remedy = f"{MAYBE_LONG} Without a {noun} of times, set time='none'."
+    remedy = f"Without a {noun} of times, set time='none'."
+    remedy = remedy if table.flipped else f"{MAYBE_LONG} {MAYBE_ROWS} {remedy}"
     _check_once_each(table, pd.factorize(found.times.values)[0], roles.times, remedy)
     if roles.times:
         doubts.of_time_column(table, roles.times[0], found.times.values, times is not None)
@@ -124,7 +125,13 @@ def _with_labels(table: Table, columns: list[int]) -> tuple[Table, int]:
 
 def _long(table: Table, curve: int, times: list[int] | None, wishes: Wishes) -> Reading:
     values = [table.column(name) for name in wishes.values]
-    roles = find_roles(Columns(table, pd.factorize(table.texts[:, curve])[0]), curve, times, values)
+    curves, labels = pd.factorize(table.texts[:, curve])
+    if len(labels) == len(curves) and sum(map(words.is_time, table.titles)) > 2:
+        raise ValueError(
+            f"Each {table.names[curve]} has a single row, and the header holds times, so this is "
+            "no long table. Set curves='rows' in place of curve=."
+        )
+    roles = find_roles(Columns(table, curves), curve, times, values)
     found = _samples(table, roles, curve, wishes)
     table = found.table
     curves, labels = pd.factorize(table.texts[:, curve])
@@ -210,11 +217,12 @@ def _reading(data: xr.DataArray, found: _Samples, times: list[int], curves: str)
     if not times:
         return Reading(data, f"the {table.nouns[0]}s, counted from 0", curves)
     name, is_header = " ".join(table.names[k] for k in times), table.flipped and times == [0]
+    units = found.times.units or table.units[times[0]]
+    is_numeric = found.times.values.dtype.kind == "f"
     if name and table.header_row >= 0 and not is_header:
+        name, units = words.name_and_unit(name) if is_numeric and not units else (name, units)
         attrs["long_name"] = name
-    if (
-        units := found.times.units or table.units[times[0]]
-    ) and found.times.values.dtype.kind == "f":
+    if units and is_numeric:
         attrs["units"] = units
     source = f"{table.nouns[1]}{'s' * (len(times) > 1)} {listed([table.names[k] for k in times])}"
     return Reading(data, "the header" if is_header else source, curves)

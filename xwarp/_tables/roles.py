@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from xwarp._tables import words
-from xwarp._tables.asides import MAYBE_LONG, value_columns
+from xwarp._tables.asides import MAYBE_LONG, MAYBE_ROWS, value_columns
 from xwarp._tables.columns import Columns
 from xwarp._tables.numbers import each
 from xwarp._tables.table import Table
@@ -64,8 +64,7 @@ def _time_columns(columns: Columns, free: list[int], values: list[int], is_long:
     if named and (is_no_time or not suits(first)) and not words.names_time(table.names[first]):
         return named[:1]
     if not table.flipped and not any(map(words.is_time, pd.unique(table.texts[:, first]))):
-        by_rows = f"{MAYBE_LONG} If each row is a curve, set curves='rows'."
-        remedy = "Choose one with time=." if is_long else by_rows
+        remedy = "Choose one with time=." if is_long else f"{MAYBE_LONG} {MAYBE_ROWS}"
         raise ValueError(f"The column {table.names[first]!r} holds names, not times. {remedy}")
     return [first]
 

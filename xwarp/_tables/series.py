@@ -52,7 +52,9 @@ def described(
         data = data.assign_coords(channel=list(names))
     if len(names) == 1 and names[0]:
         data.name = words.safe_name(names[0])
-        data.attrs |= {} if data.name == names[0] else {"long_name": names[0]}
+        title, unit = words.name_and_unit(names[0])
+        title, units = (title, [unit]) if units[0] in (None, unit) else (names[0], units)
+        data.attrs |= {} if data.name == title else {"long_name": title}
     if len(set(units)) > 1:
         dim = "channel" if "channel" in data.dims else "curve"
         return data.assign_coords(units=(dim, [one or "" for one in units]))

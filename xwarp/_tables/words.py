@@ -189,6 +189,14 @@ def unit_in(text: str) -> str | None:
     return text if _UNITS.fullmatch(unicodedata.normalize("NFKC", text)) else None
 
 
+def name_and_unit(title: str) -> tuple[str, str | None]:
+    """For "Time [h]", "Time" and "h". What is no known unit stays a part of the name."""
+    found = re.fullmatch(r"(.+?)\s*[(\[]\s*([^\d\s].*?)\s*[)\]]", title)
+    if found and (unit_in(found[2]) or found[2].casefold() in SECONDS_IN):
+        return found[1], found[2]
+    return title, None
+
+
 def is_time_unit(text: str) -> bool:
     bare = key(text.strip("[]()"))
     return bare in SECONDS_IN or bool(
