@@ -245,3 +245,10 @@ def test_constant_curves_do_not_carry_the_mean_beyond_the_others(constants):
     alone, mean = (one.warp.structural_mean(ends="free") for one in (data, both))
     assert alone.sel(time=slice(0.7, 1)).isnull().all()
     np.testing.assert_array_equal(mean.isnull(), alone.isnull())
+
+
+@pytest.mark.parametrize("seed", range(100, 106))
+def test_one_curve_that_runs_off_a_loose_end_does_not_take_the_others_along(seed):
+    parts = [bump(0.3, 0.1), bump(0.55, 0.08), bump(0.8, 0.07)]
+    sample = xwarp.simulate(parts, curves=15, samples=101, warps="smooth", amplitude=0.2, seed=seed)
+    assert rms(sample.observed.warp.warps() - sample.warps) < 0.015

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import xwarp
+
 SITES = ["Oslo", "Lima", "Pune"]
 
 
@@ -70,3 +72,11 @@ def test_doubts_reach_the_client_of_a_cluster(peaks):
         data.chunk().warp.warps().compute()
         heard = client.get_events("warn")
     assert b"Curve '3'" in heard[0][1]["message"]
+
+
+def test_an_answer_warns_at_the_users_own_line():
+    twins = xwarp.simulate(lambda t: np.sin(2 * np.pi * t) ** 2, warps="smooth", noise=0.02)
+    fit = twins.observed.warp.fit()
+    with pytest.warns(UserWarning, match="toss-up") as caught:
+        fit.warp.events(at="peak")
+    assert {one.filename for one in caught} == {__file__}

@@ -1,6 +1,7 @@
 """Summaries, figures of answers, and the command's table of curves."""
 
 import os
+import re
 
 import numpy as np
 import openpyxl
@@ -62,6 +63,19 @@ def test_a_workbook_keeps_text_as_text(plate):
     assert book.sheetnames == ["curves", "tests", "pairs"]
     cells = {(cell.value, cell.data_type) for row in book["curves"] for cell in row}
     assert {("=plain", "s"), ("007", "s")} <= cells
+
+
+def test_the_table_has_the_files_units_and_its_whole_numbers(plate, capsys):
+    wide = pd.read_csv("plate.csv", header=[0, 1, 2], index_col=0)
+    wide.columns = pd.MultiIndex.from_arrays(
+        [wide.columns.get_level_values(0), np.arange(16) % 2], names=["Time [h]", "dose"]
+    )
+    wide.to_csv("units.csv")
+    assert main(["fit", "units.csv", "--table", "out.csv", "--by", "dose"]) == 0
+    table = pd.read_csv("out.csv", dtype={"dose": str})
+    assert set(table.dose) == {"0", "1"}
+    np.testing.assert_allclose(table["steepest_rise: time [h]"], plate, atol=0.25)
+    assert re.search(r"groups differ from [\d.]+ to [\d.]+ h", capsys.readouterr().out)
 
 
 def test_a_wrong_group_is_named_and_nothing_is_written(plate, capsys):

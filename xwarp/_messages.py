@@ -72,7 +72,8 @@ class Names:
             )
             for one in slices[:_MOST_SLICES]
         )
-        return " at " + "; ".join(places) + (f" and {rest:,} more slices" if rest > 0 else "")
+        more = f" and {rest:,} more slice{'s' * (rest > 1)}" if rest > 0 else ""
+        return " at " + "; ".join(places) + more
 
 
 @dataclass(frozen=True)
@@ -127,7 +128,7 @@ def warn(message: str) -> None:
     if _is_on_a_cluster():  # where nobody sees a worker's own output
         sys.modules["distributed"].warn(_PREFIX.get() + message)
         return
-    frame, level, ours = inspect.currentframe(), 1, ("xwarp", "contextlib")
+    frame, level, ours = inspect.currentframe(), 1, ("xwarp", "contextlib", "xarray")
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
         frame, level = frame.f_back, level + 1
     warnings.warn(_PREFIX.get() + message, stacklevel=level)

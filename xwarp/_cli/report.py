@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import xarray as xr
 
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import Options
 from xwarp._messages import a_few, spelled
+from xwarp._numerics.runs import runs
 
 
 def roles(data: xr.DataArray, dims: Options, sources: list[str] | None, split: str | None) -> str:
@@ -38,11 +38,12 @@ def tested(tests: xr.Dataset) -> Iterator[str]:
             yield f"{start} < {level:.2g} in {found:,} of {tested:,} slices"
             continue
         flags = ((tests[f"{name}_local_pvalue"] < level) & (pvalue < level)).values
-        edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-        stretches = [_stretch(time.values[first], time.values[stop - 1]) for first, stop in edges]
+        stretches = [_stretch(time[first:stop]) for first, stop in runs(flags)]
         where = f"; groups differ {a_few(stretches)}" if stretches else ""
         yield f"{start} = {float(pvalue):.2g}{where}"
 
 
-def _stretch(first: object, last: object) -> str:
-    return f"at {spelled(first)}" if first == last else f"from {spelled(first)} to {spelled(last)}"
+def _stretch(times: xr.DataArray) -> str:
+    first, last = map(spelled, times.values[[0, -1]])
+    unit = f" {times.units}" if "units" in times.attrs else ""
+    return f"at {first}{unit}" if first == last else f"from {first} to {last}{unit}"

@@ -42,7 +42,7 @@ def write_curves(fit: xr.Dataset, events: xr.Dataset, tests: xr.Dataset | None, 
     table = _frame(columns | {free_name("trust", layout): fits.part(fit, "trust")}, layout)
     facts = [name for name in table if name in events.coords]
     results = table.drop(columns=facts).apply(_rounded)
-    table = pd.concat([table[facts], results.dropna(axis=1, how="all")], axis=1)
+    table = pd.concat([table[facts].apply(_whole), results.dropna(axis=1, how="all")], axis=1)
     if path.suffix.lower() == ".csv":
         return _write_csv(table, path)
     sheets = {"curves": table}
@@ -101,6 +101,11 @@ def _rounded(column: pd.Series) -> pd.Series:
         return column
     size = min(size, 100 * (column.max() - column.min()) or size)
     return column.round(_DIGITS - 1 - int(np.floor(np.log10(size)))) + 0.0
+
+
+def _whole(column: pd.Series) -> pd.Series:
+    """A replicate is 2, and not 2.0."""
+    return column.convert_dtypes() if column.dtype == np.float64 else column
 
 
 def _two_digits(cell: Any) -> Any:

@@ -18,7 +18,8 @@ def groups(left: Axes, right: Axes, answer: xr.Dataset) -> None:
             drawn = _effect(ax, answer, f"{name}_difference", answer[pair].item())
             lower, upper = drawn[f"{name}_difference_band"]
             pvalue = answer[f"{name}_difference_pvalue"].item()
-            drawn.stretches(((lower > 0) | (upper < 0)) & (pvalue < 1 - answer.attrs["confidence"]))
+            differs = ((lower > 0) | (upper < 0)) & (pvalue < 1 - answer.attrs["confidence"])
+            drawn.stretches(differs, "the band leaves out 0")
             ax.set_title(f"{title}: p = {pvalue:.2g}")
         return
     group = answer[answer.attrs["group_dim"]]
@@ -65,5 +66,6 @@ def _effect(ax: Axes, answer: xr.Dataset, name: str, label: str | None = None) -
 
 def _tested(ax: Axes, drawn: AlongTime, answer: xr.Dataset, name: str) -> None:
     if f"{name}_local_pvalue" in answer:  # answers that were saved earlier have none
-        drawn.stretches(drawn[f"{name}_local_pvalue"] < 1 - answer.attrs["confidence"])
+        level = 1 - answer.attrs["confidence"]
+        drawn.stretches(drawn[f"{name}_local_pvalue"] < level, f"p < {level:.2g}")
     ax.set_title(f"{_TITLES[name]}: p = {answer[f'{name}_pvalue'].item():.2g}")

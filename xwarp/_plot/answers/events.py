@@ -14,7 +14,6 @@ _MOST_TICKS = 30
 
 
 def times(left: Axes, right: Axes, answer: xr.Dataset) -> None:
-    """Times that are doubtful or forecast are drawn hollow."""
     curves, events = (answer[answer.attrs[key]] for key in ("curve_dim", "event_dim"))
     axis = TimeAxis.of(answer["event_time_band"], "event_time")
     scale, is_ordered = TimeScale(axis, answer["event_time"]), curves.dtype.kind in "iufM"
@@ -38,6 +37,8 @@ def times(left: Axes, right: Axes, answer: xr.Dataset) -> None:
             ax.set_xticks(places, labels_of(curves), rotation=90, parse_math=False)
     scale.label(left.yaxis, "time of the event")
     right.set_ylabel(axis_label(answer["event_value"], name="value at the event"))
+    if ((answer.get("event_status", 0) > 0) & answer["event_time"].notnull()).any():
+        left.plot([], [], "o", color="0.3", markerfacecolor="w", label="doubtful or forecast")
     legend(left)
 
 

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from xwarp._labels.time import TimeAxis
+from xwarp._numerics.runs import runs
 from xwarp._plot.axes import TimeScale, axis_label, plain_numbers
 from xwarp._typing import Floats
 
@@ -43,10 +44,10 @@ class AlongTime:
             self.at, lower, upper, color=colour, alpha=0.2, linewidth=0, **options
         )
 
-    def stretches(self, flags: Any) -> None:
-        """Black bars along the foot of the axes."""
+    def stretches(self, flags: Any, meaning: str) -> None:
+        """Black bars along the foot of the axes, which its label explains."""
         edges = np.r_[self.at[0], (self.at[1:] + self.at[:-1]) / 2, self.at[-1]]
-        for first, stop in np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(
-            -1, 2
-        ):
+        for first, stop in runs(flags):
             self._ax.axvspan(edges[first], edges[stop], 0, 0.025, color="0.1", linewidth=0)
+        if flags.any():
+            self._ax.set_xlabel(f"{self._ax.get_xlabel()}; bars: {meaning}")
