@@ -94,7 +94,7 @@ def _equate_netcdf(given: Namespace, draft: Path) -> xr.DataArray:
 
 
 def _equate_table(given: Namespace, draft: Path) -> xr.DataArray:
-    cells = read_cells(given.input, given.encoding, given.delimiter, given.sheet)
+    cells = read_cells(given.input, given.encoding, given.delimiter, given.sheet, exact=True)
     table = finding.plain(cells, given.header, [given.score, given.by])
     score, group = table.column(given.score), table.column(given.by)
     table = table.without_codes([score], given.missing or [])
@@ -127,11 +127,11 @@ def _equate_table(given: Namespace, draft: Path) -> xr.DataArray:
         added[row] = (
             ["", ""] if np.isnan(value) else [f"{value:.12g}".replace(".", decimal), f"{place:.0f}"]
         )
-    width = max(len(cells.rows[row]) for row in added if row >= 0)
+    width = max(cells.widths[row] for row in added if row >= 0)
     # Excel needs the byte-order mark to read UTF-8.
     with draft.open("w", encoding="utf-8" if cells.plain_utf8 else "utf-8-sig", newline="") as file:
         writer = csv.writer(file, delimiter=delimiter)
-        for k, row in enumerate(cells.rows):
+        for k, row in enumerate(map(cells.row, range(len(cells.texts)))):
             writer.writerow(
                 [*map(inert, row), *([""] * (width - len(row)) + added[k] if k in added else [])]
             )

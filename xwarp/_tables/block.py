@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
+from sys import intern
 
 import numpy as np
 
@@ -66,7 +67,7 @@ def key_column(below: Texts, passed_over: Sequence[int]) -> int | None:
 
 def data_rows(texts: Texts, key: int) -> Flags:
     # Which digits they are does not matter, and so few cells differ.
-    cells = np.array([text.translate(_ALL_ONES) for text in texts[:, key]], object)
+    cells = each(lambda text: intern(text.translate(_ALL_ONES)), texts[:, key], object)
     is_datum, shapes = each(words.kind, cells, int) >= Kind.TIME, each(words.shape, cells, object)
     for usual, _ in Counter(shapes[is_datum]).most_common(1):
         for row in np.flatnonzero(is_datum & (shapes != usual)):

@@ -5,18 +5,23 @@ import csv
 import io
 import re
 import zipfile
+from array import array
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import lru_cache, partial
 from importlib import import_module
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from xwarp._messages import warn
-from xwarp._tables.limits import MOST_BYTES, MOST_CELLS, check_size
+from xwarp._tables.limits import MOST_BYTES, MOST_CELLS, check_cell_count, check_size
+from xwarp._tables.numbers import Texts
 from xwarp._tables.workbook import read_workbook
+from xwarp._typing import Ints
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,7 +32,7 @@ _MARKS = (
 )
 _DELIMITERS = "\t;|,"  # a tie goes to the earlier, since commas may be decimal marks
 _PIECE = 2**20
-_SHORT = 5  # characters; longer numbers seldom repeat
+_REMEMBERED = 2**19  # texts: more than there are numbers of five characters
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _ZIP = b"PK\x03\x04"
 _PACKERS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ": "lzma"}
@@ -37,19 +42,26 @@ _NOT_TEXT = "Save it as CSV, TSV or xlsx."
 
 @dataclass(frozen=True)
 class Cells:
-    rows: list[list[str]]  # exactly as in the file; row k is line k + 1 of a spreadsheet
+    texts: Texts  # row k is line k + 1 of a spreadsheet; short rows are padded
+    widths: Ints  # of the rows in the file
     delimiter: str | None  # None for a workbook
     plain_utf8: bool = True
 
+    def row(self, k: int) -> list[str]:
+        return list(self.texts[k, : self.widths[k]])
 
-def read_cells(path: Path, encoding: str | None, delimiter: str | None, sheet: str | None) -> Cells:
+
+def read_cells(
+    path: Path, encoding: str | None, delimiter: str | None, sheet: str | None, exact: bool = False
+) -> Cells:
+    """Unless they are to be `exact`, cells lose the blanks around them."""
     check_size(path.stat().st_size, MOST_BYTES, f"{path.name} has", "bytes")
     with path.open("rb") as file:
         content = _up_to_the_limit(file)  # a pipe has no size
     check_size(len(content), MOST_BYTES, f"{path.name} has", "bytes")
     content = _unpacked(content, path.name)
     if content.startswith(_ZIP):
-        return Cells(read_workbook(content, path.name, sheet), None)
+        return Cells(*_gridded(read_workbook(content, path.name, sheet), exact), None)
     if sheet is not None:
         raise ValueError(f"sheet= is for workbooks, and {path.name} is text.")
     encoding = encoding or _find_encoding(content, path.name)
@@ -70,17 +82,16 @@ def read_cells(path: Path, encoding: str | None, delimiter: str | None, sheet: s
     check_size(text.count(delimiter) + text.count("\n"), MOST_CELLS, f"{path.name} has", "cells")
     reader = _reader(text, delimiter)
     try:
-        rows = _shared(reader)
         # Blanks after a delimiter are kept, unless they hide a quote.
-        if f'{delimiter} "' in text and any(cell.startswith(' "') for row in rows for cell in row):
-            rows = _shared(reader := _reader(text, delimiter, skip_blanks=True))
+        hidden = f'{delimiter} "' in text and any(one[:2] == ' "' for row in reader for one in row)
+        texts, widths = _gridded(reader := _reader(text, delimiter, skip_blanks=hidden), exact)
     except csv.Error as error:
         raise ValueError(
             f"Line {reader.line_num} of {path.name} is broken ({error}). Check its quotes."
         ) from None
-    if text.count('"') % 2 and any("\n" in cell.strip() for cell in rows[-1]):
-        raise ValueError(f"A quote in row {len(rows)} of {path.name} is never closed. Remove it.")
-    return Cells(rows, delimiter, encoding == "utf-8")
+    if text.count('"') % 2 and any("\n" in cell.strip() for cell in texts[-1]):
+        raise ValueError(f"A quote in row {len(texts)} of {path.name} is never closed. Remove it.")
+    return Cells(texts, widths, delimiter, encoding == "utf-8")
 
 
 def _up_to_the_limit(stream: IO[bytes]) -> bytes:
@@ -161,10 +172,19 @@ def _guess_code_page(content: bytes, name: str) -> str:
     return encoding
 
 
-def _shared(reader: Iterable[list[str]]) -> list[list[str]]:
-    """Cells with the same short text are one object, which is most of a large table's memory."""
-    first = cache(str)
-    return [[first(cell) if len(cell) <= _SHORT else cell for cell in row] for row in reader]
+def _gridded(rows: Iterable[list[str]], exact: bool) -> tuple[Texts, Ints]:
+    """Cells with the same text are one object, which is most of a large table's memory."""
+    shared, widths = lru_cache(_REMEMBERED)(str if exact else str.strip), array("i")
+    cells: list[str] = []
+    for row in rows:
+        cells += map(shared, row)
+        widths.append(len(row))
+    width, flat = max(widths, default=0), np.array(cells, object)
+    del cells, shared
+    check_cell_count(width * len(widths), "The table has")
+    texts = np.full((len(widths), width), "", object)
+    texts[np.arange(width) < np.array(widths)[:, None]] = flat
+    return texts, np.array(widths, np.intp)
 
 
 def _reader(text: str, delimiter: str, skip_blanks: bool = False) -> Any:

@@ -18,12 +18,17 @@ _CODE = re.compile(
     r"-9+(\.9+)?|-?99(9+|9*\.9+)|-?(32767|32768|65535|8888+|7777+)|-?[\d.]+e\+[23]\d"
 )
 _APART = 3.0  # times the range of the others
+_COMPARED = 2**22  # values
 _TINY = 0.2  # of the median size of a group
 
 
 def of_codes(values: Floats) -> None:
     """A code for missing values is all nines or the like, and lies well outside the others."""
-    distinct = np.unique(values[np.isfinite(values)])
+    finite = np.isfinite(values)
+    ends = values.min(initial=np.inf, where=finite), values.max(initial=-np.inf, where=finite)
+    if not any(_CODE.fullmatch(f"{end:.7g}") for end in ends):
+        return
+    distinct = np.unique(values[finite])
     for rest, end in ((distinct[1:], distinct[:1]), (distinct[:-1], distinct[-1:])):
         if len(rest) < 3 or not _CODE.fullmatch(text := f"{end[0]:.7g}"):
             continue
@@ -39,6 +44,7 @@ def of_codes(values: Floats) -> None:
 
 def of_unlike_curves(values: Floats, names: Sequence[str], noun: str) -> None:
     """`values` are (curve, time)."""
+    values = values[:, :: 1 + values.size // _COMPARED]
     known = np.flatnonzero(np.isfinite(values).sum(axis=1) > 2)
     if len(known) < 4:
         return

@@ -9,7 +9,6 @@ from xwarp._messages import warn
 from xwarp._tables import block, words
 from xwarp._tables.cells import Cells
 from xwarp._tables.header import Header
-from xwarp._tables.limits import check_cell_count
 from xwarp._tables.numbers import Texts
 from xwarp._tables.table import Table
 from xwarp._typing import Ints
@@ -35,7 +34,7 @@ def by_columns(
         return _checked(_all_below(texts, top), cells)
     top = _top_of_header(texts, top) if given is None else top
     below = texts[top + 1 : top + 4, 0].tolist()
-    widths = [len(row) for row in cells.rows[top : top + 2]]
+    widths = cells.widths[top : top + 2]
     if (
         below == ["1", "2", "3"]
         and cells.delimiter
@@ -43,7 +42,7 @@ def by_columns(
         and texts[top + 1, widths[0]]
     ):
         texts[top] = np.roll(texts[top], 1)  # R writes no name above the numbers of its rows
-        cells = replace(cells, rows=[*cells.rows[:top], list(texts[top])])
+        cells = replace(cells, widths=np.r_[cells.widths[:top], texts.shape[1]])
     labels = [k for k, cell in enumerate(texts[top]) if words.key(cell) in map(words.key, curve)]
     if cells.delimiter == " ":
         _line_up(texts, top)
@@ -114,7 +113,7 @@ def _checked(table: Table, cells: Cells) -> Table:
         raise ValueError(f"There are no rows below the header in row {top + 1}.")
     used = np.flatnonzero(filled.any(axis=0) | (np.array(table.titles) != "") & (top >= 0))
     if cells.delimiter and top >= 0 and not table.flipped:
-        for column in used[used >= len(cells.rows[top])]:
+        for column in used[used >= cells.widths[top]]:
             row = filled[:, column].argmax()
             raise ValueError(
                 f"{table.texts[row, column]!r} in row {table.rows[row] + 1}, column {column + 1} "
@@ -125,13 +124,11 @@ def _checked(table: Table, cells: Cells) -> Table:
 
 
 def _grid(cells: Cells, header: int | None) -> Texts:
-    width = max(map(len, cells.rows), default=0)
-    check_cell_count(width * len(cells.rows), "The table has")
-    texts = np.full((len(cells.rows), width), "", dtype=object)
-    for k, row in enumerate(cells.rows):
-        if cells.delimiter == " " and row[1:] and row[0] in ("#", "%"):  # the mark is no column
-            row = [f"{row[0]} {row[1]}", *row[2:]]
-        texts[k, : len(row)] = [cell.strip() for cell in row]
+    texts = np.asarray(np.frompyfunc(str.strip, 1, 1)(cells.texts))
+    if cells.delimiter == " ":  # the mark of a comment is no column
+        for row in texts:
+            if any(row[1:]) and row[0] in ("#", "%"):
+                row[:] = [f"{row[0]} {row[1]}", *row[2:], ""]
     if ((texts != "").sum(axis=1) > 1).sum() < 2:
         raise ValueError(
             "Found no table with two or more rows and columns. Check the file, or set delimiter=."

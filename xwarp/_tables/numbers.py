@@ -21,6 +21,7 @@ Locate = Callable[[int], str]
 A_VALUE = "a number", "Correct it, or name it with missing=. To drop the column, set exclude=."
 A_TIME = "a time", "Write it as a number or as a date like 2024-03-31, or set time_format=."
 
+_AT_ONCE = 2**18  # cells
 _FAILURES = re.compile(r"#(div/0|value|num|ref|name|null)[!?]|ovrflw|over(flow)?", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"([$€£]?)\s?(.*?\d)\s?(%|[^\W\d][\w/^]*|°[CF]?|[$€£]|)")
 
@@ -55,33 +56,43 @@ def without(texts: Texts, codes: Sequence[object]) -> Texts:
     return np.where(each(is_code, texts), "", texts)
 
 
-def empty_failures(texts: Texts, columns: list[int], locate: Locate) -> None:
-    """What a spreadsheet or an instrument writes when it has no number is missing."""
+def failures(texts: Texts, columns: list[int], codes: Sequence[object], locate: Locate) -> Texts:
+    """What a spreadsheet or an instrument wrote when it had no number, unless `codes` has it."""
     cells = (text for k in columns for text in texts[:, k].tolist())
-    if found := {text for text in cells if text[:1] in "#Oo" and _FAILURES.fullmatch(text)}:
-        failed = each(found.__contains__, texts[:, columns])
+    marks = sorted({text for text in cells if text[:1] in "#Oo" and _FAILURES.fullmatch(text)})
+    found = without(np.array(marks, object), codes)
+    if (found := found[found != ""]).size:
+        failed = np.column_stack([np.isin(texts[:, k], found) for k in columns])
         warn(
-            f"{listed(sorted(found))}, first in {locate(int(failed.argmax()))}, "
+            f"{listed(found)}, first in {locate(int(failed.argmax()))}, "
             "is taken for a missing value."
         )
-        texts[:, columns] = np.where(failed, "", texts[:, columns])
+    return np.asarray(found)
 
 
-def find_decimal(texts: Texts, delimiter: str | None, locate: Locate) -> str:
+def find_decimal(texts: Texts, columns: list[int], delimiter: str | None, locate: Locate) -> str:
     """The mark under which all numbers make sense. If both do, the delimiter may settle it.
 
-    `texts` are (row, column), and `locate` counts them row by row.
+    `texts` are (row, column), and `locate` counts those in the `columns` row by row.
     """
-    if not any("," in text or ("." in text and delimiter == ";") for text in map(str, texts.flat)):
+    cells = (text for k in columns for text in texts[:, k].tolist())
+    if not any("," in text or ("." in text and delimiter == ";") for text in cells):
         return "."
-    bare = {text: _bare(text) for text in pd.unique(texts.ravel()) if "," in text or "." in text}
-    dots, commas = ({text for text in bare if NUMBER[mark].fullmatch(bare[text])} for mark in ".,")
-    if dots != commas or not dots:
-        return "." if len(dots) >= len(commas) else ","
-    marked = each(dots.__contains__, texts)
+    either: set[str] = set()
+    for some in np.array_split(texts, 1 + texts.size // _AT_ONCE):
+        distinct = pd.unique(some[:, columns].ravel())
+        bare = {text: _bare(text) for text in distinct if "," in text or "." in text}
+        dots, commas = ({one for one in bare if NUMBER[mark].fullmatch(bare[one])} for mark in ".,")
+        if dots != commas:
+            return "." if len(dots) >= len(commas) else ","
+        either |= dots
+    if not either:
+        return "."
+    texts = texts[:, columns]
+    marked = each(either.__contains__, texts)
     # Beside 610, a 1,200 is more likely to have thousands.
     hundreds = each(lambda text: text.isdecimal() and len(text) == 3, texts[:, marked.any(axis=0)])
-    if delimiter == ";" and not any("." in text for text in dots) and not hundreds.any():
+    if delimiter == ";" and not any("." in text for text in either) and not hundreds.any():
         return ","
     position = int(marked.argmax())
     raise ValueError(

@@ -90,15 +90,15 @@ class Table:
 
     def without_codes(self, columns: list[int], codes: Sequence[object]) -> "Table":
         """With what stands for a missing value emptied, in these columns."""
-        texts = self.texts.copy()
+        codes = [*codes, *numbers.failures(self.texts, columns, codes, self.locate(columns))]
+        texts = self.texts.copy() if codes else self.texts
         for k in columns if codes else ():
             texts[:, k] = numbers.without(texts[:, k], codes)
-        numbers.empty_failures(texts, columns, self.locate(columns))
         return replace(self, texts=texts)
 
     def decimal(self, columns: Sequence[int], given: str | None) -> str:
-        texts = self.texts[:, columns]
-        return given or numbers.find_decimal(texts, self.delimiter, self.locate(columns))
+        locate = self.locate(columns)
+        return given or numbers.find_decimal(self.texts, list(columns), self.delimiter, locate)
 
     def numbers(self, column: int, decimal: str) -> tuple[Floats, str | None]:
         values, units = numbers.numbers(self.texts[:, column], decimal, self.locate([column]))
