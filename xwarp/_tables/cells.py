@@ -7,7 +7,7 @@ import re
 import zipfile
 from array import array
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from importlib import import_module
@@ -175,15 +175,19 @@ def _guess_code_page(content: bytes, name: str) -> str:
 def _gridded(rows: Iterable[list[str]], exact: bool) -> tuple[Texts, Ints]:
     """Cells with the same text are one object, which is most of a large table's memory."""
     shared, widths = lru_cache(_REMEMBERED)(str if exact else str.strip), array("i")
-    cells: list[str] = []
-    for row in rows:
-        cells += map(shared, row)
-        widths.append(len(row))
-    width, flat = max(widths, default=0), np.array(cells, object)
-    del cells, shared
-    check_cell_count(width * len(widths), "The table has")
-    texts = np.full((len(widths), width), "", object)
-    texts[np.arange(width) < np.array(widths)[:, None]] = flat
+
+    def cells() -> Iterator[str]:
+        for row in rows:
+            widths.append(len(row))
+            yield from map(shared, row)
+
+    flat = np.fromiter(cells(), object)
+    shape = len(widths), max(widths, default=0)
+    check_cell_count(shape[0] * shape[1], "The table has")
+    if flat.size == shape[0] * shape[1]:
+        return flat.reshape(shape), np.array(widths, np.intp)
+    texts = np.full(shape, "", object)
+    texts[np.arange(shape[1]) < np.array(widths)[:, None]] = flat
     return texts, np.array(widths, np.intp)
 
 
