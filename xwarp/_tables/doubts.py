@@ -26,9 +26,8 @@ def of_codes(values: Floats) -> None:
     """A code for missing values is all nines or the like, and lies well outside the others."""
     finite = np.isfinite(values)
     ends = values.min(initial=np.inf, where=finite), values.max(initial=-np.inf, where=finite)
-    if not any(_CODE.fullmatch(f"{end:.7g}") for end in ends):
-        return
-    distinct = np.unique(values[finite])
+    some = np.append(values[:: 1 + values.size // _COMPARED], ends)
+    distinct = np.unique(some[np.isfinite(some)])
     for rest, end in ((distinct[1:], distinct[:1]), (distinct[:-1], distinct[-1:])):
         if len(rest) < 3 or not _CODE.fullmatch(text := f"{end[0]:.7g}"):
             continue
