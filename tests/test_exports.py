@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 import xwarp
-from xwarp._tables import limits
+from xwarp._tables import limits, numbers
 
 VALUES = np.array([[1, 4, 9, 3, 2], [2, 3, 8, 7, 1], [1, 2, 5, 9, 4], [3, 1, 2, 8, 6]]) / 4
 TIMES = [0, 5, 10, 15, 20]
@@ -506,3 +506,21 @@ def test_the_time_after_a_counter_keeps_its_own_name(read):
     data, _ = read_and_hear(read, header + rows("{k},{t},{v}"))
     assert_curves(data, ["P X", "P Y", "Q X", "Q Y"])
     assert data.time.attrs == {"long_name": "Time", "units": "s"}
+
+
+def test_a_late_number_settles_the_decimal_mark(read, monkeypatch):
+    monkeypatch.setattr(numbers, "_AT_ONCE", 4)
+    content = "t\ta\tb\n" + "".join(f"{k}\t1,250\t2\n" for k in range(9))
+    with pytest.raises(ValueError, match="'1,250' in row 2, column 'a' has decimals or thousands"):
+        read(content)
+    assert read(content + "9\t0,5\t2\n").sel(curve="a").values.tolist() == [1.25] * 9 + [0.5]
+
+
+def test_repeated_numbers_take_little_memory(read):
+    content = "t," + ",".join(f"c{k}" for k in range(200)) + "\n"
+    content += "".join(f"{k}" + f", {k % 97 / 7:.6f}" * 200 + "\n" for k in range(1000))
+    tracemalloc.start()
+    data = read(content)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 60 * data.size  # a text of its own takes 57 bytes
