@@ -524,3 +524,8 @@ def test_repeated_numbers_take_little_memory(read):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 60 * data.size  # a text of its own takes 57 bytes
+
+
+def test_a_remark_amid_a_single_curve_does_not_end_it(read):
+    data = read("time,signal\n0,1\n1,4\nEvent,injection\n2,9\n3,3\n")
+    assert data.values.tolist() == [[1, 4, 9, 3]]

@@ -149,7 +149,8 @@ def _is_another_header(texts: Texts, row: int, start: int, below: int) -> bool:
     if is_comment(texts[row]) or any(map(words.is_number, names)):
         return False
     is_wide = len(set(names)) > max(np.count_nonzero(texts[start] != "") / 2, 2)
-    heads_next_row = len(set(names)) == len(names) > 1 and all(
+    fewest = 3 if has_numbers(texts[row - 1], -1) else 2  # amid data, two words are a remark
+    heads_next_row = len(set(names)) == len(names) >= fewest and all(
         map(_is_known, texts[row, 1:][texts[below, 1:] != ""])
     )
     is_own = (texts[:start] == texts[row]).all(axis=1).any()
