@@ -1,5 +1,6 @@
 import dask
 import numpy as np
+import pytest
 import xarray as xr
 from scipy.signal import lfilter
 
@@ -40,3 +41,8 @@ def never_computing():
         raise AssertionError("computed")
 
     return dask.config.set(scheduler=refuse)
+
+
+def known_limit(reason):
+    """See "Where xwarp fails" in docs/methods.md."""
+    return pytest.mark.xfail(reason=reason, strict=True)

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import xwarp
-from tests.helpers import bump, mean_error, rms
+from tests.helpers import bump, known_limit, mean_error, rms
 
 SAMPLES = 280
 PEAKS = [bump(0.33, 0.07), bump(0.66, 0.08)]
@@ -21,11 +21,6 @@ RHYTHMS = {
     ),
 }
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-
-def known_limit(reason):
-    """See "Where xwarp fails" in docs/methods.md."""
-    return pytest.mark.xfail(reason=reason, strict=True)
 
 
 TAKEN_FOR_A_RHYTHM = known_limit("waves that keep an almost steady pace pass for a rhythm")
