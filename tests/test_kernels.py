@@ -15,12 +15,16 @@ from xwarp._numerics.spline import fit_splines
 from xwarp._statistics.denoise import denoise
 from xwarp._statistics.moments import Moments
 
-rng = np.random.default_rng(0)
-UNEVEN = np.sort(rng.random(40))
+UNEVEN = np.sort(np.random.default_rng(0).random(40))
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
 
 
 @pytest.mark.parametrize("bandwidth", [1e-7, 0.01, 0.1, 30])
-def test_smoother_is_nadaraya_watson_even_with_gaps(bandwidth):
+def test_smoother_is_nadaraya_watson_even_with_gaps(bandwidth, rng):
     values = rng.normal(size=(2, 1, 40))
     values[1, 0, 5:12] = np.nan
     smoothed = smooth(pack_rows(UNEVEN, values), bandwidth).values[:, 0]
@@ -31,7 +35,7 @@ def test_smoother_is_nadaraya_watson_even_with_gaps(bandwidth):
         )
 
 
-def test_interpolate_is_numpys():
+def test_interpolate_is_numpys(rng):
     at, y = rng.uniform(-0.2, 1.2, 50), rng.normal(size=(3, 40))
     np.testing.assert_allclose(
         interpolate(at, UNEVEN, y), [np.interp(at, UNEVEN, row) for row in y]
@@ -61,13 +65,13 @@ def test_clean_steps_have_a_grain_but_no_noise():
     assert noise_level(pack_rows(time, stairs), grain(stairs)) == 0
 
 
-def test_noise_level_ignores_the_signal():
+def test_noise_level_ignores_the_signal(rng):
     time = np.linspace(0, 1, 200) ** 1.3
     values = 5 * np.sin(9 * time) + rng.normal(0, 0.1, (40, 1, 200))
     assert noise_level(pack_rows(time, values), grain(values))[0] == pytest.approx(0.1, rel=0.06)
 
 
-def test_merged_moments_are_numpys():
+def test_merged_moments_are_numpys(rng):
     values = 1e9 + rng.normal(size=(2, 30, 4))
     values[0, 3:20, 1] = np.nan
     merged = (
@@ -80,7 +84,7 @@ def test_merged_moments_are_numpys():
 
 
 @pytest.mark.parametrize("natural", [False, True])
-def test_spline_solves_its_penalised_least_squares(natural):
+def test_spline_solves_its_penalised_least_squares(natural, rng):
     at, values = rng.random(200), rng.normal(size=200)
     spline = fit_splines(at[None], values[None], np.ones((1, 200)), 10, 2, natural=natural)
     design = BSpline.design_matrix(at, np.arange(-3, 14) / 10, 3).toarray()
@@ -92,7 +96,7 @@ def test_spline_solves_its_penalised_least_squares(natural):
     assert spline.freedom[0] == pytest.approx(np.trace(hat), abs=1e-3)
 
 
-def test_skyline_solves_and_inverts_as_numpy_does():
+def test_skyline_solves_and_inverts_as_numpy_does(rng):
     first = np.array([0, 0, 1, 0, 3, 4, 2, 0])
     inside = (np.arange(8) >= first[:, None]) & np.tri(8, dtype=bool)
     lower = inside * rng.normal(size=(8, 8))
@@ -119,8 +123,9 @@ def test_spline_keeps_a_line_through_a_long_stiff_stretch_of_faint_data(faint):
     np.testing.assert_allclose(spline(at)[0], 1 + at, atol=1e-5)
 
 
-def test_spline_with_autoregressive_errors_is_generalised_least_squares():
+def test_spline_with_autoregressive_errors_is_generalised_least_squares(rng):
     at, values, weights = np.sort(rng.random(80)), rng.normal(size=80), rng.uniform(1, 3, 80)
+    at[[0, -1]] = 0, 1  # cells that no point reaches would be bridged
     carried = np.r_[0, rng.uniform(0, 0.9, 79)]
     spline = fit_splines(at[None], values[None], weights[None], 30, 2, None, carried[None])
     design = BSpline.design_matrix(at, np.arange(-3, 34) / 30, 3).toarray()
