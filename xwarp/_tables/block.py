@@ -9,7 +9,7 @@ from sys import intern
 import numpy as np
 
 from xwarp._tables import words
-from xwarp._tables.numbers import Texts, each
+from xwarp._tables.numbers import Texts, each, is_missing
 from xwarp._tables.words import Kind
 from xwarp._typing import Flags, Ints
 
@@ -150,9 +150,8 @@ def _is_another_header(texts: Texts, row: int, start: int, below: int) -> bool:
         return False
     is_wide = len(set(names)) > max(np.count_nonzero(texts[start] != "") / 2, 2)
     fewest = 3 if has_numbers(texts[row - 1], -1) else 2  # amid data, two words are a remark
-    heads_next_row = len(set(names)) == len(names) >= fewest and all(
-        map(_is_known, texts[row, 1:][texts[below, 1:] != ""])
-    )
+    names_all = not is_missing(texts[row, 1:][texts[below, 1:] != ""]).any()
+    heads_next_row = names_all and len(set(names)) == len(names) >= fewest
     is_own = (texts[:start] == texts[row]).all(axis=1).any()
     return not is_own and (heads_next_row or (is_wide and any(map(words.names_time, names))))
 
@@ -181,7 +180,7 @@ def curve_rows(texts: Texts, top: int, has_header: bool) -> tuple[Ints, Ints]:
         stands_apart = set_off[row] or (parts[1:] and not parts[-1]) or heads[following]
         if not (heads[row] or (stands_apart and not any(map(words.is_number, cells)))):
             parts[-1].append(row)
-        elif (cells == texts[top, first_time:]).all() or sum(map(_is_known, cells)) < 2:
+        elif (cells == texts[top, first_time:]).all() or np.sum(~is_missing(cells)) < 2:
             parts.append([])
         else:
             break
@@ -193,7 +192,3 @@ def curve_rows(texts: Texts, top: int, has_header: bool) -> tuple[Ints, Ints]:
         kept, seen = kept + part, seen | own
     lost = rows[rows > kept[-1]][:1000]
     return np.array(kept), lost[np.array([has_numbers(texts[row], corner) for row in lost], bool)]
-
-
-def _is_known(cell: str) -> bool:
-    return words.kind(cell) != Kind.MISSING
