@@ -529,3 +529,12 @@ def test_repeated_numbers_take_little_memory(read):
 def test_a_remark_amid_a_single_curve_does_not_end_it(read):
     data = read("time,signal\n0,1\n1,4\nEvent,injection\n2,9\n3,3\n")
     assert data.values.tolist() == [[1, 4, 9, 3]]
+
+
+def test_files_may_differ_in_whether_a_name_holds_its_unit(tmp_path):
+    for name, header in ("a", "Time (s),v"), ("b", "time,v"):
+        (tmp_path / f"{name}.csv").write_text(f"{header}\n0,1\n1,2\n2,4\n")
+    with pytest.warns(UserWarning, match="name their times differently"):
+        data = xwarp.read_table(tmp_path)
+    assert data.values.tolist() == [[1, 2, 4]] * 2
+    assert data.time.units == "s"

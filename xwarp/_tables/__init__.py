@@ -9,7 +9,7 @@ import xarray as xr
 
 from xwarp._labels.options import check_choice
 from xwarp._messages import warn
-from xwarp._tables import files, finding
+from xwarp._tables import files, finding, series
 from xwarp._tables.cells import read_cells
 from xwarp._tables.layouts import Reading, Wishes, read_layout
 from xwarp._tables.roles import has_a_row_for_each_curve
@@ -134,10 +134,12 @@ def read(
     given = [Path(source).expanduser() for source in sources]
     paths = files.expanded(given)
     if len(given) == 1 and paths == given:
-        return read_one(paths[0])
-    unwanted = {name for path in paths for name in (path.name, files.stem(path))} & {
-        *wishes.exclude
-    }
-    paths = [path for path in paths if not unwanted & {path.name, files.stem(path)}]
-    wishes = wishes._replace(exclude=[name for name in wishes.exclude if name not in unwanted])
-    return files.read_each(files.expanded(paths), read_one)
+        reading = read_one(paths[0])
+    else:
+        names = {name for path in paths for name in (path.name, files.stem(path))}
+        unwanted = names.intersection(wishes.exclude)
+        paths = [path for path in paths if not unwanted & {path.name, files.stem(path)}]
+        wishes = wishes._replace(exclude=[name for name in wishes.exclude if name not in unwanted])
+        reading = files.read_each(files.expanded(paths), read_one)
+    series.take_units_from_names(reading.data)
+    return reading

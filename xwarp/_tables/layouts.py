@@ -217,12 +217,10 @@ def _reading(data: xr.DataArray, found: _Samples, times: list[int], curves: str)
     if not times:
         return Reading(data, f"the {table.nouns[0]}s, counted from 0", curves)
     name, is_header = " ".join(table.names[k] for k in times), table.flipped and times == [0]
-    units = found.times.units or table.units[times[0]]
-    is_numeric = found.times.values.dtype.kind == "f"
     if name and table.header_row >= 0 and not is_header:
-        name, units = words.name_and_unit(name) if is_numeric and not units else (name, units)
         attrs["long_name"] = name
-    if units and is_numeric:
+    units = found.times.units or table.units[times[0]]
+    if units and found.times.values.dtype.kind == "f":
         attrs["units"] = units
     source = f"{table.nouns[1]}{'s' * (len(times) > 1)} {listed([table.names[k] for k in times])}"
     return Reading(data, "the header" if is_header else source, curves)

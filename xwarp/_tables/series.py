@@ -52,13 +52,19 @@ def described(
         data = data.assign_coords(channel=list(names))
     if len(names) == 1 and names[0]:
         data.name = words.safe_name(names[0])
-        title, unit = words.name_and_unit(names[0])
-        title, units = (title, [unit]) if units[0] in (None, unit) else (names[0], units)
-        data.attrs |= {} if data.name == title else {"long_name": title}
+        data.attrs |= {} if data.name == names[0] else {"long_name": names[0]}
     if len(set(units)) > 1:
         dim = "channel" if "channel" in data.dims else "curve"
         return data.assign_coords(units=(dim, [one or "" for one in units]))
     return data.assign_attrs(units=units[0]) if units[0] else data
+
+
+def take_units_from_names(data: xr.DataArray) -> None:
+    """Of the values and of numeric times, unless the table gave other units."""
+    for one in (one for one in (data, data["time"]) if one.dtype.kind == "f"):
+        title, unit = words.name_and_unit(one.attrs.get("long_name", one.name or ""))
+        if unit and one.attrs.get("units", unit) == unit:
+            one.attrs.update(long_name=title, units=unit)
 
 
 def with_facts(data: xr.DataArray, facts: dict[str, Sequence[str]], decimal: str) -> xr.DataArray:
