@@ -13,7 +13,7 @@ import numpy as np
 import xwarp
 from benchmarks.samples import correlated
 from benchmarks.tools import header, row
-from xwarp._pipeline import plans
+from xwarp._fit import plans
 
 RUNS = int(os.environ.get("RUNS", "500"))
 TARGETS = ("structural_mean", "inverse_mean", "warps")

@@ -9,7 +9,7 @@ from scipy import stats
 
 import xwarp
 from tests.helpers import assert_close, bump, curves, mean_error, never_computing
-from xwarp._statistics.modes import from_linear, to_linear
+from xwarp._answers.shapes.components import from_linear, to_linear
 
 TIME, FINE = np.linspace(0, 1, 81), np.linspace(0, 1, 2001)
 COUNT = 20

@@ -211,7 +211,7 @@ def test_the_command_says_what_it_took_as_time_and_as_curves(peaks, capsys):
 
 
 def test_a_failed_figure_does_not_cost_the_fit(monkeypatch, capsys):
-    monkeypatch.setattr("xwarp._plot.FitPlots.__call__", lambda _: 1 / 0)
+    monkeypatch.setattr("xwarp._accessors.plots.FitPlots.__call__", lambda _: 1 / 0)
     assert run("fit in.nc -o out.nc --plot out.png") == 1
     assert "fit is saved" in capsys.readouterr().err
     assert sorted(os.listdir()) == ["in.nc", "out.nc"]
@@ -252,12 +252,11 @@ def messages(*folders):
                 "_cli/[!e]*.py",
                 "_tables/*.py",
                 "_labels/[dlot]*.py",
-                "_pipeline/*.py",
-                "_statistics/*.py",
+                "_fit/*.py",
                 "_methods/**/*.py",
                 "_numerics/*.py",
-                "_analyses/split/*.py",
-                "_analyses/events.py",
+                "_records/*.py",
+                "_answers/events/answer.py",
             ],
         ),
         ("equate a -o b --score s --by g", ["_cli/equate.py", "_scores/*.py", "_tables/[cnw]*.py"]),

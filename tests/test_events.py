@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 
 import xwarp
 from tests.helpers import assert_close, bump, curves, never_computing, rms
-from xwarp._statistics import event_trends
+from xwarp._answers.studies import theil_sen
 
 DAYS, HOURS = np.arange(0.0, 365, 8), np.linspace(0, 24, 73)
 STARTS = np.random.default_rng(0).normal(120, 9, 20)
@@ -175,8 +175,8 @@ def test_events_of_model_years_have_dates_in_their_calendar():
 @given(st.lists(st.integers(-20, 20), min_size=6, max_size=15), st.integers(1, 3))
 def test_the_trend_is_theil_and_sens(times, replicates):
     covariate, times = np.arange(len(times)) // replicates, times + np.arange(len(times)) / 97
-    study = event_trends.Study(covariate, np.arange(len(times)), np.ones(len(times)), False)
-    found = event_trends.trend(times[None], study, 0.95)
+    study = theil_sen.Study(covariate, np.arange(len(times)), np.ones(len(times)), False)
+    found = theil_sen.trend(times[None], study, 0.95)
     assert found.slope[0] == pytest.approx(stats.theilslopes(times, covariate).slope)
     plain = stats.kendalltau(covariate, times, method="asymptotic").pvalue
     assert plain - 1e-9 <= found.pvalue[0] <= plain + 0.25  # it corrects for continuity

@@ -51,7 +51,7 @@ def test_a_slice_gets_what_it_gets_alone(cells, chunks, threads):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_memory_does_not_grow_with_the_slices(monkeypatch):
-    from xwarp._pipeline import eager
+    from xwarp._fit import eager
 
     def peak(count):
         grid = cell("plain", 0).expand_dims(cell=count).copy()

@@ -5,15 +5,15 @@ from scipy.interpolate import BSpline
 
 from tests import paper
 from tests.helpers import bump, rms
+from xwarp._fit.denoise import denoise
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import pack_rows
 from xwarp._numerics.grain import grain
 from xwarp._numerics.interpolate import interpolate
+from xwarp._numerics.moments import Moments
 from xwarp._numerics.skyline import Envelope, factorise, invert, solve
 from xwarp._numerics.smoothing import noise_level, smooth
 from xwarp._numerics.spline import fit_splines
-from xwarp._statistics.denoise import denoise
-from xwarp._statistics.moments import Moments
 
 UNEVEN = np.sort(np.random.default_rng(0).random(40))
 

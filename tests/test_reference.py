@@ -107,7 +107,7 @@ def test_the_clock_survives(peaks, method, change):
 
 def test_a_reference_learns_nothing(peaks, monkeypatch):
     fit = peaks.warp.fit()
-    monkeypatch.delattr("xwarp._pipeline.plans.learn")
+    monkeypatch.delattr("xwarp._fit.plans.learn")
     assert_close(peaks.warp.warps(reference=fit), fit.warps)
 
 

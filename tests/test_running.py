@@ -152,7 +152,7 @@ def test_one_elastic_fit_shows_progress(monkeypatch, peaks):
 
 
 def test_blas_keeps_to_one_core_and_gets_its_limit_back(monkeypatch, peaks):
-    from xwarp._pipeline import plans
+    from xwarp._fit import plans
 
     def limits():
         return {one["num_threads"] for one in blas._libraries().info()}

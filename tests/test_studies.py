@@ -10,8 +10,8 @@ from scipy import stats
 
 from tests.helpers import assert_close, curves
 from tests.test_answers import planted
-from xwarp._statistics import linear
-from xwarp._statistics.linear.tests import _signs
+from xwarp._answers.studies import linear
+from xwarp._answers.studies.linear.tests import _signs
 
 
 def response(values):

@@ -6,7 +6,7 @@ Importing xwarp adds the ``.warp`` accessor to xarray's DataArrays and Datasets.
 from typing import TYPE_CHECKING
 
 from xwarp import _accessors, tutorial  # noqa: F401
-from xwarp._analyses.simulate import simulate
+from xwarp._simulate import simulate
 from xwarp._tasks.options import set_options
 from xwarp._version import __version__
 

@@ -6,7 +6,7 @@ from typing import Self as _Self
 import numpy as _np
 import xarray as _xr
 
-from xwarp._analyses import estimate as _estimate
+from xwarp._estimators import estimate as _estimate
 from xwarp._labels.options import check_choice as _check_choice
 
 try:
@@ -84,8 +84,8 @@ class Aligner(_base.TransformerMixin, _base.BaseEstimator):
 
     def transform(self, X: _Any) -> _Any:
         """Align each curve of `X` by itself, which learns nothing."""
-        from xwarp._analyses import new_fit
-        from xwarp._analyses.normal import aligned_and_delays
+        from xwarp._answers.new_curves import new_fit
+        from xwarp._answers.new_curves.normal import aligned_and_delays
 
         _validation.check_is_fitted(self)
         X = _validation.validate_data(self, X, reset=False, **_CHECKS)

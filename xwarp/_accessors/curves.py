@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 
 from xwarp._accessors.docs import documented
 from xwarp._accessors.new_curves import NewCurveCalls
-from xwarp._analyses import estimate
-from xwarp._analyses.reference import against
+from xwarp._estimators import estimate
+from xwarp._estimators.reference import against
 from xwarp._labels.options import Options, check_choice
 from xwarp._labels.reference import Reference
-from xwarp._statistics.request import TARGETS
+from xwarp._methods.request import TARGETS
 
 if TYPE_CHECKING:
-    from xwarp._plot import CurvePlots
+    from xwarp._accessors.plots import CurvePlots
 
 
 def _target(of: str, levels: ArrayLike | None) -> str:
@@ -78,7 +78,7 @@ class WarpAccessor(NewCurveCalls):
         >>> round(float(curves.warp.structural_median().max()), 1)
         1.0
         """
-        from xwarp._analyses.median import structural_median
+        from xwarp._answers.shapes.median import structural_median
 
         return structural_median(self._data, options)
 
@@ -192,7 +192,7 @@ class WarpAccessor(NewCurveCalls):
         >>> curves.warp.cluster(2).values
         array([0, 0, 0, 0, 1, 1, 1, 1])
         """
-        from xwarp._analyses.cluster import cluster
+        from xwarp._answers.shapes.cluster import cluster
 
         return cluster(self._data, n, options)
 
@@ -305,7 +305,7 @@ class WarpAccessor(NewCurveCalls):
         """
         if reference is None:
             return estimate.fit(self._data, options, confidence=confidence, kind=kind, seed=seed)
-        from xwarp._analyses import new_fit
+        from xwarp._answers.new_curves import new_fit
 
         if (confidence, kind, seed) != (0.95, "pointwise", 0):
             raise ValueError(
@@ -340,7 +340,7 @@ class WarpAccessor(NewCurveCalls):
         >>> position.differentiate("time").warp.apply(position.warp.warps()).dims
         ('curve', 'time')
         """
-        from xwarp._analyses.apply import apply
+        from xwarp._estimators.apply import apply
 
         return apply(self._data, warps, time_dim, method)
 
@@ -385,7 +385,7 @@ class WarpAccessor(NewCurveCalls):
         >>> daily.warp.split(by="year").shape
         (10, 366)
         """
-        from xwarp._analyses.split import split
+        from xwarp._records.split import split
 
         return split(self._data, by, start_month, at, keep_incomplete, time_dim)
 
@@ -399,6 +399,6 @@ class WarpAccessor(NewCurveCalls):
         >>> xwarp.simulate().observed.warp.plot.warps(method="nearest").get_title()
         'Warps'
         """
-        from xwarp._plot import CurvePlots
+        from xwarp._accessors.plots import CurvePlots
 
         return CurvePlots(self._data)

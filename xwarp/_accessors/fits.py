@@ -10,7 +10,7 @@ from xwarp._labels import fits, geometries
 from xwarp._messages import warn
 
 if TYPE_CHECKING:
-    from xwarp._plot import FitPlots
+    from xwarp._accessors.plots import FitPlots
 
 Fact = Hashable | xr.DataArray
 
@@ -51,7 +51,7 @@ class FitAccessor:
         30 curves of 101 samples; method: elastic
         Curves are typically early or late by ...
         """
-        from xwarp._analyses.summary import summary
+        from xwarp._answers.overview.summary import summary
 
         return summary(self._fit)
 
@@ -94,7 +94,7 @@ class FitAccessor:
         >>> events.event_time.dims, int(events.event_status.max())
         (('curve', 'event'), 0)
         """
-        from xwarp._analyses.events import events
+        from xwarp._answers.events.answer import events
 
         return events(self._fit, at, within, forecast)
 
@@ -130,7 +130,7 @@ class FitAccessor:
         >>> bool(tests.amplitude_pvalue < 0.05), bool(tests.timing_pvalue < 0.05)
         (True, False)
         """
-        from xwarp._analyses.compare import compare
+        from xwarp._answers.studies.compare import compare
 
         return compare(self._fit, by, subject, pairs)
 
@@ -176,7 +176,7 @@ class FitAccessor:
         >>> bool(fit.warp.events(at="peak").warp.trend(along="curve").pvalue < 0.05)
         False
         """
-        from xwarp._analyses import event_trend, trend
+        from xwarp._answers.studies import event_trend, trend
 
         if self._dataset.attrs.get("xwarp_answer") == "events":
             return event_trend.trend(self._dataset, along, subject, serial, since)
@@ -211,7 +211,7 @@ class FitAccessor:
         >>> (found.amplitude_pvalue < 0.01).values
         array([ True, False])
         """
-        from xwarp._analyses.regress import regress
+        from xwarp._answers.studies.regress import regress
 
         return regress(self._fit, formula, subject)
 
@@ -237,7 +237,7 @@ class FitAccessor:
         >>> fit.warp.tolerance(coverage=0.9).aligned_range.dims
         ('bound', 'time')
         """
-        from xwarp._analyses.normal import tolerance
+        from xwarp._answers.new_curves.normal import tolerance
 
         return tolerance(self._fit, coverage, subject)
 
@@ -265,7 +265,7 @@ class FitAccessor:
         >>> round(float(fit.warp.modes(2).amplitude_share.sum()), 1)  # two heights vary
         1.0
         """
-        from xwarp._analyses.modes import modes
+        from xwarp._answers.shapes.modes import modes
 
         return modes(self._fit, n)
 
@@ -321,7 +321,7 @@ class FitAccessor:
         >>> list(both.warp.apply(position.warp.warps()))
         ['position', 'speed']
         """
-        from xwarp._analyses.apply import apply_to_all
+        from xwarp._estimators.apply import apply_to_all
 
         return apply_to_all(self._dataset, warps, time_dim, method)
 
@@ -343,7 +343,7 @@ class FitAccessor:
         >>> round(float(report.phase_share), 2)
         1.0
         """
-        from xwarp._analyses.diagnostics import diagnostics
+        from xwarp._answers.shapes.diagnostics import diagnostics
 
         if fits.has(self._fit, "weights") or fits.has(self._fit, "subject"):
             warn("Diagnostics count all curves alike, whatever their weights and subjects.")
@@ -362,6 +362,6 @@ class FitAccessor:
         >>> len(xwarp.simulate().observed.warp.fit().warp.plot().axes)
         5
         """
-        from xwarp._plot import FitPlots
+        from xwarp._accessors.plots import FitPlots
 
         return FitPlots(self._dataset)

@@ -6,7 +6,7 @@ import xarray as xr
 
 from xwarp._accessors.docs import documented
 from xwarp._accessors.scores import ScoreCalls
-from xwarp._analyses.score import score
+from xwarp._answers.new_curves.score import score
 from xwarp._labels.options import Options
 
 
@@ -41,7 +41,7 @@ class NewCurveCalls(ScoreCalls):
         >>> bool(halved.amplitude_percentile > 95), bool(halved.outside.any())
         (True, True)
         """
-        from xwarp._analyses.normal import assess
+        from xwarp._answers.new_curves.normal import assess
 
         return assess(self._data, reference, coverage, options)
 
@@ -73,7 +73,7 @@ class NewCurveCalls(ScoreCalls):
         >>> running.warp.predict(reference=curves[1:].warp.fit()).predicted.shape
         (1, 101)
         """
-        from xwarp._analyses.predict import predict
+        from xwarp._answers.new_curves.predict import predict
 
         return predict(self._data, reference, confidence, options)
 
@@ -100,7 +100,7 @@ class NewCurveCalls(ScoreCalls):
         >>> bool(curves.warp.validate().skill > 0.1)
         True
         """
-        from xwarp._analyses.validate import validate
+        from xwarp._answers.new_curves.validate import validate
 
         return validate(self._data, seed, options)
 

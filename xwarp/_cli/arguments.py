@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from xwarp._methods import METHODS
-from xwarp._statistics.request import END_OPTIONS, KINDS
+from xwarp._methods.request import END_OPTIONS, KINDS
 from xwarp._version import __version__
 
 OUTPUTS = ("output", "table", "mean_csv", "events_csv", "plot")

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xwarp._answers.events.timing import STATUSES
 from xwarp._labels import fits
 from xwarp._labels.layout import Layout
 from xwarp._labels.results import free_name
 from xwarp._messages import spelled
-from xwarp._statistics.events import STATUSES
 from xwarp._tables import words
 
 _OF_EVENTS = ("time", "time_band", "value", "rate", "integral", "date", "status")

@@ -19,7 +19,7 @@ from xwarp._labels.options import (
 from xwarp._labels.plain import with_plain_numbers
 from xwarp._labels.results import descriptive_attrs, free_name, new_coords, time_variable, variable
 from xwarp._labels.time import TimeAxis
-from xwarp._statistics.request import FIT, Request
+from xwarp._methods.request import FIT, Request
 from xwarp._version import __version__
 
 _PROVENANCE = ("source", "references", "license", "comment")

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xwarp._fit.blocks import Sample
+from xwarp._fit.subjects import Subjects
 from xwarp._labels.cf import as_dates
 from xwarp._labels.dimensions import Roles, find_roles, listing
 from xwarp._labels.facts import Groups, balanced, checked_weights, fact_of
@@ -17,8 +19,6 @@ from xwarp._labels.plain import with_plain_numbers
 from xwarp._labels.time import TimeAxis
 from xwarp._labels.units import in_units
 from xwarp._messages import Names, spelled
-from xwarp._pipeline.blocks import Sample
-from xwarp._statistics.subjects import Subjects
 from xwarp._typing import Floats, Ints
 
 # Curves with so few times of their own get a finer grid, as far as all their times together allow.

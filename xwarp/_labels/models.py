@@ -13,10 +13,10 @@ from xwarp._labels.layout import Layout
 from xwarp._labels.matching import same_labels
 from xwarp._labels.results import free_name, time_variable
 from xwarp._messages import spelled
-from xwarp._statistics.request import Shelf
+from xwarp._methods.request import Shelf
 
 if TYPE_CHECKING:
-    from xwarp._pipeline.stored import Stored
+    from xwarp._fit.stored import Stored
 
 Named = dict[Hashable, Any]
 
@@ -79,7 +79,7 @@ def own_dims(model: xr.Dataset) -> list[Hashable]:
 
 def stored(model: xr.Dataset, new: Layout) -> "Stored":
     """For the batch slices and channels of the new curves, and on their time scale."""
-    from xwarp._pipeline.stored import DAMAGED, Stored
+    from xwarp._fit.stored import DAMAGED, Stored
 
     batch = {dim: new.data.sizes[dim] for dim in new.batch_dims}
     model = same_labels(model, new.data, [*batch, new.channel_dim], "reference")

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xwarp._labels.time import TimeAxis
 from xwarp._methods import METHODS
-from xwarp._statistics.request import END_OPTIONS, KINDS, Request
+from xwarp._methods.request import END_OPTIONS, KINDS, Request
 from xwarp._typing import Floats
 
 FORMAT = 3

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from xwarp._fit.blocks import Sample
 from xwarp._labels import fits, models
 from xwarp._labels.layout import Layout
 from xwarp._labels.matching import same_labels
 from xwarp._labels.options import Options, dimensions_in
 from xwarp._labels.units import units_of
 from xwarp._messages import warn
-from xwarp._pipeline.blocks import Sample
 from xwarp._typing import Floats
 
 if TYPE_CHECKING:
-    from xwarp._pipeline.stored import Stored
+    from xwarp._fit.stored import Stored
 
 Reference = xr.Dataset | xr.DataArray
 

@@ -11,7 +11,7 @@ from xwarp._labels.cf import converted, is_in_memory, with_links
 from xwarp._labels.layout import Layout
 from xwarp._labels.units import squared, units_of
 from xwarp._methods import METHODS
-from xwarp._statistics.request import AXES, ENDS, Request
+from xwarp._methods.request import AXES, ENDS, Request
 
 _DESCRIPTIVE = ("long_name", "standard_name", "units")
 _CHOICES = {"method": tuple(METHODS), "ends": ENDS}

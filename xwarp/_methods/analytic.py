@@ -12,12 +12,12 @@ from scipy.interpolate import BSpline
 
 from xwarp._methods.model import Match, Model, Size, Unwarped
 from xwarp._methods.pilot import Pilot
+from xwarp._methods.request import Request
+from xwarp._methods.survey import varying_rows
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.smoothing import smooth
-from xwarp._statistics.request import Request
-from xwarp._statistics.survey import varying_rows
 from xwarp._tasks.threads import stop_if_cancelled
 from xwarp._typing import Floats
 

@@ -6,8 +6,8 @@ from xwarp._methods import linear, load
 from xwarp._methods.model import Learned
 from xwarp._methods.pauses import scatters_pauses
 from xwarp._methods.pilot import Pilot
-from xwarp._statistics.request import Request
-from xwarp._statistics.survey import Survey
+from xwarp._methods.request import Request
+from xwarp._methods.survey import Survey
 from xwarp._typing import Flags, Ints
 
 _SHORT = 0.95  # of the longest span, and of the longer curves' mean rise

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from xwarp._methods import METHODS
+from xwarp._methods.request import Request
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.monotone import crossing_times, monotonise
 from xwarp._numerics.smoothing import is_noisy, root_mean_square, smooth
-from xwarp._statistics.request import Request
 from xwarp._typing import Floats
 
 _CANDIDATES = 6

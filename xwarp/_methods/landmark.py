@@ -9,8 +9,8 @@ import numpy as np
 
 from xwarp._methods.model import Match, Model, Size
 from xwarp._methods.pilot import Pilot
+from xwarp._methods.request import Request
 from xwarp._numerics.curves import Curves
-from xwarp._statistics.request import Request
 from xwarp._typing import Floats
 
 _ROUNDS = 30

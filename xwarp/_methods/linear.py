@@ -11,13 +11,13 @@ import numpy as np
 
 from xwarp._methods.model import Learned, Match, Model, Size, Unwarped
 from xwarp._methods.pilot import Pilot
+from xwarp._methods.request import Request
+from xwarp._methods.survey import NEGLIGIBLE_STEPS, Survey, describe
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.interpolate import interpolate
+from xwarp._numerics.moments import Moments
 from xwarp._numerics.monotone import crossing_times, monotonise
 from xwarp._numerics.smoothing import smooth
-from xwarp._statistics.moments import Moments
-from xwarp._statistics.request import Request
-from xwarp._statistics.survey import NEGLIGIBLE_STEPS, Survey, describe
 from xwarp._typing import Floats, Ints
 
 # Levels sit this far off a plateau, so that its start and its end are each matched.

@@ -6,9 +6,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from xwarp._methods.pilot import Pilot
+from xwarp._methods.request import Request
+from xwarp._methods.verdicts import OwnWarps, Uncertainty, Verdict
 from xwarp._numerics.curves import Curves
-from xwarp._statistics.clock import OwnWarps, Uncertainty, Verdict
-from xwarp._statistics.request import Request
 from xwarp._typing import Flags, Floats, Ints
 
 

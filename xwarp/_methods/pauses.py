@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from xwarp._methods.survey import Survey
 from xwarp._numerics.monotone import crossing_times
-from xwarp._statistics.survey import Survey
 from xwarp._typing import Flags, Ints
 
 _LEVELS, _CURVES = 32, 9

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from xwarp._methods.bandwidth import choose_bandwidths
+from xwarp._methods.request import Request
+from xwarp._methods.survey import Survey
 from xwarp._numerics.batches import alike
 from xwarp._numerics.curves import Curves, join
 from xwarp._numerics.grain import grain
 from xwarp._numerics.smoothing import noise_level
-from xwarp._statistics.request import Request
-from xwarp._statistics.survey import Survey
 from xwarp._typing import Flags, Floats, Ints
 
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from xwarp._methods.model import Match, Model, Size, Unwarped
 from xwarp._methods.pilot import Pilot
+from xwarp._methods.request import Request
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import Curves
+from xwarp._numerics.moments import Moments
 from xwarp._numerics.sliding import Overlap
 from xwarp._numerics.smoothing import smooth
-from xwarp._statistics.moments import Moments
-from xwarp._statistics.request import Request
 from xwarp._typing import Floats
 
 _LARGEST_SHIFT = 0.35  # of the span

@@ -11,8 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, CenteredNorm, Normalize
 from matplotlib.figure import Figure
 
-from xwarp._analyses.summary import grades
-from xwarp._labels import fits
 from xwarp._labels.cf import as_dates
 from xwarp._messages import listed
 from xwarp._plot.axes import axis_label, keep_text_literal, labels_of, plain_numbers
@@ -51,7 +49,7 @@ def draw_maps(result: xr.Dataset, name: Hashable, ax: Axes | None = None, **opti
     for k, panel in enumerate(axes):
         one = result.isel(dict.fromkeys(rest, k))
         has_dots = name == "slope" and "qvalue" in one
-        _draw(
+        draw_map(
             panel,
             one[name],
             one["qvalue"] < 1 - one.attrs["confidence"] if has_dots else None,
@@ -65,34 +63,9 @@ def draw_maps(result: xr.Dataset, name: Hashable, ax: Axes | None = None, **opti
     return figure
 
 
-def draw_grades(fit: xr.Dataset) -> Figure:
-    """The overview of many slices: as maps, or else along their one dimension."""
-    found, layout = grades(fit), fits.layout_of(fit)
-    found = found.squeeze().compute()
-    figure, axes = plt.subplots(
-        1, len(found), figsize=(4.5 * len(found), 3.7), layout="constrained"
-    )
-    for ax, (name, data) in zip(axes, found.items(), strict=True):
-        limits = {"vmin": 0.0} | ({} if name == "timing_spread" else {"vmax": 1.0})
-        if data.ndim == 2:
-            _draw(ax, data, None, limits)
-        else:
-            along = (
-                data[data.dims[0]]
-                if data.ndim == 1
-                else xr.DataArray(range(data.size), name="slice")
-            )
-            ax.plot(along if along.dtype.kind in "iufM" else labels_of(along), np.ravel(data), ".")
-            ax.set(xlabel=axis_label(along), ylabel=axis_label(data))
-            ax.update_datalim([(ax.dataLim.x0, one) for one in limits.values()])
-            ax.autoscale_view()
-        ax.set_title(str(name).replace("_", " ").capitalize())
-        keep_text_literal(ax)
-    figure.suptitle(f"{found['reliability'].size:,} slices of {len(layout.names):,} curves")
-    return figure
-
-
-def _draw(ax: Axes, data: xr.DataArray, dots: xr.DataArray | None, options: dict[str, Any]) -> None:
+def draw_map(
+    ax: Axes, data: xr.DataArray, dots: xr.DataArray | None, options: dict[str, Any]
+) -> None:
     north, east = data.dims
     if str(north).lower() in _EASTWARD or str(east).lower() in _NORTHWARD:
         north, east = east, north

@@ -7,10 +7,10 @@ from xwarp._methods.elastic.matching import Elastic
 from xwarp._methods.elastic.model import UNKNOWN, Ends, Limits, Noise, Sizes, Template, Units, Warps
 from xwarp._methods.elastic.search import slope_units, slopes
 from xwarp._methods.pilot import Pilot
+from xwarp._methods.request import Request
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.grain import rounding_variance
 from xwarp._numerics.smoothing import smooth
-from xwarp._statistics.request import Request
 from xwarp._typing import Flags
 
 

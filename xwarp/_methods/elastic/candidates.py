@@ -9,9 +9,9 @@ from xwarp._methods.elastic import constants, resolution, rhythm, starts, units
 from xwarp._methods.elastic.blank import blank_model
 from xwarp._methods.elastic.update import Estimate, Report, first_estimate
 from xwarp._methods.pilot import Pilot
+from xwarp._methods.request import Request
 from xwarp._numerics.batches import joined, take
 from xwarp._numerics.curves import Curves
-from xwarp._statistics.request import Request
 from xwarp._typing import Flags, Floats, Ints
 
 

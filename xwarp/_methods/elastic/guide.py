@@ -10,11 +10,11 @@ from xwarp._methods.elastic.anchors import find_anchors
 from xwarp._methods.elastic.matching import Elastic
 from xwarp._methods.elastic.model import Ends, Limits, Noise, Sizes, Template, Warps
 from xwarp._methods.elastic.search import slope_units, slopes
+from xwarp._methods.request import Request
 from xwarp._numerics.curves import pack_rows
 from xwarp._numerics.grain import grain, rounding_variance
 from xwarp._numerics.smoothing import smooth
 from xwarp._numerics.spline import fit_splines, knot_values
-from xwarp._statistics.request import Request
 from xwarp._typing import Floats
 
 _POINTS, _CELLS, _NODES = 101, 66, 41

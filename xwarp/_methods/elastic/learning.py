@@ -16,9 +16,9 @@ from xwarp._methods.elastic.multistart import Multistart
 from xwarp._methods.elastic.update import Estimate, improve
 from xwarp._methods.model import Learned, Unwarped
 from xwarp._methods.pilot import Pilot
+from xwarp._methods.request import Request
 from xwarp._numerics.batches import alike, joined, take
 from xwarp._numerics.curves import Curves
-from xwarp._statistics.request import Request
 from xwarp._typing import Flags, Floats, Ints
 
 

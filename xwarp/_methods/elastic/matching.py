@@ -16,11 +16,11 @@ from xwarp._methods.elastic.samples import predict
 from xwarp._methods.elastic.warps import continued, continued_count
 from xwarp._methods.model import Match, Size
 from xwarp._methods.pilot import Pilot
+from xwarp._methods.request import Request
+from xwarp._methods.survey import varying_rows
+from xwarp._methods.verdicts import Uncertainty, Verdict
 from xwarp._numerics.batches import take
 from xwarp._numerics.curves import Curves
-from xwarp._statistics.clock import Uncertainty, Verdict
-from xwarp._statistics.request import Request
-from xwarp._statistics.survey import varying_rows
 from xwarp._tasks.threads import run_all
 from xwarp._typing import Floats, Ints
 

@@ -13,9 +13,9 @@ from xwarp._methods.elastic.refine import Solution, Start, refine
 from xwarp._methods.elastic.template import first_template, next_template, with_template
 from xwarp._methods.elastic.variances import total
 from xwarp._methods.elastic.warps import recentre
+from xwarp._methods.request import Request
 from xwarp._numerics.batches import mapped, where
 from xwarp._numerics.curves import Curves
-from xwarp._statistics.request import Request
 from xwarp._typing import Flags, Floats
 
 

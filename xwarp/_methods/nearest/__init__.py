@@ -13,15 +13,15 @@ from typing import ClassVar
 
 import numpy as np
 
+from xwarp._methods.levels import Scale
 from xwarp._methods.model import Match, Model, Size
 from xwarp._methods.nearest.steps import Steps
 from xwarp._methods.pilot import Pilot
+from xwarp._methods.request import Request
+from xwarp._methods.verdicts import OwnWarps
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.monotone import monotonise
 from xwarp._numerics.smoothing import smooth
-from xwarp._statistics.clock import OwnWarps
-from xwarp._statistics.inverse import Scale
-from xwarp._statistics.request import Request
 from xwarp._typing import Flags, Floats
 
 

@@ -1,0 +1,163 @@
+"""Figures of curves and fits."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from math import prod
+from typing import Any
+
+import matplotlib.pyplot as plt
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from xwarp._answers.figures import ANSWERS, draw_answer
+from xwarp._answers.overview import panels
+from xwarp._answers.overview.grades import draw_grades
+from xwarp._answers.overview.views import View, views_of
+from xwarp._estimators import estimate
+from xwarp._labels import fits
+from xwarp._labels.layout import Layout
+from xwarp._labels.options import check_names
+from xwarp._plot.axes import keep_text_literal, legend
+from xwarp._plot.maps import draw_maps
+from xwarp._plot.rows import MOST_SLICES
+from xwarp._scores.figure import distributions
+
+Panel = Callable[[Axes, View], None]
+_OVERVIEW: dict[str, Panel] = {
+    "c": panels.curves,
+    "a": panels.aligned,
+    "d": panels.delays,
+    "m": panels.mean,
+    "s": panels.distances,
+}
+
+
+class _Plots:
+    """An overview, and single panels that take ``ax=`` and return their axes.
+
+    On a DataArray, each call takes the options of ``fit``. Channels and batch slices get a row
+    each in the overview and a colour each in a panel, six at most. The overview of more
+    slices shows how good their fits are. ``hue=`` colours the curves by a coordinate.
+    """
+
+    def __call__(self, **options: Any) -> Figure:
+        """Draw the overview, in which outliers and doubtful curves are marked."""
+        hue = options.pop("hue", None)
+        layout, fit = self._source(options, needs_fit=True)
+        if (
+            fit is not None
+            and prod(layout.data.sizes[dim] for dim in layout.batch_dims) > MOST_SLICES
+        ):
+            return draw_grades(fit)
+        views, title = views_of(layout, fit, hue)
+        if len(views) == 1:
+            figure, named = plt.subplot_mosaic(
+                "ccaadd;mmmmss", figsize=(12, 7), layout="constrained"
+            )
+            rows = [[named[key] for key in _OVERVIEW]]
+        else:
+            figure, rows = plt.subplots(
+                len(views), 5, figsize=(17, 3 * len(views)), layout="constrained"
+            )
+        for view, row in zip(views, rows, strict=True):
+            marked = replace(view, name="", colour="C0", marked=True)
+            for panel, ax in zip(_OVERVIEW.values(), row, strict=True):
+                panel(ax, marked)
+                keep_text_literal(ax)
+            row[1].sharey(row[0])
+            if len(views) > 1:
+                row[0].set_ylabel(f"{view.name}\n{row[0].get_ylabel()}")
+        if views[0].hue:
+            views[0].hue.explain(rows[0][2])
+        if title:
+            figure.suptitle(title)
+        return figure
+
+    def curves(self, *, ax: Axes | None = None, **options: Any) -> Axes:
+        """Draw the observed curves."""
+        return self._draw(panels.curves, ax, options)
+
+    def aligned(self, *, ax: Axes | None = None, **options: Any) -> Axes:
+        """Draw the curves on structural time."""
+        return self._draw(panels.aligned, ax, options)
+
+    def warps(self, *, ax: Axes | None = None, **options: Any) -> Axes:
+        """Draw structural time against observed time."""
+        return self._draw(panels.warps, ax, options)
+
+    def mean(self, *, ax: Axes | None = None, **options: Any) -> Axes:
+        """Draw the structural mean with its band, beside the pointwise mean."""
+        return self._draw(panels.mean, ax, options)
+
+    def inverse(self, *, ax: Axes | None = None, **options: Any) -> Axes:
+        """Draw the inverse mean with its band."""
+        return self._draw(panels.inverse, ax, options)
+
+    def _draw(self, panel: Panel, ax: Axes | None, options: dict[str, Any]) -> Axes:
+        hue = options.pop("hue", None)
+        views, title = views_of(*self._source(options, panel is not panels.curves), hue)
+        if ax is None:
+            ax = plt.subplots(layout="constrained")[1]
+        for view in views:
+            panel(ax, view)
+        if views[0].hue:
+            views[0].hue.explain(ax)
+        elif len(views) > 1:
+            handles = [plt.Line2D([], [], color=view.colour, label=view.name) for view in views]
+            legend(ax, handles=handles, title=title)
+        keep_text_literal(ax)
+        return ax
+
+    def _source(self, options: dict[str, Any], needs_fit: bool) -> tuple[Layout, xr.Dataset | None]:
+        raise NotImplementedError
+
+
+class FitPlots(_Plots):
+    __doc__ = _Plots.__doc__
+
+    def __init__(self, fit: xr.Dataset) -> None:
+        self._fit = fit
+
+    def __call__(self, **options: Any) -> Figure:
+        """Draw a fit's overview, or the answer to a question."""
+        if self._fit.attrs.get("xwarp_answer") in ANSWERS and not options:
+            return draw_answer(self._fit)
+        return super().__call__(**options)
+
+    def map(self, name: Hashable, *, ax: Axes | None = None, **options: Any) -> Figure:
+        """Draw a variable over two batch dimensions. `options` are those of ``pcolormesh``."""
+        return draw_maps(self._fit, name, ax, **options)
+
+    def _source(self, options: dict[str, Any], needs_fit: bool) -> tuple[Layout, xr.Dataset | None]:
+        fit = fits.current(self._fit)
+        if options:
+            raise TypeError(f"A fit is drawn as it is. Pass {', '.join(options)} to da.warp.fit().")
+        return fits.layout_of(fit), fit
+
+
+class CurvePlots(_Plots):
+    __doc__ = _Plots.__doc__
+
+    def __init__(self, data: xr.DataArray) -> None:
+        self._data = data
+
+    def map(self, *, ax: Axes | None = None, **options: Any) -> Figure:
+        """Draw this result over two batch dimensions. `options` are those of ``pcolormesh``."""
+        name = self._data.name or "value"
+        return draw_maps(xr.Dataset({name: self._data}), name, ax, **options)
+
+    def ecdf(self, *, by: Hashable, dim: Hashable | None = None) -> Figure:
+        """Draw the groups' distribution functions beside the structural one."""
+        return distributions(self._data, by, dim)
+
+    def _source(self, options: dict[str, Any], needs_fit: bool) -> tuple[Layout, xr.Dataset | None]:
+        band = {
+            name: options.pop(name) for name in ("confidence", "kind", "seed") if name in options
+        }
+        estimator: Any = options
+        check_names(estimator)
+        if not needs_fit:
+            return Layout.of(self._data, estimator, single=True), None
+        fit = estimate.fit(self._data, estimator, **band)
+        return fits.layout_of(fit), fit

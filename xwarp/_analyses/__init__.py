@@ -1,1 +1,0 @@
-"""The work behind each public call, one call a file."""

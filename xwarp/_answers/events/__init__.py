@@ -1,0 +1,1 @@
+"""When each curve passes an event. Start at `answer.py`."""

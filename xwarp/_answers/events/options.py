@@ -1,0 +1,152 @@
+"""The events that a user asks for: names, times and windows."""
+
+import re
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xwarp._answers.events.features import NAMED, Feature
+from xwarp._labels import cf
+from xwarp._labels.layout import Layout
+from xwarp._labels.matching import same_labels
+from xwarp._labels.options import check_choice
+from xwarp._labels.plain import with_plain_numbers
+from xwarp._labels.units import in_units
+from xwarp._messages import spelled
+from xwarp._numerics.interpolate import ROUNDING
+from xwarp._typing import Floats
+
+_THRESHOLD = re.compile(r"(rise|fall)[ _]*(-?[\d.]+) *(%?)")
+_EXAMPLES = (*NAMED, "rise 50%", "fall 50%")
+
+
+class Wanted(NamedTuple):
+    labels: list[Any]
+    features: list[Feature | None]  # None for a given time
+    # Scaled, along the events and perhaps batch dimensions.
+    times: xr.Variable
+    starts: xr.Variable  # of the windows
+    ends: xr.Variable
+
+
+def read_events(at: Any, within: Any, layout: Layout, grid: Floats, dim: Hashable) -> Wanted:
+    labels, entries = _entries(at, layout)
+    if not entries:
+        raise ValueError(f"at= is empty. Give structural times, or some of {list(_EXAMPLES)}.")
+    features, rows = [], []
+    for entry in entries:
+        entry, *window = entry if _has_window(entry) else (entry,)
+        features.append(feature := _feature(entry, layout))
+        time = xr.Variable((), np.nan) if feature else _time(entry, layout, grid)
+        rows.append([time, *_window(window or within, layout, grid)])
+    if within is not None and not any(features):
+        raise ValueError("within= limits the search for a feature, such as 'peak'. Drop it.")
+    times, starts, ends = (_stacked(column, dim) for column in zip(*rows, strict=True))
+    if labels is None and (any(features) or times.ndim > 1):
+        labels = [_label(one) for one in entries]
+    elif labels is None:
+        labels = entries if layout.axis.numeric else list(layout.axis.restore(times.values))
+    return Wanted(labels, features, times, starts, ends)
+
+
+def _entries(at: Any, layout: Layout) -> tuple[list[Any] | None, list[Any]]:
+    """The events' names, if they have any, and what stands for each."""
+    if isinstance(at, Mapping):
+        return [str(name) for name in at], list(at.values())
+    if _is_map(at, layout):
+        own = [dim for dim in at.dims if dim not in (*layout.batch_dims, layout.channel_dim)]
+        if len(own) != 1 or own[0] in layout.data.dims:
+            return None, [at]
+        return list(at[own[0]].values), [at.isel({own[0]: k}) for k in range(at.sizes[own[0]])]
+    at = [at] if isinstance(at, str) or _has_window(at) else in_units(at, layout.axis.units, "at")
+    return None, list(at if isinstance(at, list | tuple | pd.Index) else np.ravel(at))
+
+
+def _is_map(given: Any, layout: Layout) -> bool:
+    return isinstance(given, xr.DataArray) and bool({*given.dims} & {*layout.batch_dims})
+
+
+def _has_window(entry: Any) -> bool:
+    """As ("peak", 100, 200) has, unlike a tuple of three events."""
+    if not isinstance(entry, tuple | list) or len(entry) != 3:
+        return False
+    is_name = [isinstance(one, str) and one[:1].isalpha() for one in entry]
+    return is_name == [True, False, False]
+
+
+def _label(entry: Any) -> str:
+    if _has_window(entry):
+        return f"{entry[0]} from {spelled(entry[1])} to {spelled(entry[2])}"
+    return str(entry.name or "time") if isinstance(entry, xr.DataArray) else str(entry)
+
+
+def _feature(given: Any, layout: Layout) -> Feature | None:
+    if not isinstance(given, str):
+        return None
+    if parts := _THRESHOLD.fullmatch(given.strip()):
+        if not (parts[3] and parts[2].count(".") < 2 and 0 < float(parts[2]) < 100):
+            raise ValueError(
+                f"at={given!r} needs a percentage between 0 and 100, as in '{parts[1]} 50%'."
+            )
+        return Feature("crossing", 1, 1 if parts[1] == "rise" else -1, float(parts[2]) / 100)
+    if layout.axis.numeric or "%" in given or not any(map(str.isdigit, given)):
+        check_choice("at", given, _EXAMPLES)
+        return NAMED[given]
+    return None
+
+
+def _time(given: Any, layout: Layout, grid: Floats) -> xr.Variable:
+    scaled = _scaled(given, layout, "at")
+    if cf.is_in_memory(scaled):
+        outside = (scaled < grid.min() - ROUNDING) | (scaled > grid.max() + ROUNDING)
+        if outside.any() or (not scaled.ndim and np.isnan(scaled)):
+            shown = f"at={given}" if not scaled.ndim else "A time in at="
+            raise ValueError(f"{shown} is outside the structural times, {_span(layout, grid)}.")
+    return scaled
+
+
+def _window(given: Any, layout: Layout, grid: Floats) -> tuple[xr.Variable, ...]:
+    given = (None, None) if given is None else given
+    given = (given.start, given.stop) if isinstance(given, slice) else given
+    if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != 2:
+        raise TypeError(f"within must be two structural times, as (start, end), not {given!r}.")
+    start, end = (
+        xr.Variable((), default) if one is None else _scaled(one, layout, "within")
+        for one, default in zip(given, (-np.inf, np.inf), strict=True)
+    )
+    is_empty = (start >= end) | (start >= grid.max()) | (end <= grid.min())
+    if cf.is_in_memory(is_empty) and is_empty.any():
+        raise ValueError(
+            f"within= must run forwards, and cover some of the structural times, "
+            f"{_span(layout, grid)}."
+        )
+    return start, end
+
+
+def _scaled(given: Any, layout: Layout, option: str) -> xr.Variable:
+    axis = layout.axis
+    if isinstance(given, xr.DataArray):
+        for dim in set(given.dims) - {*layout.batch_dims, layout.channel_dim}:
+            raise ValueError(f"{option}= may vary along batch dimensions, but not along '{dim}'.")
+        given = same_labels(with_plain_numbers(given), layout.data, given.dims, f"{option}= array")
+        dates = cf.as_dates(given.variable)
+        return xr.Variable(dates.dims, cf.converted(dates, lambda some: axis.scale(some, option)))
+    if np.ndim(getattr(given, "magnitude", given)):
+        raise TypeError(
+            f"{option}= holds {given!r}. An event is a name, a time, or (name, start, end)."
+        )
+    given = axis.read(given, option) if isinstance(given, str) and not axis.numeric else given
+    return xr.Variable((), axis.scale([in_units(given, axis.units, option)], option)[0])
+
+
+def _stacked(variables: tuple[xr.Variable, ...], dim: Hashable) -> xr.Variable:
+    sizes = {name: size for one in variables for name, size in one.sizes.items()}
+    return xr.Variable.concat([one.set_dims(sizes) for one in variables], dim)
+
+
+def _span(layout: Layout, grid: Floats) -> str:
+    first, last = layout.axis.restore(np.array([grid.min(), grid.max()]))
+    return f"{spelled(first)} to {spelled(last)}"

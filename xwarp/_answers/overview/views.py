@@ -1,0 +1,117 @@
+"""What a panel draws: one channel of one batch slice."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xwarp._answers.shapes.diagnostics import diagnostics
+from xwarp._fit.doubts import DOUBTFUL
+from xwarp._labels import fits
+from xwarp._labels.layout import Layout
+from xwarp._plot.axes import TimeScale
+from xwarp._plot.hue import Hue
+from xwarp._plot.rows import first_slices
+from xwarp._typing import Flags, Ints
+
+MOST_CURVES = 200
+_MOST_JUDGED = 5_000_000  # values, beyond which outliers are sought among a selection
+
+
+@dataclass(frozen=True)
+class View:
+    """What one panel shows. `name` tells it apart if several share the panel."""
+
+    layout: Layout
+    fit: xr.Dataset | None
+    colour: str = "C0"
+    name: str = ""
+    marked: bool = False  # whether outliers and doubtful curves stand out
+    hue: Hue | None = None
+
+    def __getitem__(self, variable: str) -> xr.DataArray:
+        assert self.fit is not None
+        return fits.part(self.fit, variable)
+
+    @property
+    def scale(self) -> TimeScale:
+        return TimeScale(self.layout.axis, self.layout.data[self.layout.time_name])
+
+    @property
+    def bound(self) -> Hashable:
+        (dim,) = set(self["structural_mean_band"].dims) - set(self["structural_mean"].dims)
+        return dim
+
+    @property
+    def band_name(self) -> str | None:
+        assert self.fit is not None
+        attrs = self.fit.attrs
+        return None if self.name else f"{100 * attrs['confidence']:g}% {attrs['kind']} band"
+
+    @cached_property
+    def report(self) -> xr.Dataset | None:
+        """The diagnostics, along the positions of the curves that they cover."""
+        curve = self.layout.curve_dim
+        if self.fit is None or self.fit.sizes.get(curve, 0) < 2:
+            return None
+        some = np.arange(0, self.fit.sizes[curve], -(-self.layout.data.size // _MOST_JUDGED))
+        found = diagnostics(self.fit.isel({curve: some})).compute()
+        return xr.Dataset(
+            {name: ("place", one.values) for name, one in found.items() if one.ndim},
+            {"place": some},
+        ).assign(phase_share=found["phase_share"].variable)
+
+    @cached_property
+    def marks(self) -> dict[str, Flags]:
+        """Which curves are of each kind that is marked. None is of both."""
+        if not self.marked or self.hue or self.fit is None or self.report is None:
+            return {}
+        outlier = np.zeros(len(self.layout.names), bool)
+        outlier[self.report["place"]] = self.report["outlier"]
+        doubtful = (
+            self["trust"].values < DOUBTFUL if fits.has(self.fit, "trust") else outlier & False
+        )
+        return {"outlier": outlier & ~doubtful, "doubtful": doubtful}
+
+    def colours(self, curves: Ints) -> Any:
+        return self.hue.colours[curves] if self.hue else self.colour
+
+    @property
+    def drawn(self) -> Ints:
+        """Of a large sample, an even selection and some of the marked curves."""
+        count = len(self.layout.names)
+        even = np.linspace(0, count - 1, min(count, MOST_CURVES)).round().astype(int)
+        marked = [np.flatnonzero(flags)[: MOST_CURVES // 8] for flags in self.marks.values()]
+        return np.unique(np.concatenate([even, *marked]))
+
+
+def views_of(layout: Layout, fit: xr.Dataset | None, hue: Any) -> tuple[list[View], str]:
+    slices, more = first_slices(layout.data, {layout.curve_dim, layout.sample_dim})
+    if isinstance(hue, str) and fit is not None and hue in fit.data_vars:
+        hue = fit[hue]
+    views, colours = [], None if hue is None else Hue.of(layout.fact(hue, "hue"))
+    for k, (name, where) in enumerate(slices):
+        one = replace(layout, data=layout.data.isel(where), channel_dim=None)
+        views.append(
+            View(
+                one,
+                None if fit is None else _load_small(fit.isel(where), one),
+                f"C{k}",
+                name,
+                hue=colours,
+            )
+        )
+    return views, more
+
+
+def _load_small(fit: xr.Dataset, layout: Layout) -> xr.Dataset:
+    """Compute what is drawn of a lazy fit in one go, since its variables share their work."""
+    if not any(variable.chunks for variable in fit.variables.values()):
+        return fit
+    if fit.sizes.get(layout.curve_dim, 0) <= MOST_CURVES:
+        return fit.compute()
+    small = fit.drop_dims([layout.curve_dim]).compute()
+    return fit.assign(small.data_vars).assign_coords(small.coords)

@@ -1,0 +1,1 @@
+"""How the curves differ among themselves: diagnostics, modes, clusters and the median."""

@@ -1,0 +1,48 @@
+"""From a DataArray to labelled results: labels off, estimate, labels on."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import xarray as xr
+
+from xwarp._fit import run
+from xwarp._fit.blocks import Sample
+from xwarp._labels import fits
+from xwarp._labels.layout import Layout
+from xwarp._labels.options import Options, check_names, make_request
+from xwarp._labels.results import data_array
+from xwarp._labels.units import in_units, units_of
+from xwarp._methods.request import AXES, FIT, Request
+
+
+def one_result(name: str, data: xr.DataArray, options: Options, **extra: Any) -> xr.DataArray:
+    wanted = [name, "level"] if "level" in AXES[name] else [name]
+    layout, sample, request = _prepare(wanted, data, options, extra)
+    return data_array(name, run(sample, request), layout, request)
+
+
+def fit(data: xr.DataArray, options: Options, **extra: Any) -> xr.Dataset:
+    from xwarp._fit.stored import shelf_for  # it loads Numba
+
+    layout, sample, request = _prepare(FIT, data, options, extra)
+    shelf = shelf_for(sample, request)
+    request = replace(request, wanted=request.wanted.union(shelf.axes), shelf=shelf)
+    return fits.assemble(run(sample, request), layout, options, request)
+
+
+def _prepare(
+    wanted: Collection[str], data: xr.DataArray, options: Options, extra: dict[str, Any]
+) -> tuple[Layout, Sample, Request]:
+    check_names(options)
+    layout = Layout.of(data, options)
+    if "levels" in extra:
+        extra["levels"] = in_units(extra["levels"], units_of(data), "levels")
+    request = make_request(wanted, options, layout.axis, layout.grid, **extra)
+    if request.period:
+        layout.check_period(request.period)
+    sample = layout.sample(options, layout.batch_dims)
+    weights, subjects = layout.weights(options)
+    if subjects:
+        request = replace(request, trials=subjects.usual_trials)
+    return layout, replace(sample, weights=weights, subjects=subjects), request

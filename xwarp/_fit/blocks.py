@@ -1,0 +1,164 @@
+"""Curves as the user holds them: a whole `Sample`, and a `Block` of it that is in memory."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xwarp._fit.subjects import Subjects
+from xwarp._messages import Names
+from xwarp._numerics.curves import Curves, pack
+from xwarp._typing import Floats, Ints
+
+TILE_VALUES = 2**19
+_CACHED_VALUES = 2**14
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some curves of some batch slices, in the input's own type and memory layout."""
+
+    times: Floats  # (1, sample) ascending, or (curve, sample) in any order
+    values: NDArray[Any]  # (slice, curve, channel, sample)
+    names: Names
+    landmarks: Floats  # (slice, curve, landmark)
+    weights: Floats | None = None  # (curve,) they add up to the effective number of curves
+    complete: bool = False  # whether an earlier pass found all values finite, on shared times
+    weighted: bool = False  # if so, the channels are followed by as many of value weights
+    subjects: Subjects | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return _without_weights(self.values.shape, self.weighted)
+
+    @property
+    def slices(self) -> int:
+        return len(self.values)
+
+    def part(self, slices: slice = slice(None), curves: slice = slice(None)) -> "Block":
+        times = self.times if len(self.times) == 1 else self.times[curves]
+        values, landmarks = self.values[slices, curves], self.landmarks[slices, curves]
+        names, weights = self.names.part(slices, curves), _some(self.weights, curves)
+        subjects = self.subjects and self.subjects.part(curves)
+        return Block(
+            times, values, names, landmarks, weights, self.complete, self.weighted, subjects
+        )
+
+    def tiles(self) -> list[slice]:
+        """Runs of curves that fit the cache. They do not depend on the number of threads."""
+        size = max(1, TILE_VALUES // self.values[:, 0].size)
+        return [slice(start, start + size) for start in range(0, self.values.shape[1], size)]
+
+    def pick(self, chosen: Ints) -> Curves:
+        """Pack the curves chosen for each slice, given as (slice, choice)."""
+        rows = np.arange(self.slices).repeat(chosen.shape[1]), chosen.ravel()
+        times = self.times if len(self.times) == 1 else self.times[rows[1]]
+        values, landmarks = self.values[rows][None], self.landmarks[rows][None]
+        names, weights = self.names.part(curves=rows[1]), _some(self.weights, rows[1])
+        return Block(times, values, names, landmarks, weights, False, self.weighted).pack()
+
+    def in_float64(self) -> Self:
+        values = self.values
+        if self.slices > 1 and abs(values.strides[0]) < abs(values.strides[-1]):
+            values = _transposed(values)
+        return replace(self, values=np.require(values, np.float64, ["C", "W"]))
+
+    def pack(self) -> Curves:
+        slices, curves, channels, samples = self.values.shape
+        values = self.in_float64().values.reshape(-1, channels, samples)
+        landmarks = self.landmarks.reshape(slices * curves, self.landmarks.shape[-1])
+        times = self.times if len(self.times) == 1 else np.tile(self.times, (slices, 1))
+        if self.weighted:
+            self._check_weights(values[:, channels // 2 :])
+        if self.complete:
+            packed = Curves(times, values, np.full(len(values), samples), landmarks)
+        else:
+            packed = pack(times, values, landmarks, self.names)
+        if self.weighted:
+            values, weights = map(np.ascontiguousarray, np.split(packed.values, 2, axis=1))
+            packed = replace(packed, values=values, value_weights=weights)
+        if landmarks.size:
+            self._check_landmarks(packed)
+        return (
+            packed
+            if self.weights is None
+            else replace(packed, weights=np.tile(self.weights, slices))
+        )
+
+    def _check_weights(self, weights: Floats) -> None:
+        for row in np.flatnonzero(((weights < 0) | np.isinf(weights)).any(axis=(1, 2)))[:1]:
+            raise ValueError(
+                f"value_weights must be finite numbers from 0 up, and are not for curve "
+                f"{self.names.of_row(row)}. Give 0 to leave a value out."
+            )
+
+    def _check_landmarks(self, curves: Curves) -> None:
+        times = np.column_stack([curves.starts, curves.landmarks, curves.ends])
+        falls = (np.diff(np.fmax.accumulate(times, axis=1)) <= 0) & ~np.isnan(times[:, 1:])
+        wrong = np.flatnonzero(falls.any(axis=1) & (curves.counts > 0))
+        if wrong.size:
+            raise ValueError(
+                f"The landmarks of curve {self.names.of_row(wrong[0])} are "
+                "out of order or not inside its time span. Give each curve increasing times "
+                "between its first and last value."
+            )
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A whole input: a `Block` whose batch axes are still apart, and whose values may be lazy."""
+
+    times: Floats
+    values: Any  # (..., curve, channel, sample)
+    names: Names
+    landmarks: Floats  # (..., curve, landmark)
+    weights: Floats | None = None
+    weighted: bool = False
+    subjects: Subjects | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return _without_weights(self.values.shape, self.weighted)
+
+    @property
+    def lazy(self) -> bool:
+        return hasattr(self.values, "dask")
+
+    def block(self) -> Block:
+        values = np.asarray(self.values).reshape(-1, *self.values.shape[-3:])
+        landmarks = self.landmarks.reshape(len(values), *self.landmarks.shape[-2:])
+        return Block(
+            self.times,
+            values,
+            self.names,
+            landmarks,
+            self.weights,
+            False,
+            self.weighted,
+            self.subjects,
+        )
+
+    def labels_of(self, chunk: tuple[slice, ...]) -> "Sample":
+        """What goes with one chunk of the values, along the batch axes and the curves."""
+        times = self.times if len(self.times) == 1 else self.times[chunk[-1]]
+        names, weights = self.names.chunk(chunk[:-1], chunk[-1]), _some(self.weights, chunk[-1])
+        subjects = self.subjects and self.subjects.part(chunk[-1])
+        return Sample(times, None, names, self.landmarks[chunk], weights, self.weighted, subjects)
+
+
+def _without_weights(shape: tuple[int, ...], weighted: bool) -> tuple[int, ...]:
+    return (*shape[:-2], shape[-2] // (1 + weighted), shape[-1])
+
+
+def _transposed(values: NDArray[Any]) -> Floats:
+    """In C order. A few curves at a time stay in the cache, which is several times faster."""
+    out, (slices, curves, channels, samples) = np.empty(values.shape), values.shape
+    step = 1 + _CACHED_VALUES // (1 + slices * channels * samples)
+    for start in range(0, curves, step):
+        out[:, start : start + step] = values[:, start : start + step]
+    return out
+
+
+def _some(weights: Floats | None, curves: slice | Ints) -> Floats | None:
+    return None if weights is None else weights[curves]

@@ -1,0 +1,70 @@
+"""Move curves by warps that are given."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xwarp._fit.clock import support
+from xwarp._numerics.cubic import evaluate, evaluate_cycles
+from xwarp._numerics.curves import Curves, pack_any
+from xwarp._numerics.interpolate import ROUNDING, interpolate, nearest
+from xwarp._typing import Floats
+
+
+def move(
+    values: Floats, times: Floats, warps: Floats, warp_times: Floats, grid: Floats, period: float
+) -> Floats:
+    """Values on structural time. Each argument has its samples last, and the rest broadcast."""
+    shape = np.broadcast_shapes(*(array.shape[:-1] for array in (values, times, warps, warp_times)))
+    curves = pack_any(values, times, shape)
+    at = _observed_times(pack_any(warps, warp_times, shape), grid, period)
+    moved = evaluate_cycles(curves, at, period) if period else evaluate(curves, at)
+    return moved.reshape(*shape, len(grid))
+
+
+def pick(
+    values: NDArray[Any],
+    times: Floats,
+    warps: Floats,
+    warp_times: Floats,
+    grid: Floats,
+    period: float,
+    blank: Any,
+) -> NDArray[Any]:
+    """As `move`, but each time takes its nearest sample, so values may be of any type."""
+    shape = np.broadcast_shapes(*(array.shape[:-1] for array in (values, times, warps, warp_times)))
+    rows = pack_any(np.arange(values.shape[-1], dtype=float), times, shape)
+    at, places = (
+        _observed_times(pack_any(warps, warp_times, shape), grid, period),
+        rows.values[:, 0],
+    )
+    starts, ends = rows.spans()
+    if period:  # halfway through the cut, the next cycle's first sample becomes the nearest
+        first = (starts + ends - period) / 2
+        at = (first + (at - first) % period).clip(starts, ends)
+    nearest_ones = np.take_along_axis(places, nearest(at, rows.times), axis=1)
+    chosen = np.nan_to_num(nearest_ones).astype(np.intp).reshape(*shape, -1)
+    found = np.take_along_axis(np.broadcast_to(values, (*shape, values.shape[-1])), chosen, axis=-1)
+    found[~((at >= starts - ROUNDING) & (at <= ends + ROUNDING)).reshape(found.shape)] = blank
+    return found
+
+
+def _observed_times(warps: Curves, grid: Floats, period: float) -> Floats:
+    if (np.diff(warps.values) < -ROUNDING).any():
+        raise ValueError("Warps must not run backwards. Pass the result of da.warp.warps().")
+    if period:
+        return cyclic_inverse(warps, grid, period)
+    at = support(grid, warps.values[:, 0, 0], warps.last_values[:, 0])
+    return interpolate(at, warps.values[:, 0], warps.times)
+
+
+def cyclic_inverse(warps: Curves, grid: Floats, period: float) -> Floats:
+    """The observed time of each curve at each structural time, for warps that repeat."""
+    structural, observed = warps.values[:, 0], warps.row_times
+    once = np.where(observed < observed[:, :1] + period * (1 - ROUNDING), 0, np.nan)
+    turns = period * np.arange(-2, 3).repeat(observed.shape[1])
+    structural, observed = (
+        np.sort(np.tile(one + once, 5) + turns) for one in (structural, observed)
+    )
+    return interpolate(grid, structural, observed)

@@ -1,0 +1,1 @@
+"""Long records, and the curves that they are cut into."""

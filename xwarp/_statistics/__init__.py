@@ -1,1 +1,0 @@
-"""The clock, moments, inverses and bands, on plain arrays with time scaled to [0, 1]."""
