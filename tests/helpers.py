@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import dask
 import numpy as np
 import pytest
 import xarray as xr
 from scipy.signal import lfilter
 
+DATA = Path(__file__).parent / "data"
 METHODS = ["nearest", "linear", "elastic", "analytic", "shift"]
 
 

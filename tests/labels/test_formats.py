@@ -1,15 +1,12 @@
 """Fits that were saved in each format. The files are never rewritten."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 import xarray as xr
 
 import xwarp
-from tests.helpers import rms
+from tests.helpers import DATA, rms
 
-DATA = Path(__file__).parent / "data"
 FORMAT_1 = [DATA / "format_1.nc", *sorted(DATA.glob("format_1/*.nc"))]
 FORMAT_2 = sorted(DATA.glob("format_2/*.nc"))
 FORMAT_3 = sorted(DATA.glob("format_3/*.nc"))

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from tests.answers.planted import planted
 from tests.helpers import assert_close, curves
-from tests.test_answers import planted
 from xwarp._answers.studies import linear
 from xwarp._answers.studies.linear.tests import _signs
 

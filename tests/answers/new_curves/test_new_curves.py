@@ -1,14 +1,12 @@
 """Fits of new curves, normal ranges, forecasts and validation, on curves that were held out."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
 
 import xwarp
-from tests.helpers import assert_close, bump, never_computing, rms
+from tests.helpers import DATA, assert_close, bump, never_computing, rms
 
 OPTIONS = {"warps": "smooth", "spread": 0.25, "amplitude": 0.1, "noise": 0.03, "samples": 51}
 SAMPLE = xwarp.simulate("peaks", curves=140, **OPTIONS).observed.assign_attrs(units="N")
@@ -69,9 +67,7 @@ def test_new_curves_may_have_other_times(fit):
     assert rms(predicted.values - finer.values) < 0.1
 
 
-@pytest.mark.parametrize(
-    "path", sorted(Path(__file__).parent.glob("data/format_*/[ce][yl]*.nc")), ids=str
-)
+@pytest.mark.parametrize("path", sorted(DATA.glob("format_*/[ce][yl]*.nc")), ids=str)
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_fits_of_any_format_serve(path):
     old = xr.load_dataset(path)

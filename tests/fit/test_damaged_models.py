@@ -1,15 +1,13 @@
 """A fit that was changed gives its own warps, or one clear error."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 import xarray as xr
 
 import xwarp
-from tests.helpers import METHODS
+from tests.helpers import DATA, METHODS
 
-OLD = sorted((Path(__file__).parent / "data" / "format_2").glob("*.nc"))
+OLD = sorted((DATA / "format_2").glob("*.nc"))
 
 
 def fit_by(method):
