@@ -142,5 +142,5 @@ def _of_pieces(
     def warps_of(placed: xr.DataArray, weights: xr.DataArray | None) -> xr.DataArray:
         return _as_they_lie("warps", placed, reference, {**options, "value_weights": weights})
 
-    warps = where_they_fit(new, known, new.value_weights(options), warps_of)
+    warps = where_they_fit(new, known, new.value_weights, warps_of)
     return warps if name == "warps" else apply(new.data, warps, new.time_name)

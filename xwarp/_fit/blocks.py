@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from xwarp._fit.subjects import Subjects
 from xwarp._messages import Names
-from xwarp._numerics.curves import Curves, pack
+from xwarp._numerics.curves import Curves, pack, pack_rows
 from xwarp._typing import Floats, Ints
 
 TILE_VALUES = 2**19
@@ -25,24 +25,27 @@ class Block:
     landmarks: Floats  # (slice, curve, landmark)
     weights: Floats | None = None  # (curve,) they add up to the effective number of curves
     complete: bool = False  # whether an earlier pass found all values finite, on shared times
-    weighted: bool = False  # if so, the channels are followed by as many of value weights
+    value_weights: NDArray[Any] | None = None  # like the values, which are NaN where this is 0
     subjects: Subjects | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return _without_weights(self.values.shape, self.weighted)
+        return tuple(self.values.shape)
 
     @property
     def slices(self) -> int:
         return len(self.values)
 
     def part(self, slices: slice = slice(None), curves: slice = slice(None)) -> "Block":
-        times = self.times if len(self.times) == 1 else self.times[curves]
-        values, landmarks = self.values[slices, curves], self.landmarks[slices, curves]
-        names, weights = self.names.part(slices, curves), _some(self.weights, curves)
-        subjects = self.subjects and self.subjects.part(curves)
         return Block(
-            times, values, names, landmarks, weights, self.complete, self.weighted, subjects
+            times=self.times if len(self.times) == 1 else self.times[curves],
+            values=self.values[slices, curves],
+            names=self.names.part(slices, curves),
+            landmarks=self.landmarks[slices, curves],
+            weights=_some(self.weights, curves),
+            complete=self.complete,
+            value_weights=_some(self.value_weights, (slices, curves)),
+            subjects=self.subjects and self.subjects.part(curves),
         )
 
     def tiles(self) -> list[slice]:
@@ -52,11 +55,18 @@ class Block:
 
     def pick(self, chosen: Ints) -> Curves:
         """Pack the curves chosen for each slice, given as (slice, choice)."""
-        rows = np.arange(self.slices).repeat(chosen.shape[1]), chosen.ravel()
-        times = self.times if len(self.times) == 1 else self.times[rows[1]]
-        values, landmarks = self.values[rows][None], self.landmarks[rows][None]
-        names, weights = self.names.part(curves=rows[1]), _some(self.weights, rows[1])
-        return Block(times, values, names, landmarks, weights, False, self.weighted).pack()
+        slices = np.arange(self.slices).repeat(chosen.shape[1])
+        curves = chosen.ravel()
+        as_one_slice = slices[None], curves[None]
+        picked = Block(
+            times=self.times if len(self.times) == 1 else self.times[curves],
+            values=self.values[as_one_slice],
+            names=self.names.part(curves=curves),
+            landmarks=self.landmarks[as_one_slice],
+            weights=_some(self.weights, curves),
+            value_weights=_some(self.value_weights, as_one_slice),
+        )
+        return picked.pack()
 
     def in_float64(self) -> Self:
         values = self.values
@@ -69,22 +79,20 @@ class Block:
         values = self.in_float64().values.reshape(-1, channels, samples)
         landmarks = self.landmarks.reshape(slices * curves, self.landmarks.shape[-1])
         times = self.times if len(self.times) == 1 else np.tile(self.times, (slices, 1))
-        if self.weighted:
-            self._check_weights(values[:, channels // 2 :])
         if self.complete:
             packed = Curves(times, values, np.full(len(values), samples), landmarks)
         else:
             packed = pack(times, values, landmarks, self.names)
-        if self.weighted:
-            values, weights = map(np.ascontiguousarray, np.split(packed.values, 2, axis=1))
-            packed = replace(packed, values=values, value_weights=weights)
+        if self.value_weights is not None:
+            # With the same gaps as the values, the weights are packed in the same order.
+            weights = np.where(np.isnan(values), np.nan, self.value_weights.reshape(values.shape))
+            self._check_weights(weights)
+            packed = replace(packed, value_weights=pack_rows(times, weights).values)
+        if self.weights is not None:
+            packed = replace(packed, weights=np.tile(self.weights, slices))
         if landmarks.size:
             self._check_landmarks(packed)
-        return (
-            packed
-            if self.weights is None
-            else replace(packed, weights=np.tile(self.weights, slices))
-        )
+        return packed
 
     def _check_weights(self, weights: Floats) -> None:
         for row in np.flatnonzero(((weights < 0) | np.isinf(weights)).any(axis=(1, 2)))[:1]:
@@ -114,12 +122,12 @@ class Sample:
     names: Names
     landmarks: Floats  # (..., curve, landmark)
     weights: Floats | None = None
-    weighted: bool = False
+    value_weights: Any = None  # like the values
     subjects: Subjects | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return _without_weights(self.values.shape, self.weighted)
+        return tuple(self.values.shape)
 
     @property
     def lazy(self) -> bool:
@@ -127,28 +135,30 @@ class Sample:
 
     def block(self) -> Block:
         values = np.asarray(self.values).reshape(-1, *self.values.shape[-3:])
-        landmarks = self.landmarks.reshape(len(values), *self.landmarks.shape[-2:])
+        value_weights = self.value_weights
+        if value_weights is not None:
+            value_weights = np.asarray(value_weights).reshape(values.shape)
         return Block(
-            self.times,
-            values,
-            self.names,
-            landmarks,
-            self.weights,
-            False,
-            self.weighted,
-            self.subjects,
+            times=self.times,
+            values=values,
+            names=self.names,
+            landmarks=self.landmarks.reshape(len(values), *self.landmarks.shape[-2:]),
+            weights=self.weights,
+            value_weights=value_weights,
+            subjects=self.subjects,
         )
 
     def labels_of(self, chunk: tuple[slice, ...]) -> "Sample":
         """What goes with one chunk of the values, along the batch axes and the curves."""
-        times = self.times if len(self.times) == 1 else self.times[chunk[-1]]
-        names, weights = self.names.chunk(chunk[:-1], chunk[-1]), _some(self.weights, chunk[-1])
-        subjects = self.subjects and self.subjects.part(chunk[-1])
-        return Sample(times, None, names, self.landmarks[chunk], weights, self.weighted, subjects)
-
-
-def _without_weights(shape: tuple[int, ...], weighted: bool) -> tuple[int, ...]:
-    return (*shape[:-2], shape[-2] // (1 + weighted), shape[-1])
+        *batch, curves = chunk
+        return Sample(
+            times=self.times if len(self.times) == 1 else self.times[curves],
+            values=None,
+            names=self.names.chunk(batch, curves),
+            landmarks=self.landmarks[chunk],
+            weights=_some(self.weights, curves),
+            subjects=self.subjects and self.subjects.part(curves),
+        )
 
 
 def _transposed(values: NDArray[Any]) -> Floats:
@@ -160,5 +170,5 @@ def _transposed(values: NDArray[Any]) -> Floats:
     return out
 
 
-def _some(weights: Floats | None, curves: slice | Ints) -> Floats | None:
-    return None if weights is None else weights[curves]
+def _some(weights: NDArray[Any] | None, index: Any) -> NDArray[Any] | None:
+    return None if weights is None else weights[index]

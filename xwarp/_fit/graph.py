@@ -44,14 +44,17 @@ class Graph:
     def read(self, source: Sample | Stored, *after: Promise | None) -> Promise:
         if isinstance(source, Stored):
             return self._read_models(source)
-        values = source.values
-        self._sources.append(values)
-        waits = [task for one in filter(None, after) for row in one.tasks.values() for task in row]
-        copies = self._read_again(values, self._add(_wait, *waits)) if waits else {}
+        arrays = [array for array in (source.values, source.value_weights) if array is not None]
+        self._sources.extend(arrays)
+        earlier = (promise.tasks.values() for promise in after if promise)
+        waits = [task for rows in earlier for row in rows for task in row]
+        copies = {}
+        for array in arrays if waits else ():
+            copies |= self._read_again(array, self._add(_wait, *waits))
         blocks: dict[tuple[int, ...], list[TaskRef]] = {}
         for index, labels in _chunks_of(source):
-            key = (values.name, *index, 0, 0)
-            block = self._add(_block, labels, TaskRef(copies.get(key, key)))
+            keys = [(array.name, *index, 0, 0) for array in arrays]
+            block = self._add(_block, labels, *(TaskRef(copies.get(key, key)) for key in keys))
             blocks.setdefault(index[:-1], []).append(block)
         return Promise(blocks)
 
@@ -154,8 +157,8 @@ def _run(function: Callable[..., Any], *arguments: Any) -> Any:
         return function(*arguments)
 
 
-def _block(labels: Sample, values: Any) -> Block:
-    return replace(labels, values=values).block()
+def _block(labels: Sample, values: Any, value_weights: Any = None) -> Block:
+    return replace(labels, values=values, value_weights=value_weights).block()
 
 
 def _models(empty: Stored, *arrays: Any) -> Stored:

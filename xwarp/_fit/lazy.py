@@ -52,7 +52,11 @@ def _chunked(sample: Sample, like: Sample | None) -> Sample:
     values = dask.array.asarray(sample.values)
     batch = getattr(like and like.values, "chunks", values.chunks)[:-3]
     filled = [tuple(filter(None, sizes)) for sizes in (*batch, values.chunks[-3])]
-    return replace(sample, values=values.rechunk((*filled, -1, -1)))
+    values = values.rechunk((*filled, -1, -1))
+    weights = sample.value_weights
+    if weights is not None:
+        weights = dask.array.asarray(weights).rechunk(values.chunks)
+    return replace(sample, values=values, value_weights=weights)
 
 
 def _chunked_models(models: Stored, batch: tuple[tuple[int, ...], ...]) -> Stored:

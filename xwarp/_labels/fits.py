@@ -47,7 +47,7 @@ def assemble(
         variables["subject"] = xr.Variable(
             [layout.curve_dim], labels[codes], {"long_name": "subject"}
         )
-    if (each := layout.value_weights(options)) is not None:
+    if (each := layout.value_weights) is not None:
         described = {"long_name": "relative precision of each value"}
         variables["value_weights"] = xr.Variable(each.dims, each.data.astype(float), described)
     if data.name is not None:
@@ -188,7 +188,10 @@ def layout_of(fit: xr.Dataset) -> Layout:
         for option, dim in dimensions_in(fit.attrs).items()
         if option == "time_dim" or dim in observed.dims
     }
-    return Layout.of(observed, dimensions_in(left), single=True)
+    options = dimensions_in(left)
+    if has(fit, "value_weights"):
+        options["value_weights"] = part(fit, "value_weights")
+    return Layout.of(observed, options, single=True)
 
 
 def axis_of(fit: xr.Dataset) -> TimeAxis:

@@ -34,6 +34,7 @@ class Layout:
     time_name: Hashable
     axis: TimeAxis
     wide: bool = False  # whether a grid of its own must cover all times, and not only the mean span
+    value_weights: xr.Variable | None = None  # like the data, which are NaN where this is 0
 
     @classmethod
     def of(
@@ -53,7 +54,13 @@ class Layout:
             time.transpose(..., roles.sample_dim) if time.ndim > 1 else time, roles.time_name
         )
         wide = "free" in ends_of(options) or options.get("period") is not None
-        layout = cls(data, *roles, reference.axis.for_times_like(axis) if reference else axis, wide)
+        if reference:
+            axis = reference.axis.for_times_like(axis)
+        weights = _value_weights(data, options)
+        if weights is not None:  # from here on, nothing can see a value of weight 0
+            counts = weights.notnull() & (weights != 0)
+            data = data.copy(deep=False, data=data.variable.where(counts).data)
+        layout = cls(data, *roles, axis, wide, weights)
         layout._check_times()
         return layout
 
@@ -125,31 +132,26 @@ class Layout:
         )
 
     def sample(self, options: Options, batch_dims: Collection[Hashable]) -> Sample:
-        """With the landmarks and the value weights among the options."""
-        core, landmarks = (
-            (self.curve_dim, self.channel_dim, self.sample_dim),
-            options.get("landmarks"),
-        )
+        """With the landmarks among the options."""
+        core = self.curve_dim, self.channel_dim, self.sample_dim
 
         def plain(variable: xr.Variable) -> Any:
+            """With an axis for each core dimension, even one that the data lack."""
             array = variable.transpose(*batch_dims, *(dim for dim in core if dim is not None)).data
-            return array[(..., *(None if dim is None else slice(None) for dim in core))][
-                ..., self.order
-            ]
+            array = array[(..., *(None if dim is None else slice(None) for dim in core))]
+            return array[..., self.order]
 
-        values, weights = plain(self.data.variable), self.value_weights(options)
-        if weights is not None:
-            missing = (weights == 0) | weights.isnull() | self.data.variable.isnull()
-            precision = np.result_type(self.data.dtype, np.float32)
-            both = (one.astype(precision).where(~missing) for one in (self.data.variable, weights))
-            values = np.concatenate([plain(one) for one in both], axis=-2)
-        times = self.times.values if self.own_times else self.grid[None]
+        values = plain(self.data.variable)
         marks = np.empty((*values.shape[:-2], 0))
-        if landmarks is not None:
+        if (landmarks := options.get("landmarks")) is not None:
             marks = self._landmarks(landmarks, batch_dims).reshape(*values.shape[:-2], -1)
-        names = Names(self.names, tuple((str(dim), self.data[dim].values) for dim in batch_dims))
+        batch_labels = tuple((str(dim), self.data[dim].values) for dim in batch_dims)
         return Sample(
-            np.ascontiguousarray(times), values, names, marks, weighted=weights is not None
+            times=np.ascontiguousarray(self.times.values if self.own_times else self.grid[None]),
+            values=values,
+            names=Names(self.names, batch_labels),
+            landmarks=marks,
+            value_weights=None if self.value_weights is None else plain(self.value_weights),
         )
 
     def fact(self, given: Hashable | xr.DataArray, option: str) -> xr.DataArray:
@@ -169,21 +171,6 @@ class Layout:
         units = Groups.of(self.fact(subject, "subject"), "subject").codes
         shares = balanced(given, units)
         return shares, Subjects(units, np.bincount(units, shares).astype(float))
-
-    def value_weights(self, options: Options) -> xr.Variable | None:
-        """With all the dimensions of the data."""
-        if (given := options.get("value_weights")) is None:
-            return None
-        if not isinstance(given, xr.DataArray) or given.dtype.kind not in "biuf":
-            raise TypeError(
-                "value_weights must be a DataArray of numbers, such as xr.where(cloudy, 0.1, 1)."
-            )
-        for dim in set(given.dims) - set(self.data.dims):
-            raise ValueError(
-                f"value_weights vary along '{dim}', which the curves lack. Select one."
-            )
-        given = same_labels(with_plain_numbers(given), self.data, given.dims, "value_weights")
-        return given.variable.set_dims(dict(self.data.sizes))
 
     def check_period(self, period: float) -> None:
         times = np.atleast_2d(self.times.values)
@@ -229,6 +216,21 @@ class Layout:
                 + " If it is a ragged array of CF, use ds.warp.curves()."
                 * (self.curve_dim is None)
             )
+
+
+def _value_weights(data: xr.DataArray, options: Options) -> xr.Variable | None:
+    """With all the dimensions of the data."""
+    given = options.get("value_weights")
+    if given is None:
+        return None
+    if not isinstance(given, xr.DataArray) or given.dtype.kind not in "biuf":
+        raise TypeError(
+            "value_weights must be a DataArray of numbers, such as xr.where(cloudy, 0.1, 1)."
+        )
+    for dim in set(given.dims) - set(data.dims):
+        raise ValueError(f"value_weights vary along '{dim}', which the curves lack. Select one.")
+    given = same_labels(with_plain_numbers(given), data, given.dims, "value_weights")
+    return given.variable.set_dims(dict(data.sizes))
 
 
 def _check_sizes(

@@ -42,13 +42,13 @@ def cluster(data: xr.DataArray, count: int, options: Options) -> xr.DataArray:
     blank = blank.copy(data=np.broadcast_to(0.0, blank.shape))
     blank = blank.assign_coords({core[0]: np.arange(len(blank))})  # for weights to follow curves
 
-    given = layout.value_weights(options)
+    given = layout.value_weights
     weights = [] if given is None else [given]
 
     def on_slice(values: Floats, *weights: Floats) -> Ints:
         own: Options = {**options}
         for one in weights:
-            values, own["value_weights"] = np.where(one > 0, values, np.nan), blank.copy(data=one)
+            own["value_weights"] = blank.copy(data=one)
         packed = pack_rows(layout.times.values, values.reshape(len(values), -1, values.shape[-1]))
         varying = varying_rows(packed)
         labels = np.full(len(values), -1)

@@ -26,9 +26,8 @@ def diagnostics(fit: xr.Dataset) -> xr.Dataset:
     layout = fits.layout_of(fit)
     if layout.curve_dim is None:
         raise ValueError("Diagnostics compare curves. Use the whole fit, and select afterwards.")
-    observed, warps, aligned = (
-        fits.part(fit, name).variable for name in ("observed", "warps", "aligned")
-    )
+    observed = layout.data.variable
+    warps, aligned = (fits.part(fit, name).variable for name in ("warps", "aligned"))
     grid = layout.axis.scale(fit[layout.time_name])
     curve, sample = layout.curve_dim, layout.sample_dim
 
