@@ -9,6 +9,7 @@ import xarray as xr
 
 from xwarp._answers.events.timing import STATUSES
 from xwarp._labels import fits
+from xwarp._labels.durations import in_unit
 from xwarp._labels.layout import Layout
 from xwarp._labels.results import free_name
 from xwarp._messages import spelled
@@ -85,11 +86,11 @@ def _columns(source: xr.Dataset, names: list[str], layout: Layout) -> dict[str, 
 def _frame(columns: dict[str, xr.DataArray], layout: Layout) -> pd.DataFrame:
     """With durations as numbers."""
     table = xr.Dataset(columns).to_dataframe(next(iter(columns.values())).dims).reset_index()
-    unit = layout.axis.measure[1]
+    unit = "days" if layout.axis.measure[1] == "days" else "s"
     for name, column in list(table.items()):
         if column.dtype.kind == "m":
-            table[name] = column / np.timedelta64(1, "D" if unit == "days" else "s")
-            table = table.rename(columns={name: f"{name} [{'days' if unit == 'days' else 's'}]"})
+            table[name] = in_unit(xr.Variable("row", column), unit).values
+            table = table.rename(columns={name: f"{name} [{unit}]"})
     return table
 
 

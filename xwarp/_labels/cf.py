@@ -1,8 +1,5 @@
 """What it takes for results to make good CF files, with any of xarray's engines."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,22 +7,10 @@ import xarray as xr
 from xwarp._labels import calendars, zones
 from xwarp._labels.plain import Labelled
 from xwarp._labels.time import TimeAxis, as_times, exact_encoding
+from xwarp._labels.variables import converted
 
 CONVENTIONS = "CF-1.9"  # the first to allow 64-bit integers
 LINKS_TO_BOUNDS = ("bounds", "climatology")
-
-
-def is_in_memory(variable: xr.Variable) -> bool:
-    return isinstance(variable.data, np.ndarray) or variable.chunks is None  # the latter is slow
-
-
-def converted(variable: xr.Variable, function: Callable[[Any], Any]) -> Any:
-    """The variable's data after a function of each value; lazy if they are."""
-    data = variable.data
-    if is_in_memory(variable):
-        return function(np.asarray(data))
-    meta = function(np.zeros((0,) * data.ndim, data.dtype))
-    return data.map_blocks(lambda block: function(np.asarray(block)), meta=meta)
 
 
 def link_to(data: xr.DataArray | xr.Variable, key: str) -> str | None:

@@ -9,13 +9,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from xwarp._labels.durations import DAY, YEAR
 from xwarp._labels.matching import same_labels
 from xwarp._labels.plain import with_plain_numbers
-from xwarp._labels.time import DAY, TimeAxis, as_times
+from xwarp._labels.time import TimeAxis, as_times
 from xwarp._messages import listed
 from xwarp._typing import Floats, Ints
 
-_CALENDAR_UNITS = {"M": (365.25 * DAY, "year"), "O": (365.25 * DAY, "year"), "m": (DAY, "day")}
+_CALENDAR_UNITS = {"M": (YEAR, "year"), "O": (YEAR, "year"), "m": (DAY, "day")}
 _FEWEST_IN_A_SERIES = 6
 
 

@@ -12,6 +12,7 @@ from xwarp._labels import cf
 from xwarp._labels.layout import Layout
 from xwarp._labels.matching import same_labels
 from xwarp._labels.results import free_name, time_variable
+from xwarp._labels.variables import converted
 from xwarp._messages import spelled
 from xwarp._methods.request import Shelf
 
@@ -95,7 +96,7 @@ def stored(model: xr.Dataset, new: Layout) -> "Stored":
         if (name := _plain(name)) == "model_span":
             zone, dates = variable.attrs.get("time_zone"), cf.as_dates(variable)
             axis = replace(new.axis, zone=zone)
-            variable = xr.Variable(dates.dims, cf.converted(dates, axis.scale))
+            variable = xr.Variable(dates.dims, converted(dates, axis.scale))
         array = variable.set_dims(sizes).data
         axes[name] = (_plain(last).removeprefix("model_"),)
         if axes[name][0] in _CHANNEL_AXES:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xwarp._labels.cf import converted, is_in_memory, with_links
+from xwarp._labels.cf import with_links
 from xwarp._labels.layout import Layout
 from xwarp._labels.units import squared, units_of
+from xwarp._labels.variables import converted, is_in_memory
 from xwarp._methods import METHODS
 from xwarp._methods.request import AXES, ENDS, Request
 

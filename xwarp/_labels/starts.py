@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xwarp._labels.time import DAY, TimeAxis
+from xwarp._labels.durations import DAY
+from xwarp._labels.time import TimeAxis
 from xwarp._typing import Floats
 
 NAME = "start_date"

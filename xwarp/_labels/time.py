@@ -12,11 +12,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xwarp._labels import calendars, zones
+from xwarp._labels import calendars, durations, zones
+from xwarp._labels.durations import DAY
 from xwarp._labels.units import in_units, units_of
 from xwarp._typing import Floats
 
-DAY = 86400.0
 _UNIT_NAMES = {"us": "microseconds", "ns": "nanoseconds"}
 _NANOSECOND_RANGE = 2**63 / 1e9  # in seconds, to either side of 1970
 _FLOATS = {"dtype": "float64", "_FillValue": np.nan}
@@ -206,8 +206,8 @@ class TimeAxis:
         """The inverse of `duration_text`, as an option would give it."""
         number, _, unit = text.partition(" ")
         if self.numeric:
-            return float(number)
-        seconds = float(number) * _in_seconds("1 " + ("D" if unit.lower() == "d" else unit.lower()))
+            return float(number) * durations.ratio(unit, self.measure[1])
+        seconds = float(number) * durations.ratio(unit, "s")
         return self.restore_duration(np.array(seconds / self.span))[()]
 
     def restore_duration(self, shares: Floats) -> NDArray[Any]:
@@ -221,7 +221,13 @@ class TimeAxis:
         """The span as a plain number, and its unit: for variances and the axes of plots."""
         if self.numeric:
             return self.span, self.units.split(" since ")[0] if self.units else None
-        return (self.span / DAY, "days") if self.span >= 2 * DAY else (self.span, "s")
+        unit = durations.unit_for_results(self.span)
+        return self.span / durations.ratio(unit, "s"), unit
+
+    def span_in(self, unit: str | None) -> float:
+        """For numbers that were measured before a file or a selection changed the times."""
+        span, own_unit = self.measure
+        return span * durations.ratio(own_unit, unit)
 
     @property
     def zone_attrs(self) -> dict[str, str]:

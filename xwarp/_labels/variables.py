@@ -3,9 +3,23 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 Dims = Sequence[Hashable]
+
+
+def is_in_memory(variable: xr.Variable) -> bool:
+    return isinstance(variable.data, np.ndarray) or variable.chunks is None  # the latter is slow
+
+
+def converted(variable: xr.Variable, function: Callable[[Any], Any]) -> Any:
+    """The variable's data after a function of each value; lazy if they are."""
+    data = variable.data
+    if is_in_memory(variable):
+        return function(np.asarray(data))
+    meta = function(np.zeros((0,) * data.ndim, data.dtype))
+    return data.map_blocks(lambda block: function(np.asarray(block)), meta=meta)
 
 
 def renamed(variable: xr.Variable, old: Hashable, new: Hashable) -> xr.Variable:

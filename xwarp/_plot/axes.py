@@ -9,6 +9,7 @@ from matplotlib import colormaps, dates
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
+from xwarp._labels import durations
 from xwarp._labels.time import TimeAxis
 from xwarp._labels.units import units_of
 from xwarp._messages import spelled
@@ -56,16 +57,6 @@ def labels_of(coordinate: xr.DataArray) -> list[str]:
     return [short(label) for label in np.ravel(coordinate)]
 
 
-def plain_numbers(data: xr.DataArray) -> xr.DataArray:
-    """For durations. Older xarray opens whatever is in days or hours as those."""
-    if data.dtype.kind != "m":
-        return data
-    units = data.encoding.get("units")
-    if units not in ("days", "hours", "minutes", "seconds"):
-        units = "days" if abs(data).max() >= np.timedelta64(2, "D") else "hours"
-    return (data / pd.Timedelta(1, units).to_timedelta64()).assign_attrs(data.attrs, units=units)
-
-
 def mark_zero(ax: Axes) -> None:
     ax.axhline(0, color="0.2", linestyle=":", linewidth=1)
 
@@ -79,10 +70,8 @@ class TimeScale:
 
     def __init__(self, axis: TimeAxis, coordinate: xr.DataArray) -> None:
         self._axis, self._coordinate = axis, coordinate
-        span, self._units = axis.measure
-        if self._units == "s" and not axis.numeric and span > 7200:
-            span, self._units = span / 3600, "hours"
-        self._per_second = span / axis.span
+        self._units = axis.measure[1] if axis.numeric else durations.unit_for_axes(axis.span)
+        self._per_second = axis.span_in(self._units) / axis.span
 
     def delays(self, later: Any, earlier: Any) -> Floats:
         shares = (self._axis.scale(later) - self._axis.scale(earlier)).round(DIGITS)
@@ -97,7 +86,7 @@ class TimeScale:
         if times.dtype.kind == "M":
             return np.asarray(dates.date2num(times))
         if times.dtype.kind == "m":
-            return times / np.timedelta64(1, "s") * self._per_second
+            return np.asarray(times / np.timedelta64(1, "s") * self._per_second)
         if self._axis.numeric:
             return times.astype(float)
         return self._axis.elapsed(times) * self._per_second

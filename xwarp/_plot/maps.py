@@ -12,8 +12,9 @@ from matplotlib.colors import BoundaryNorm, CenteredNorm, Normalize
 from matplotlib.figure import Figure
 
 from xwarp._labels.cf import as_dates
+from xwarp._labels.durations import as_numbers
 from xwarp._messages import listed
-from xwarp._plot.axes import axis_label, keep_text_literal, labels_of, plain_numbers
+from xwarp._plot.axes import axis_label, keep_text_literal, labels_of
 
 _MOST_PANELS, _ROW = 9, 3
 _EASTWARD = ("x", "lon", "longitude", "rlon", "easting")
@@ -69,7 +70,7 @@ def draw_map(
     north, east = data.dims
     if str(north).lower() in _EASTWARD or str(east).lower() in _NORTHWARD:
         north, east = east, north
-    data = plain_numbers(
+    data = as_numbers(
         data.copy(data=as_dates(data.variable).data) if "since" in data.attrs else data
     )
     values, bar = data.transpose(north, east).values, dict[str, Any](label=axis_label(data))

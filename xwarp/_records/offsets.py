@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xwarp._labels.time import DAY, TimeAxis
+from xwarp._labels.durations import DAY
+from xwarp._labels.time import TimeAxis
 from xwarp._typing import Floats, Ints
 
 _ON_GRID = 0.01  # of a step

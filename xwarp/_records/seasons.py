@@ -11,10 +11,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xwarp._labels import cf
 from xwarp._labels.matching import same_labels
 from xwarp._labels.time import TimeAxis
-from xwarp._labels.variables import blockwise
+from xwarp._labels.variables import blockwise, converted
 from xwarp._messages import silenced
 from xwarp._records.periods import by_calendar
 from xwarp._typing import Flags, Ints
@@ -80,4 +79,4 @@ def given_months(months: xr.DataArray, series: xr.DataArray, dim: Hashable) -> x
         return some.astype("i1")
 
     given = same_labels(months, series, months.dims, "start_month").variable
-    return xr.Variable(given.dims, cf.converted(given, checked))
+    return xr.Variable(given.dims, converted(given, checked))

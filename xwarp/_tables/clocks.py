@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xwarp._labels.time import DAY
+from xwarp._labels.durations import DAY
 from xwarp._messages import warn
 from xwarp._tables.words import SECONDS_IN
 from xwarp._typing import Floats, Ints

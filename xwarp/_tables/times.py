@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from xwarp._labels.time import DAY
+from xwarp._labels.durations import DAY
 from xwarp._tables import clocks, dates, words
 from xwarp._tables.numbers import A_TIME, Locate, Texts, each, is_missing, numbers, refuse
 from xwarp._typing import Floats, Ints

@@ -9,10 +9,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xwarp._labels import calendars, cf
+from xwarp._labels import calendars
+from xwarp._labels.durations import DAY
 from xwarp._labels.layout import Layout
 from xwarp._labels.starts import NAME, as_microseconds, month_length
-from xwarp._labels.time import DAY, TimeAxis
+from xwarp._labels.time import TimeAxis
+from xwarp._labels.variables import converted, is_in_memory
 from xwarp._messages import spelled
 
 
@@ -36,13 +38,13 @@ def dates_of(times: xr.DataArray, layout: Layout) -> xr.Variable | None:
     seconds = seconds.transpose(*times.dims)
     attrs = {"long_name": "date of the event"}
     attrs |= {key: starts.attrs[key] for key in starts.attrs.keys() & {"time_zone"}}
-    durations = xr.Variable(seconds.dims, cf.converted(seconds, as_microseconds), attrs)
+    durations = xr.Variable(seconds.dims, converted(seconds, as_microseconds), attrs)
     if first_dates.dtype.kind == "O":  # xarray cannot save cftime dates with gaps
         since = {"since": origin.isoformat(), "since_calendar": origin.calendar}
-        may_lack = not cf.is_in_memory(durations) or durations.isnull().any()
+        may_lack = not is_in_memory(durations) or durations.isnull().any()
         if may_lack:
             return xr.Variable(durations.dims, durations.data, attrs | since, _encoding(""))
-    dates = cf.converted(durations, lambda some: calendars.after(origin, some))
+    dates = converted(durations, lambda some: calendars.after(origin, some))
     first = origin.isoformat() if first_dates.dtype.kind == "O" else origin
     return xr.Variable(durations.dims, dates, attrs, _encoding(f" since {first}"))
 
@@ -75,6 +77,6 @@ def _leap_days_before(origin: Any, begun: xr.Variable, seconds: xr.Variable) -> 
     places = (leaps - origin) / np.timedelta64(1, "s")
 
     def count(times: xr.Variable) -> xr.Variable:
-        return times.copy(data=cf.converted(times, lambda some: places.searchsorted(some, "right")))
+        return times.copy(data=converted(times, lambda some: places.searchsorted(some, "right")))
 
     return count(seconds) - count(begun)

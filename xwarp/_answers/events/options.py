@@ -15,6 +15,7 @@ from xwarp._labels.matching import same_labels
 from xwarp._labels.options import check_choice
 from xwarp._labels.plain import with_plain_numbers
 from xwarp._labels.units import in_units
+from xwarp._labels.variables import converted, is_in_memory
 from xwarp._messages import spelled
 from xwarp._numerics.interpolate import ROUNDING
 from xwarp._typing import Floats
@@ -100,7 +101,7 @@ def _feature(given: Any, layout: Layout) -> Feature | None:
 
 def _time(given: Any, layout: Layout, grid: Floats) -> xr.Variable:
     scaled = _scaled(given, layout, "at")
-    if cf.is_in_memory(scaled):
+    if is_in_memory(scaled):
         outside = (scaled < grid.min() - ROUNDING) | (scaled > grid.max() + ROUNDING)
         if outside.any() or (not scaled.ndim and np.isnan(scaled)):
             shown = f"at={given}" if not scaled.ndim else "A time in at="
@@ -118,7 +119,7 @@ def _window(given: Any, layout: Layout, grid: Floats) -> tuple[xr.Variable, ...]
         for one, default in zip(given, (-np.inf, np.inf), strict=True)
     )
     is_empty = (start >= end) | (start >= grid.max()) | (end <= grid.min())
-    if cf.is_in_memory(is_empty) and is_empty.any():
+    if is_in_memory(is_empty) and is_empty.any():
         raise ValueError(
             f"within= must run forwards, and cover some of the structural times, "
             f"{_span(layout, grid)}."
@@ -133,7 +134,7 @@ def _scaled(given: Any, layout: Layout, option: str) -> xr.Variable:
             raise ValueError(f"{option}= may vary along batch dimensions, but not along '{dim}'.")
         given = same_labels(with_plain_numbers(given), layout.data, given.dims, f"{option}= array")
         dates = cf.as_dates(given.variable)
-        return xr.Variable(dates.dims, cf.converted(dates, lambda some: axis.scale(some, option)))
+        return xr.Variable(dates.dims, converted(dates, lambda some: axis.scale(some, option)))
     if np.ndim(getattr(given, "magnitude", given)):
         raise TypeError(
             f"{option}= holds {given!r}. An event is a name, a time, or (name, start, end)."

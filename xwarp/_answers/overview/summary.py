@@ -9,10 +9,11 @@ import xarray as xr
 
 from xwarp._answers.shapes.diagnostics import diagnostics
 from xwarp._fit.doubts import DOUBTFUL
-from xwarp._labels import cf, fits
+from xwarp._labels import fits
 from xwarp._labels.layout import Layout
 from xwarp._labels.results import surviving_coords
 from xwarp._labels.units import combined
+from xwarp._labels.variables import converted
 from xwarp._messages import a_few
 
 _MOST_VALUES = 5_000_000
@@ -41,7 +42,7 @@ def grades(fit: xr.Dataset) -> xr.Dataset:
     """For each batch slice: how much its timing varies, and how far that can be trusted."""
     layout, warps = fits.layout_of(fit), fits.part(fit, "warps").variable
     (span, unit), curves = layout.axis.measure, {layout.curve_dim} & {*warps.dims}
-    delays = layout.times - xr.Variable(warps.dims, cf.converted(warps, layout.axis.scale))
+    delays = layout.times - xr.Variable(warps.dims, converted(warps, layout.axis.scale))
     spread = span * (delays**2).mean([*curves, layout.sample_dim]) ** 0.5
     unknown = np.nan * spread
     trust = fits.part(fit, "trust").variable if fits.has(fit, "trust") else unknown

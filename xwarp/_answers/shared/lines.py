@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from xwarp._labels.durations import as_numbers
 from xwarp._labels.time import TimeAxis
 from xwarp._numerics.runs import runs
-from xwarp._plot.axes import TimeScale, axis_label, plain_numbers
+from xwarp._plot.axes import TimeScale, axis_label
 from xwarp._typing import Floats
 
 
@@ -21,10 +22,10 @@ class AlongTime:
         self._ax, self._dim, at = ax, time.dims[0], scale(time)
         self._answer, self._order, self.at = answer, np.argsort(at), np.sort(at)
         scale.label(ax.xaxis, None if name == "predicted" else "structural time")
-        ax.set_ylabel(axis_label(plain_numbers(answer[name]), name=label))
+        ax.set_ylabel(axis_label(as_numbers(answer[name]), name=label))
 
     def __getitem__(self, name: str) -> Floats:
-        return np.asarray(plain_numbers(self._answer[name]).transpose(..., self._dim))[
+        return np.asarray(as_numbers(self._answer[name]).transpose(..., self._dim))[
             ..., self._order
         ]
 

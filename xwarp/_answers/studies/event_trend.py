@@ -4,17 +4,16 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xwarp._answers.shared.study import Fact, Study
 from xwarp._answers.studies import theil_sen
 from xwarp._labels import cf
+from xwarp._labels.durations import in_unit, unit_of
 from xwarp._labels.facts import Covariate, fact_of
 from xwarp._labels.results import surviving_coords
-from xwarp._labels.time import DAY, TimeAxis
-from xwarp._labels.units import combined, units_of
-from xwarp._labels.variables import blockwise
+from xwarp._labels.units import combined
+from xwarp._labels.variables import blockwise, is_in_memory
 from xwarp._messages import listed, warn
 from xwarp._typing import Floats
 
@@ -76,24 +75,10 @@ def _part(events: xr.Dataset, name: str) -> xr.DataArray:
 
 def _found_times(events: xr.Dataset) -> tuple[xr.Variable, str | None]:
     """As numbers, and their unit. Their shrinkage is undone, or it would shrink the slope too."""
-    times, gains = (_part(events, name).variable for name in ("event_time", "event_shrinkage"))
-    unit = units_of(gains) or gains.encoding.get("units")
-    if times.dtype.kind != "f":
-        times = xr.Variable(times.dims, cf.converted(times, _seconds) / (1 if unit == "s" else DAY))
-    if gains.dtype.kind == "m":  # as older xarray opens it
-        gains = gains / pd.Timedelta(1, unit).to_timedelta64()
-    return (times + gains).where(_part(events, "event_status").variable == 0), unit
-
-
-def _seconds(times: Any) -> Floats:
-    """Since some origin, which is the same for all blocks."""
-    if times.dtype.kind != "O":
-        return np.asarray((times - np.zeros((), times.dtype)) / np.timedelta64(1, "s"))
-    known = [one for one in times.flat if hasattr(one, "calendar")]
-    if not known:
-        return np.full(times.shape, np.nan)
-    origin = known[0].replace(year=2000, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
-    return TimeAxis(np.array([origin, origin]), None).elapsed(times)
+    shrinkage = _part(events, "event_shrinkage").variable
+    unit = unit_of(shrinkage)
+    times = in_unit(_part(events, "event_time").variable, unit) + in_unit(shrinkage, unit)
+    return times.where(_part(events, "event_status").variable == 0), unit
 
 
 def _counted_from(since: Any, events: xr.Dataset, times: xr.Variable) -> xr.Variable:
@@ -124,7 +109,7 @@ def _qvalues(pvalues: xr.Variable, event: Hashable) -> xr.Variable:
 
 def _tell_of(left_out: xr.Variable, curves: int) -> None:
     """Slices without any time are masked, or lack the event."""
-    if cf.is_in_memory(left_out) and (counts := left_out.values[left_out.values < curves]).any():
+    if is_in_memory(left_out) and (counts := left_out.values[left_out.values < curves]).any():
         warn(
             f"Left out {counts.sum():,} of {curves * counts.size:,} times, as doubtful, absent or "
             "unseen. See the trend's 'left_out' and the events' 'event_status'."

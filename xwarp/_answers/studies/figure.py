@@ -5,12 +5,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from xwarp._answers.shared.lines import AlongTime
+from xwarp._labels.durations import as_numbers
 from xwarp._plot.axes import (
     axis_label,
     colours_for,
     labels_of,
     mark_zero,
-    plain_numbers,
     side_legend,
 )
 
@@ -68,8 +68,8 @@ def _tested(ax: Axes, drawn: AlongTime, answer: xr.Dataset, name: str) -> None:
 
 def event_slopes(ax: Axes, answer: xr.Dataset) -> None:
     events = labels_of(answer[answer.attrs["event_dim"]])
-    slope, places = plain_numbers(answer["slope"]), np.arange(len(events))
-    ax.hlines(places, *plain_numbers(answer["slope_band"]).values.reshape(2, -1), alpha=0.5)
+    slope, places = as_numbers(answer["slope"]), np.arange(len(events))
+    ax.hlines(places, *as_numbers(answer["slope_band"]).values.reshape(2, -1), alpha=0.5)
     ax.plot(np.ravel(slope), places, "o")
     ax.axvline(0, color="0.2", linestyle=":", linewidth=1)
     pvalues = np.ravel(answer["pvalue"])
