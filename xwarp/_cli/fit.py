@@ -121,7 +121,7 @@ def _fit(given: Namespace, stack: ExitStack) -> xr.Dataset:
     data, options["value_weights"] = curves[0], None if weights is None else curves[1]
     print(report.roles(data, dimensions_in(options), sources, given.split), flush=True)
     if given.by:  # a wrong name should not wait for the fit
-        Layout.of(data, dimensions_in(options)).fact(given.by, "by")
+        Layout.of(data, dimensions_in(options)).facts({}).get(given.by, "by")
     fit = data.warp.fit(**options)
     if data.chunks:
         fit = fits.with_savable_gaps(fit, fits.layout_of(fit), fits.DATES, may_have_gaps=True)

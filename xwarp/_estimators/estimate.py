@@ -4,13 +4,15 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xwarp._fit import run
 from xwarp._fit.blocks import Sample
+from xwarp._fit.subjects import Subjects
 from xwarp._labels import fits
 from xwarp._labels.layout import Layout
-from xwarp._labels.options import Options, check_names, make_request
+from xwarp._labels.options import Options, check_names, make_request, weighing_in
 from xwarp._labels.results import data_array
 from xwarp._labels.units import in_units, units_of
 from xwarp._methods.request import AXES, FIT, Request
@@ -42,7 +44,14 @@ def _prepare(
     if request.period:
         layout.check_period(request.period)
     sample = layout.sample(options, layout.batch_dims)
-    weights, subjects = layout.weights(options)
-    if subjects:
+    if not weighing_in(options):
+        return layout, sample, request
+    weighting = layout.facts(options).weighting()
+    weighting.check_spread()
+    sample = replace(sample, weights=weighting.weights)
+    if weighting.has_subjects:
+        totals = np.bincount(weighting.clusters, weighting.weights).astype(float)
+        subjects = Subjects(weighting.clusters, totals)
+        sample = replace(sample, subjects=subjects)
         request = replace(request, trials=subjects.usual_trials)
-    return layout, replace(sample, weights=weights, subjects=subjects), request
+    return layout, sample, request

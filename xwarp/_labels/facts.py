@@ -1,7 +1,12 @@
-"""What is known of each curve: its weight, its subject, its group, a number or a date."""
+"""What is known of each curve: its weight, its subject, its group, a number or a date.
+
+Such a *fact* is given as an array along the curves, or by its name. Fits and all answers look
+facts up here, and so agree on who a curve is from and on how much it counts.
+"""
 
 import reprlib
 from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,15 +14,87 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xwarp._labels.durations import DAY, YEAR
 from xwarp._labels.matching import same_labels
-from xwarp._labels.plain import with_plain_numbers
-from xwarp._labels.time import TimeAxis, as_times
+from xwarp._labels.plain import as_text, holds_bytes, with_plain_numbers
 from xwarp._messages import listed
 from xwarp._typing import Floats, Ints
 
-_CALENDAR_UNITS = {"M": (YEAR, "year"), "O": (YEAR, "year"), "m": (DAY, "day")}
-_FEWEST_IN_A_SERIES = 6
+Fact = Hashable | xr.DataArray
+
+
+class Weighting(NamedTuple):
+    """Curves of different *clusters* are independent. A cluster is a subject, or else one curve."""
+
+    clusters: Ints  # (curve,) numbered by their labels, so that the curves' order changes nothing
+    weights: Floats  # (curve,) they add up to the effective number of clusters
+    has_subjects: bool
+
+    @property
+    def count(self) -> int:
+        """Of the clusters that have any weight."""
+        return len(np.unique(self.clusters[self.weights > 0]))
+
+    @property
+    def noun(self) -> str:
+        return "subjects" if self.has_subjects else "curves"
+
+    def check_spread(self) -> None:
+        """For results that rest on how clusters differ."""
+        if np.count_nonzero(self.weights) < 2:
+            raise ValueError("At least two curves need a weight above 0.")
+        if self.count < 2:
+            raise ValueError("All curves are of one subject. This needs at least two.")
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Those of some curves, of a fit or of an answer."""
+
+    source: xr.DataArray | xr.Dataset
+    curve_dim: Hashable
+    weights: Fact | None = None
+    subject: Fact | None = None
+
+    @property
+    def names(self) -> list[Hashable]:
+        """Of the coordinates and variables that run along the curves."""
+        source = self.source
+        variables = source.variables if isinstance(source, xr.Dataset) else source.coords.variables
+        return [name for name, variable in variables.items() if variable.dims == (self.curve_dim,)]
+
+    def get(self, given: Fact, option: str) -> xr.DataArray:
+        """In memory, in the curves' order, and with text in place of bytes."""
+        fact = given if isinstance(given, xr.DataArray) else self._named(given, option)
+        if fact.dims != (self.curve_dim,):
+            raise ValueError(f"{option}= must run along '{self.curve_dim}' alone, not {fact.dims}.")
+        fact = with_plain_numbers(fact)
+        fact = same_labels(fact, self.source, [self.curve_dim], f"{option}= array").compute()
+        if not holds_bytes(fact.variable):
+            return fact
+        return xr.DataArray(as_text(fact.variable), fact.coords, name=fact.name)
+
+    def weighting(self, subject: Fact | None = None) -> Weighting:
+        """A `subject` that is given here replaces the usual one."""
+        subject = self.subject if subject is None else subject
+        weights: Floats = np.ones(self.source.sizes[self.curve_dim])
+        if self.weights is not None:
+            weights = _checked_weights(self.get(self.weights, "weights"))
+        if subject is not None:
+            clusters = Groups.of(self.get(subject, "subject"), "subject").codes
+            return Weighting(clusters, _balanced(weights, clusters), has_subjects=True)
+        labels = pd.Index(as_text(self.source[self.curve_dim].variable).values, tupleize_cols=False)
+        ranks = labels.astype(str).argsort(kind="stable").argsort()
+        return Weighting(ranks, _balanced(weights, np.arange(len(weights))), has_subjects=False)
+
+    def _named(self, name: Hashable, option: str) -> xr.DataArray:
+        known = self.source.variables if isinstance(self.source, xr.Dataset) else self.source.coords
+        if not isinstance(name, Hashable) or name not in (*known, self.curve_dim):
+            coords = [name for name in self.names if name in self.source.coords]
+            raise ValueError(
+                f"{option}= must name a coordinate along '{self.curve_dim}', one of {coords}, or "
+                f"be a DataArray along it. It is {reprlib.repr(name)}."
+            )
+        return self.source[name]
 
 
 class Groups(NamedTuple):
@@ -40,87 +117,28 @@ class Groups(NamedTuple):
         return cls(codes, _plain(labels))
 
 
-class Covariate(NamedTuple):
-    values: Floats
-    unit: str | None
-    is_time: bool  # dates, or distinct whole numbers such as years
-
-    @classmethod
-    def of(cls, fact: xr.DataArray) -> "Covariate":
-        if (missing := series_of(fact).isna().to_numpy()).any():
-            raise ValueError(
-                f"along= has no value for {listed(fact[fact.dims[0]].values[missing])}. "
-                "Fill it in, or leave those curves out with .sel()."
-            )
-        if fact.dtype.kind in "SUTb":
-            raise TypeError(
-                "along= must hold numbers or dates. For groups, use .warp.compare(by=)."
-            )
-        values = as_times(fact, "along")
-        if (values == values[0]).all():
-            raise ValueError(f"along= is {values[0]} for every curve, so there can be no trend.")
-        axis = TimeAxis.of(fact, "along")
-        length, unit = _CALENDAR_UNITS.get(values.dtype.kind, (1.0, axis.measure[1]))
-        if "year" in (fact.name, fact.attrs.get("long_name")):
-            unit = unit or "year"
-        counts = axis.numeric and (values % 1 == 0).all() and len(np.unique(values)) == len(values)
-        return cls(axis.elapsed(values) / length, unit, values.dtype.kind in "MO" or bool(counts))
-
-    def ranks(self, serial: Any, has_subjects: bool) -> Ints | None:
-        """Each curve's place in the series, if the option `serial` makes it one."""
-        if not isinstance(serial, bool | np.bool_) and serial != "auto":
-            raise ValueError(f"serial must be 'auto', True or False, not {serial!r}.")
-        ranks = np.unique(self.values, return_inverse=True)[1]
-        is_long = ranks.max() + 1 >= _FEWEST_IN_A_SERIES
-        if isinstance(serial, str):
-            return ranks if self.is_time and is_long and not has_subjects else None
-        if serial and has_subjects:
-            raise ValueError("A subject's curves may be alike in any way already. Drop serial=.")
-        if serial and not is_long:
-            raise ValueError(f"serial=True needs {_FEWEST_IN_A_SERIES} different values of along=.")
-        return ranks if serial else None
-
-
-def fact_of(
-    data: xr.DataArray, curve: Hashable, given: Hashable | xr.DataArray, option: str
-) -> xr.DataArray:
-    """Given as an array, or as the name of a coordinate."""
-    if not isinstance(given, xr.DataArray):
-        if not isinstance(given, Hashable) or given not in (*data.coords, curve):
-            known = [name for name, one in data.coords.items() if one.dims == (curve,)]
-            raise ValueError(
-                f"{option}= must name a coordinate along '{curve}', one of {known}, or be a "
-                f"DataArray along it. It is {reprlib.repr(given)}."
-            )
-        given = data[given]
-    if given.dims != (curve,):
-        raise ValueError(f"{option}= must run along '{curve}' alone, not {given.dims}.")
-    return same_labels(with_plain_numbers(given), data, [curve], f"{option}= array").compute()
-
-
 def series_of(fact: xr.DataArray) -> pd.Series:
     """With pandas' own type, if it has one."""
     return pd.Series(fact.values if isinstance(fact.dtype, np.dtype) else fact.variable.data)
 
 
-def checked_weights(weights: xr.DataArray) -> Floats:
+def _checked_weights(weights: xr.DataArray) -> Floats:
     values = weights.values
     if values.dtype.kind not in "biuf" or not (np.isfinite(values) & (values >= 0)).all():
         raise ValueError("weights must be finite numbers from 0 up. Give 0 to leave a curve out.")
-    if np.count_nonzero(values) < 2:
-        raise ValueError("At least two curves need a weight above 0.")
-    return np.asarray(values / float(values.max()), float)
+    return np.asarray(values / (float(values.max()) or 1), float)
 
 
-def balanced(weights: Floats, units: Ints) -> Floats:
-    """Each unit weighs as much as its curves do on average, however many it has.
+def _balanced(weights: Floats, clusters: Ints) -> Floats:
+    """Each cluster weighs as much as its curves do on average, however many it has.
 
-    All add up to Kish's effective number of units.
+    All add up to Kish's effective number of clusters.
     """
-    shares = weights / np.maximum(np.bincount(units, weights > 0), 1)[units]
-    totals = np.bincount(units, shares)
-    if np.count_nonzero(totals) < 2:
-        raise ValueError("All curves are of one subject. This needs at least two.")
+    if not weights.any():
+        return weights
+    sizes = np.maximum(np.bincount(clusters, weights > 0), 1)
+    shares = weights / sizes[clusters]
+    totals = np.bincount(clusters, shares)
     return np.asarray(shares * totals.sum() / (totals @ totals))
 
 
@@ -132,6 +150,4 @@ def _plain(labels: pd.Index) -> NDArray[Any]:
     values = np.asarray(labels.infer_objects())
     if values.dtype.kind != "O" or hasattr(values[0], "calendar"):
         return values
-    return np.array(
-        [one.decode(errors="replace") if isinstance(one, bytes) else str(one) for one in values]
-    )
+    return np.array([str(label) for label in values])

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from xwarp._labels import cf, models
-from xwarp._labels.facts import Groups
+from xwarp._labels.facts import Facts, Groups
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import (
     FORMAT,
@@ -40,10 +40,10 @@ def assemble(
     if (landmarks := options.get("landmarks")) is not None:
         variables["landmarks"] = _landmarks(landmarks, layout)
     if (weights := options.get("weights")) is not None:
-        given = layout.fact(weights, "weights").values.astype(float)
+        given = layout.facts(options).get(weights, "weights").values.astype(float)
         variables["weights"] = xr.Variable([layout.curve_dim], given, {"long_name": "weight"})
     if (subject := options.get("subject")) is not None:
-        codes, labels = Groups.of(layout.fact(subject, "subject"), "subject")
+        codes, labels = Groups.of(layout.facts(options).get(subject, "subject"), "subject")
         variables["subject"] = xr.Variable(
             [layout.curve_dim], labels[codes], {"long_name": "subject"}
         )
@@ -192,6 +192,13 @@ def layout_of(fit: xr.Dataset) -> Layout:
     if has(fit, "value_weights"):
         options["value_weights"] = part(fit, "value_weights")
     return Layout.of(observed, options, single=True)
+
+
+def facts_of(fit: xr.Dataset) -> Facts:
+    """With the weights and the subjects that the fit was given."""
+    weights = part(fit, "weights") if has(fit, "weights") else None
+    subject = part(fit, "subject") if has(fit, "subject") else None
+    return Facts(fit, fit.attrs["curve_dim"], weights, subject)
 
 
 def axis_of(fit: xr.Dataset) -> TimeAxis:

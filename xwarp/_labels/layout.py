@@ -9,10 +9,9 @@ import numpy as np
 import xarray as xr
 
 from xwarp._fit.blocks import Sample
-from xwarp._fit.subjects import Subjects
 from xwarp._labels.cf import as_dates
 from xwarp._labels.dimensions import Roles, find_roles, listing
-from xwarp._labels.facts import Groups, balanced, checked_weights, fact_of
+from xwarp._labels.facts import Facts
 from xwarp._labels.matching import same_labels
 from xwarp._labels.options import Options, ends_of
 from xwarp._labels.plain import with_plain_numbers
@@ -154,23 +153,8 @@ class Layout:
             value_weights=None if self.value_weights is None else plain(self.value_weights),
         )
 
-    def fact(self, given: Hashable | xr.DataArray, option: str) -> xr.DataArray:
-        return fact_of(self.data, self.curve_dim, given, option)
-
-    def weights(self, options: Options) -> tuple[Floats | None, Subjects | None]:
-        """They add up to the effective number of curves, or of subjects."""
-        weights, subject = options.get("weights"), options.get("subject")
-        if weights is None and subject is None:
-            return None, None
-        units = np.arange(len(self.names))
-        given = (
-            1.0 + 0 * units if weights is None else checked_weights(self.fact(weights, "weights"))
-        )
-        if subject is None:
-            return balanced(given, units), None
-        units = Groups.of(self.fact(subject, "subject"), "subject").codes
-        shares = balanced(given, units)
-        return shares, Subjects(units, np.bincount(units, shares).astype(float))
+    def facts(self, options: Options) -> Facts:
+        return Facts(self.data, self.curve_dim, options.get("weights"), options.get("subject"))
 
     def check_period(self, period: float) -> None:
         times = np.atleast_2d(self.times.values)

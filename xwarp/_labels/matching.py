@@ -11,7 +11,7 @@ from xwarp._messages import spelled
 
 
 def same_labels(
-    other: Labelled, data: xr.DataArray, dims: Collection[Hashable], name: str
+    other: Labelled, data: xr.DataArray | xr.Dataset, dims: Collection[Hashable], name: str
 ) -> Labelled:
     """`other`, picked and ordered by the labels that `data` has along those of `dims` it shares."""
     for dim in set(dims) & set(other.dims):

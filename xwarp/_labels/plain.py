@@ -1,4 +1,4 @@
-"""Numbers as NumPy holds them, whether they came as pint's quantities or in pandas' own types."""
+"""Numbers and labels as NumPy holds them, whether they came from pint, pandas or as bytes."""
 
 import numbers
 import sys
@@ -7,6 +7,8 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 import xarray as xr
+
+from xwarp._messages import spelled
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
@@ -26,6 +28,25 @@ def with_plain_numbers(data: Labelled) -> Labelled:
     values = data.variable
     plain = _without_pint(values) if _is_pint(values) else _from_objects(_without_pandas(values))
     return data if plain is values else xr.DataArray(plain, data.coords, name=data.name)
+
+
+def holds_bytes(variable: xr.Variable) -> bool:
+    """As NetCDF's characters are read."""
+    if variable.dtype != object or variable.chunks:
+        return variable.dtype.kind == "S"
+    return any(isinstance(label, bytes) for label in variable.values.flat)
+
+
+def as_text(variable: xr.Variable) -> xr.Variable:
+    """With text in place of bytes. All else stays as it is."""
+    if not holds_bytes(variable):
+        return variable
+    labels = variable.values.ravel().tolist()
+    texts = [spelled(label) if isinstance(label, bytes) else label for label in labels]
+    dtype = str if variable.dtype.kind == "S" else object
+    return xr.Variable(
+        variable.dims, np.array(texts, dtype).reshape(variable.shape), variable.attrs
+    )
 
 
 def _is_pint(variable: xr.Variable) -> bool:

@@ -30,11 +30,11 @@ def validate(data: xr.DataArray, seed: int, options: Options) -> xr.Dataset:
     check_names(options)
     layout, rng = Layout.of(data, options), np.random.default_rng(seed)
     facts = {
-        name: layout.fact(given, name)
+        name: layout.facts(options).get(given, name)
         for name in ("weights", "subject")
         if (given := options.get(name)) is not None
     }
-    study = Study.from_facts(layout.names, facts.get("weights"), facts.get("subject"))
+    study = Study(*layout.facts(options).weighting())
     units = np.unique(study.units[study.weights > 0])
     if (
         len(units) < (_FOLDS if study.has_subjects else _FEWEST_CURVES)

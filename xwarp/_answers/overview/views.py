@@ -90,9 +90,9 @@ class View:
 
 def views_of(layout: Layout, fit: xr.Dataset | None, hue: Any) -> tuple[list[View], str]:
     slices, more = first_slices(layout.data, {layout.curve_dim, layout.sample_dim})
-    if isinstance(hue, str) and fit is not None and hue in fit.data_vars:
-        hue = fit[hue]
-    views, colours = [], None if hue is None else Hue.of(layout.fact(hue, "hue"))
+    facts = layout.facts({}) if fit is None else fits.facts_of(fit)
+    colours = None if hue is None else Hue.of(facts.get(hue, "hue"))
+    views = []
     for k, (name, where) in enumerate(slices):
         one = replace(layout, data=layout.data.isel(where), channel_dim=None)
         views.append(

@@ -90,10 +90,7 @@ class Slices:
 
     @cached_property
     def weights(self) -> Floats:
-        names = (name for name in ("weights", "subject") if fits.has(self.fit, name))
-        options: Any = {name: fits.part(self.fit, name) for name in names}
-        weights = self.layout.weights(options)[0] if len(self.layout.names) > 1 else None
-        return np.ones(len(self.layout.names)) if weights is None else weights
+        return fits.facts_of(self.fit).weighting().weights
 
     def request(self, kind: str) -> Request:
         """For bands at the fit's own confidence."""
@@ -101,10 +98,7 @@ class Slices:
         return Request(frozenset(), np.sort(self.grid), kind=kind, confidence=confidence, seed=seed)
 
     def fact(self, given: Hashable | xr.DataArray, option: str) -> xr.DataArray:
-        """As `Layout.fact`; a name may also be that of a variable which was added to the fit."""
-        if isinstance(given, str) and given in self.fit.data_vars:
-            given = self.fit[given]
-        return self.layout.fact(given, option)
+        return fits.facts_of(self.fit).get(given, option)
 
     def part(self, name: str, *axes: str) -> Given:
         """A variable of the fit; 1 throughout if the fit has none of that name."""

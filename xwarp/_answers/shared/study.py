@@ -3,14 +3,11 @@
 from collections.abc import Hashable
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xwarp._answers.shared.slices import Answer, Slices
 from xwarp._answers.studies.linear import Design
 from xwarp._labels import fits
-from xwarp._labels.facts import Groups, balanced, checked_weights
 from xwarp._messages import warn
 from xwarp._typing import Floats, Ints
 
@@ -26,24 +23,7 @@ class Study(NamedTuple):
 
     @classmethod
     def of(cls, slices: Slices, subject: Fact | None) -> "Study":
-        fit = slices.fit
-        if subject is None and fits.has(fit, "subject"):
-            subject = fits.part(fit, "subject")
-        weights = fits.part(fit, "weights") if fits.has(fit, "weights") else None
-        subjects = None if subject is None else slices.fact(subject, "subject")
-        return cls.from_facts(slices.layout.names, weights, subjects)
-
-    @classmethod
-    def from_facts(
-        cls, names: object, weights: xr.DataArray | None, subjects: xr.DataArray | None
-    ) -> "Study":
-        """Units are numbered by their labels, so that the order of the rows changes nothing."""
-        if subjects is None:
-            units = np.argsort(pd.Index(names).astype(str).argsort(kind="stable"))
-        else:
-            units = Groups.of(subjects, "subject").codes
-        given = np.ones(len(units)) if weights is None else checked_weights(weights)
-        return cls(units, balanced(given, units), subjects is not None)
+        return cls(*fits.facts_of(slices.fit).weighting(subject))
 
     def design(self, matrix: Floats, ranks: Ints | None = None) -> Design:
         """In a series, the curves of one date form a unit."""

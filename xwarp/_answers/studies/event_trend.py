@@ -8,9 +8,10 @@ import xarray as xr
 
 from xwarp._answers.shared.study import Fact, Study
 from xwarp._answers.studies import theil_sen
+from xwarp._answers.studies.covariates import Covariate
 from xwarp._labels import cf
 from xwarp._labels.durations import in_unit, unit_of
-from xwarp._labels.facts import Covariate, fact_of
+from xwarp._labels.facts import Facts
 from xwarp._labels.results import surviving_coords
 from xwarp._labels.units import combined
 from xwarp._labels.variables import blockwise, is_in_memory
@@ -38,8 +39,9 @@ def trend(
     times, unit = _found_times(events)
     times = times if since is None else _counted_from(since, events, times)
     like = _part(events, "event_status")
-    fact = fact_of(like, curve, along, "along")
-    covariate, study = Covariate.of(fact), _study(events, like, subject)
+    facts = Facts(events, curve, events.attrs.get("weights"), events.attrs.get("subject"))
+    fact = facts.get(along, "along")
+    covariate, study = Covariate.of(fact), Study(*facts.weighting(subject))
     is_series = covariate.ranks(serial, study.has_subjects) is not None
     design = theil_sen.Study(covariate.values, study.units, study.weights, is_series)
     confidence, bound = float(events.attrs["confidence"]), events.attrs["bound_dim"]
@@ -89,16 +91,6 @@ def _counted_from(since: Any, events: xr.Dataset, times: xr.Variable) -> xr.Vari
     first = {event: labels.tolist().index(since)}
     others = xr.Variable([event], labels != since)
     return (times - times[first]).where(others)
-
-
-def _study(events: xr.Dataset, like: xr.DataArray, subject: Fact | None) -> Study:
-    curve = events.attrs["curve_dim"]
-    subject = events.attrs.get("subject") if subject is None else subject
-    weights, subjects = (
-        None if given is None else fact_of(like, curve, given, option)
-        for given, option in ((events.attrs.get("weights"), "weights"), (subject, "subject"))
-    )
-    return Study.from_facts(like[curve].values, weights, subjects)
 
 
 def _qvalues(pvalues: xr.Variable, event: Hashable) -> xr.Variable:

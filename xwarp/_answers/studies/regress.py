@@ -10,7 +10,8 @@ from xwarp._answers.shared.registered import Registered
 from xwarp._answers.shared.slices import Slices
 from xwarp._answers.shared.study import Fact, Study, effects, tests
 from xwarp._answers.studies import linear
-from xwarp._labels.facts import Covariate, Groups, series_of
+from xwarp._answers.studies.covariates import Covariate
+from xwarp._labels.facts import Groups, series_of
 from xwarp._labels.results import free_name
 from xwarp._messages import listed
 from xwarp._typing import Floats

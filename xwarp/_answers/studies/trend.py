@@ -10,7 +10,7 @@ from xwarp._answers.shared.registered import Registered
 from xwarp._answers.shared.slices import Slices
 from xwarp._answers.shared.study import Fact, Study, effects, tests
 from xwarp._answers.studies import linear
-from xwarp._labels.facts import Covariate
+from xwarp._answers.studies.covariates import Covariate
 from xwarp._labels.results import free_name
 from xwarp._labels.units import combined
 from xwarp._typing import Floats
