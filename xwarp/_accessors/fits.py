@@ -7,12 +7,11 @@ import xarray as xr
 
 from xwarp._accessors.curves import WarpAccessor
 from xwarp._labels import fits, geometries
+from xwarp._labels.facts import Fact
 from xwarp._messages import warn
 
 if TYPE_CHECKING:
     from xwarp._accessors.plots import FitPlots
-
-Fact = Hashable | xr.DataArray
 
 
 @xr.register_dataset_accessor("warp")

@@ -10,10 +10,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from xwarp._answers.figures import ANSWERS, draw_answer
+from xwarp._answers.figures import FIGURES
 from xwarp._answers.overview import panels
 from xwarp._answers.overview.grades import draw_grades
 from xwarp._answers.overview.views import View, views_of
+from xwarp._answers.shared.answer import Answer
 from xwarp._estimators import estimate
 from xwarp._labels import fits
 from xwarp._labels.layout import Layout
@@ -121,8 +122,9 @@ class FitPlots(_Plots):
 
     def __call__(self, **options: Any) -> Figure:
         """Draw a fit's overview, or the answer to a question."""
-        if self._fit.attrs.get("xwarp_answer") in ANSWERS and not options:
-            return draw_answer(self._fit)
+        call = self._fit.attrs.get("xwarp_answer")
+        if call in FIGURES and not options:
+            return FIGURES[call](Answer.of(self._fit))
         return super().__call__(**options)
 
     def map(self, name: Hashable, *, ax: Axes | None = None, **options: Any) -> Figure:

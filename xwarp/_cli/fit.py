@@ -124,7 +124,7 @@ def _fit(given: Namespace, stack: ExitStack) -> xr.Dataset:
         Layout.of(data, dimensions_in(options)).facts({}).get(given.by, "by")
     fit = data.warp.fit(**options)
     if data.chunks:
-        fit = fits.with_savable_gaps(fit, fits.layout_of(fit), fits.DATES, may_have_gaps=True)
+        fit = fits.with_savable_gaps(fit, fits.layout_of(fit), may_have_gaps=True)
     return netcdf.with_bounds(fit, dataset)
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xwarp._fit.move import move, pick
 from xwarp._labels import fits
-from xwarp._labels.cf import LINKS_TO_BOUNDS, link_to, with_links
+from xwarp._labels.cf import LINKS_TO_BOUNDS, finished, link_to
 from xwarp._labels.layout import Layout
 from xwarp._labels.matching import same_labels
 from xwarp._labels.options import Options, check_choice
@@ -63,7 +63,7 @@ def apply(
         coords[layout.grid_dim] = grid_coordinate(layout, grid)
     flags = {key: one for key, one in data.attrs.items() if picks and key in _FLAGS}
     result = xr.DataArray(moved.data, coords, dims, data.name, descriptive_attrs(data) | flags)
-    return with_links(result, data)
+    return finished(result, data)
 
 
 def apply_to_all(

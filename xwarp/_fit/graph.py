@@ -48,7 +48,7 @@ class Graph:
         self._sources.extend(arrays)
         earlier = (promise.tasks.values() for promise in after if promise)
         waits = [task for rows in earlier for row in rows for task in row]
-        copies = {}
+        copies: dict[Any, Any] = {}
         for array in arrays if waits else ():
             copies |= self._read_again(array, self._add(_wait, *waits))
         blocks: dict[tuple[int, ...], list[TaskRef]] = {}

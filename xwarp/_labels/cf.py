@@ -19,14 +19,25 @@ def link_to(data: xr.DataArray | xr.Variable, key: str) -> str | None:
     return link if isinstance(link, str) else None
 
 
-def mapping_names(data: xr.DataArray) -> list[str]:
+def mapping_names(data: xr.DataArray | xr.Variable) -> list[str]:
     """Of grid mappings, from "crs" or from the long form "crs: x y other: lat lon"."""
     words = (link_to(data, "grid_mapping") or "").split()
     return [word.removesuffix(":") for word in words if word.endswith(":") or len(words) == 1]
 
 
-def with_links(result: Labelled, source: xr.DataArray) -> Labelled:
-    """Point the result's variables to the source's grid mapping, and tidy its coordinates.
+def with_mappings_as_coords(result: xr.Dataset) -> xr.Dataset:
+    """xarray opens a grid mapping as a variable like any other, which results would then lose."""
+    linked = {name for variable in result.variables.values() for name in mapping_names(variable)}
+    names = [name for name in result.data_vars if name in linked]
+    if not names:
+        return result
+    # It has no dimensions and its value means nothing, but `where` would have repeated it.
+    scalars = {name: result.variables[name][(0,) * result[name].ndim] for name in names}
+    return result.drop_vars(names).assign_coords(scalars)
+
+
+def finished(result: Labelled, source: xr.DataArray) -> Labelled:
+    """The last step of every result: the source's projection, and coordinates as CF has them.
 
     The result is changed in place, and must not share its variables with the source.
     """
@@ -37,10 +48,13 @@ def with_links(result: Labelled, source: xr.DataArray) -> Labelled:
             if link_to(coordinate, key) not in result.coords:
                 coordinate.attrs.pop(key, None)
                 coordinate.encoding.pop(key, None)
-    if (names := mapping_names(source)) and all(name in result.coords for name in names):
-        for one in result.values() if isinstance(result, xr.Dataset) else [result]:
-            place = one.attrs if "grid_mapping" in source.attrs else one.encoding
+    mappings = mapping_names(source)
+    if mappings and all(name in result.coords for name in mappings):
+        for variable in result.values() if isinstance(result, xr.Dataset) else [result]:
+            place = variable.attrs if "grid_mapping" in source.attrs else variable.encoding
             place["grid_mapping"] = link_to(source, "grid_mapping")
+    if isinstance(result, xr.Dataset):
+        result.attrs = {"Conventions": CONVENTIONS} | result.attrs
     return result
 
 
@@ -87,6 +101,16 @@ def as_dates(times: xr.Variable) -> xr.Variable:
         origin = np.datetime64(origin, "us")
     dates = converted(times, lambda some: calendars.after(origin, some.astype("m8[us]")))
     return xr.Variable(times.dims, dates, attrs)
+
+
+def with_dates(data: xr.DataArray) -> xr.DataArray:
+    """`as_dates`, with the coordinates."""
+    if "since" not in data.attrs:
+        return data
+    dated = xr.DataArray(as_dates(data.variable), data.coords, name=data.name)
+    if "grid_mapping" in data.encoding:
+        dated.encoding["grid_mapping"] = data.encoding["grid_mapping"]
+    return dated
 
 
 def _holds_cftime(variable: xr.Variable) -> bool:

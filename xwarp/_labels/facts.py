@@ -30,8 +30,8 @@ class Weighting(NamedTuple):
     has_subjects: bool
 
     @property
-    def count(self) -> int:
-        """Of the clusters that have any weight."""
+    def cluster_count(self) -> int:
+        """Of those that have any weight."""
         return len(np.unique(self.clusters[self.weights > 0]))
 
     @property
@@ -42,7 +42,7 @@ class Weighting(NamedTuple):
         """For results that rest on how clusters differ."""
         if np.count_nonzero(self.weights) < 2:
             raise ValueError("At least two curves need a weight above 0.")
-        if self.count < 2:
+        if self.cluster_count < 2:
             raise ValueError("All curves are of one subject. This needs at least two.")
 
 
@@ -54,6 +54,16 @@ class Facts:
     curve_dim: Hashable
     weights: Fact | None = None
     subject: Fact | None = None
+
+    @classmethod
+    def recorded(
+        cls, result: xr.Dataset, curve_dim: Hashable, weights: Fact | None, subject: Fact | None
+    ) -> "Facts":
+        """In a result. If one subject has been selected, its curves are all that can vary."""
+        facts = cls(result, curve_dim, weights, subject)
+        if subject is not None and series_of(facts.get(subject, "subject")).nunique() == 1:
+            return cls(result, curve_dim, weights)
+        return facts
 
     @property
     def names(self) -> list[Hashable]:

@@ -1,11 +1,11 @@
 """The fit: all results as one plain Dataset, and the way back from it."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import xarray as xr
 
-from xwarp._labels import cf, models
+from xwarp._labels import cf, models, selections
 from xwarp._labels.facts import Facts, Groups
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import (
@@ -17,13 +17,20 @@ from xwarp._labels.options import (
     to_attributes,
 )
 from xwarp._labels.plain import with_plain_numbers
-from xwarp._labels.results import descriptive_attrs, free_name, new_coords, time_variable, variable
+from xwarp._labels.results import (
+    descriptive_attrs,
+    free_name,
+    name_in,
+    new_coords,
+    time_variable,
+    variable,
+)
 from xwarp._labels.time import TimeAxis
 from xwarp._methods.request import FIT, Request
 from xwarp._version import __version__
 
 _PROVENANCE = ("source", "references", "license", "comment")
-DATES = ("warps", "warps_band", "inverse_mean", "inverse_mean_band", "landmarks", "model_span")
+_DATES = ("warps", "warps_band", "inverse_mean", "inverse_mean_band", "landmarks", "model_span")
 
 
 def assemble(
@@ -67,9 +74,7 @@ def assemble(
         "time_dim": layout.time_name,
         "channel_dim": layout.channel_dim,
     }
-    fit = cf.with_links(with_savable_gaps(fit, layout, DATES), data)
     fit.attrs = {
-        "Conventions": cf.CONVENTIONS,
         "xwarp_format": FORMAT,
         "xwarp_version": __version__,
         "curves": data.sizes[layout.curve_dim],
@@ -80,7 +85,7 @@ def assemble(
         **{option: str(dim) for option, dim in dims.items() if dim is not None},
         **{key: data.attrs[key] for key in _PROVENANCE if isinstance(data.attrs.get(key), str)},
     }
-    return fit
+    return cf.finished(with_savable_gaps(fit, layout), data)
 
 
 def _joined(*parts: xr.Coordinates) -> xr.Coordinates:
@@ -91,33 +96,45 @@ def _joined(*parts: xr.Coordinates) -> xr.Coordinates:
     )
 
 
-def with_savable_gaps(
-    result: xr.Dataset, layout: Layout, names: Iterable[str], may_have_gaps: bool = False
-) -> xr.Dataset:
-    """Durations in place of the named dates, if those have gaps that xarray could not save.
+def with_savable_gaps(fit: xr.Dataset, layout: Layout, may_have_gaps: bool = False) -> xr.Dataset:
+    names = {_observed_time(layout.time_name), *(free_name(name, layout) for name in _DATES)}
+    times = {name: variable for name, variable in fit.variables.items() if name in names}
+    durations = savable(times, layout, may_have_gaps)
+    return fit.assign(durations) if durations else fit
+
+
+def savable(
+    times: Mapping[Any, xr.Variable], layout: Layout, may_have_gaps: bool
+) -> dict[Any, xr.Variable]:
+    """Durations to take the place of dates, if those have gaps that xarray could not save.
 
     Lazy dates are not computed to look. They count as having gaps if there are batch slices,
     which may be masked, or on the caller's word.
     """
     axis = layout.axis
     if axis.ends.dtype.kind not in "MO" or axis.fits_nanoseconds:
-        return result
-    held = [free_name(name, layout) for name in names] + [_observed_time(layout.time_name)]
-    dates = {
-        name: one
-        for name, one in result.variables.items()
-        if name in held and "since" not in one.attrs
-    }
-    assumed = may_have_gaps or bool(layout.batch_dims)
-    if not any(one.isnull().any() if one.chunks is None else assumed for one in dates.values()):
-        return result
-    return result.assign({name: cf.as_durations(one, axis) for name, one in dates.items()})
+        return {}
+
+    def has_gaps(dates: xr.Variable) -> bool:
+        if dates.chunks is None:
+            return bool(dates.isnull().any())
+        return may_have_gaps or bool(layout.batch_dims)
+
+    dates = {name: variable for name, variable in times.items() if "since" not in variable.attrs}
+    if not any(map(has_gaps, dates.values())):
+        return {}
+    return {name: cf.as_durations(variable, axis) for name, variable in dates.items()}
 
 
 def current(fit: xr.Dataset) -> xr.Dataset:
-    """With attributes that name the dimensions as they are now, whatever was renamed."""
+    """A fit as xwarp would have made it, whatever files, renaming and selections did to it."""
     check_fit(fit)
-    fit = with_plain_numbers(fit)
+    fit = cf.with_mappings_as_coords(with_plain_numbers(fit))
+    return selections.without_repeats(_with_current_names(fit))
+
+
+def _with_current_names(fit: xr.Dataset) -> xr.Dataset:
+    """With attributes that name the dimensions as they are now."""
 
     def only_in(name: str, *others: str) -> set[Hashable]:
         if not all(has(fit, one) for one in (name, *others)):
@@ -155,7 +172,7 @@ def _named(fit: xr.Dataset, name: str) -> xr.DataArray:
 
 
 def has(fit: xr.Dataset, name: str) -> bool:
-    return name in fit.data_vars or f"warp_{name}" in fit.data_vars
+    return name_in(fit, name) is not None
 
 
 def holds_durations(fit: xr.Dataset) -> bool:
@@ -175,9 +192,7 @@ def with_plain_time(data: xr.DataArray, time_name: Hashable) -> xr.DataArray:
     if (observed_time := _observed_time(time_name)) in data.coords:
         times = cf.as_dates(data[observed_time].variable)
         data = data.drop_vars(observed_time).assign_coords({time_name: times})
-    if "since" in data.attrs:
-        data = xr.DataArray(cf.as_dates(data.variable), data.coords, name=data.name)
-    return data
+    return cf.with_dates(data)
 
 
 def layout_of(fit: xr.Dataset) -> Layout:
@@ -198,7 +213,7 @@ def facts_of(fit: xr.Dataset) -> Facts:
     """With the weights and the subjects that the fit was given."""
     weights = part(fit, "weights") if has(fit, "weights") else None
     subject = part(fit, "subject") if has(fit, "subject") else None
-    return Facts(fit, fit.attrs["curve_dim"], weights, subject)
+    return Facts.recorded(fit, fit.attrs["curve_dim"], weights, subject)
 
 
 def axis_of(fit: xr.Dataset) -> TimeAxis:

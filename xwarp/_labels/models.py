@@ -52,18 +52,9 @@ def _indexes(*labels: tuple[str, Sequence[Any]]) -> xr.Coordinates:
     return xr.Coordinates({dim: np.array(along) for dim, along in labels})
 
 
-def variables_of(fit: xr.Dataset, repeated: set[Hashable]) -> xr.Dataset:
-    """The model alone. Joining fits repeats it along dimensions such as the curves'."""
-    model = fit[[name for name in fit.data_vars if _is_model(name)]]
-    if not (dims := [dim for dim in model.dims if dim in repeated]):
-        return model
-    highest, lowest = model.max(dims, keep_attrs=True), model.min(dims)
-    if not highest.equals(lowest):
-        raise ValueError(
-            f"This Dataset joins fits with different clocks along '{dims[0]}'. "
-            "Use one of those fits as the reference, or fit all the curves together."
-        )
-    return highest
+def variables_of(fit: xr.Dataset) -> xr.Dataset:
+    """The model alone."""
+    return fit[[name for name in fit.data_vars if _is_model(name)]]
 
 
 def without_checksums(fit: xr.Dataset) -> xr.Dataset:

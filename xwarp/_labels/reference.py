@@ -27,12 +27,7 @@ def with_fit(
     """The layout of the new curves, the fit's structural times, and its model."""
     known = mean_of(fit)
     fits.part(fit, "model_clock")
-    repeated = {
-        known.curve_dim,
-        known.sample_dim,
-        *(fit[name].dims if (name := "observed_" + str(known.time_name)) in fit else ()),
-    }
-    model = models.variables_of(fit, repeated)
+    model = models.variables_of(fit)
     new = Layout.of(data, {"channel_dim": known.channel_dim, **options}, known, single=True)
     _check_pair(known, new)
     if (channels := new.data.sizes.get(new.channel_dim, 1)) != fit.attrs["channels"]:

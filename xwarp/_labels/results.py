@@ -1,13 +1,13 @@
 """Labels on: dimensions, coordinates, units and encodings for plain results."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xwarp._labels.cf import with_links
+from xwarp._labels.cf import finished
 from xwarp._labels.layout import Layout
 from xwarp._labels.units import squared, units_of
 from xwarp._labels.variables import converted, is_in_memory
@@ -41,7 +41,28 @@ def data_array(name: str, arrays: dict[str, Any], layout: Layout, request: Reque
     same_quantity = name in ("structural_mean", "aligned") and layout.data.name is not None
     result = xr.DataArray(found, coords, name=layout.data.name if same_quantity else name)
     result.encoding = found.encoding
-    return with_links(result, layout.data)
+    return finished(result, layout.data)
+
+
+def dataset(
+    variables: Mapping[Any, xr.Variable],
+    like: xr.DataArray,
+    coords: Mapping[Any, xr.Variable] | None = None,
+    attrs: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """With new `coords`, and those of the source that still apply. Its names come first."""
+    dims = {dim for variable in variables.values() for dim in variable.dims}
+    kept = surviving_coords(like, dims).to_dataset().drop_vars(coords or {}, errors="ignore")
+    taken = {*kept.coords, *dims}
+    named = {
+        f"warp_{name}" if name in taken else name: variable for name, variable in variables.items()
+    }
+    return finished(xr.Dataset(named, kept.coords, attrs).assign_coords(coords), like)
+
+
+def name_in(result: xr.Dataset, name: str) -> str | None:
+    """What one of our variables is called in a result, where it may have given way."""
+    return next((actual for actual in (f"warp_{name}", name) if actual in result.data_vars), None)
 
 
 def variable(name: str, array: Any, layout: Layout, request: Request) -> xr.Variable:

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xwarp._labels import calendars, starts, zones
-from xwarp._labels.cf import with_links
+from xwarp._labels.cf import finished
 from xwarp._labels.layout import Layout
 from xwarp._labels.results import surviving_coords
 from xwarp._labels.time import TimeAxis
@@ -87,7 +87,7 @@ def split(
         shown = curves.variable.where(years.shown(months, cut.labels, places, dims))
         months.attrs = {"long_name": "month in which the years start"}
         curves = curves.copy(data=shown.data).assign_coords(start_month=months)
-    return with_links(curves, series)
+    return finished(curves, series)
 
 
 def _periods(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xwarp._labels import cf
 from xwarp._labels.options import check_choice
 from xwarp._labels.plain import with_plain_numbers
 from xwarp._labels.results import descriptive_attrs
@@ -46,7 +47,7 @@ def equate(
     if reference is not None:  # the scores are now on its scale
         result.attrs.pop("units", None)
         result.attrs |= {key: reference.attrs[key] for key in reference.attrs.keys() & {"units"}}
-    return result
+    return cf.finished(result, scores)
 
 
 def ecdf(scores: xr.DataArray, by: Hashable, dim: Hashable | None, at: Any) -> xr.DataArray:
@@ -60,7 +61,7 @@ def ecdf(scores: xr.DataArray, by: Hashable, dim: Hashable | None, at: Any) -> x
     coords = groups.coords()
     coords["score"] = ("score", grid, descriptive_attrs(scores))
     attrs = {"long_name": "share at or below the score", "curve_dim": str(by), "time_dim": "score"}
-    return xr.DataArray(curves, coords, name="ecdf", attrs=attrs)
+    return cf.finished(xr.DataArray(curves, coords, name="ecdf", attrs=attrs), scores)
 
 
 def homogeneity(scores: xr.DataArray, by: Hashable, dim: Hashable | None, bins: Any) -> xr.Dataset:
@@ -77,7 +78,8 @@ def homogeneity(scores: xr.DataArray, by: Hashable, dim: Hashable | None, bins: 
         variables[f"overall_{name}"] = found.isel({"_result": k, by: 0, other: 0})
     for name, variable in variables.items():
         variable.attrs = {"long_name": _TESTS[name.removeprefix("overall_")]}
-    return xr.Dataset(variables, groups.coords()).assign_coords({other: groups.labels})
+    result = xr.Dataset(variables, groups.coords()).assign_coords({other: groups.labels})
+    return cf.finished(result, scores)
 
 
 def _score_grid(scores: Floats) -> Floats:

@@ -175,7 +175,7 @@ def test_events_of_model_years_have_dates_in_their_calendar():
 @given(st.lists(st.integers(-20, 20), min_size=6, max_size=15), st.integers(1, 3))
 def test_the_trend_is_theil_and_sens(times, replicates):
     covariate, times = np.arange(len(times)) // replicates, times + np.arange(len(times)) / 97
-    study = theil_sen.Study(covariate, np.arange(len(times)), np.ones(len(times)), False)
+    study = theil_sen.Series(covariate, np.arange(len(times)), np.ones(len(times)), False)
     found = theil_sen.trend(times[None], study, 0.95)
     assert found.slope[0] == pytest.approx(stats.theilslopes(times, covariate).slope)
     plain = stats.kendalltau(covariate, times, method="asymptotic").pvalue

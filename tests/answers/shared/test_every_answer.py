@@ -77,7 +77,7 @@ def test_curves_with_their_own_times():
         (lambda fit: fit.warp.events(at="peek"), "Did you mean 'peak'"),
         (lambda fit: fit.warp.events(at=[2.0]), "outside the structural times"),
         (lambda fit: fit.warp.events(at=[]), "is empty"),
-        (lambda fit: fit.sel(curve=0).warp.events(at="peak"), "select afterwards"),
+        (lambda fit: fit.sel(curve=0).warp.modes(1), "select afterwards"),
         (lambda fit: fit.warp.compare(by="arm"), "name a coordinate"),
         (lambda fit: fit.warp.compare(by="curve"), r"\.trend\(\)"),
         (lambda fit: fit.warp.compare(by=fit.curve >= 0), "at least two"),

@@ -10,13 +10,15 @@ from scipy import stats
 
 from tests.answers.planted import planted
 from tests.helpers import assert_close, curves
+from xwarp._answers.shared.responses import Response
 from xwarp._answers.studies import linear
-from xwarp._answers.studies.linear.tests import _signs
+from xwarp._answers.studies.linear import bootstrap, effects
+from xwarp._answers.studies.linear.bootstrap import _signs
 
 
 def response(values):
     """From (slice, curve, time) values, of which any effect counts."""
-    return linear.Response(values, np.zeros(values.shape[::2]), np.ones(values.shape[2]))
+    return Response(values, np.zeros(values.shape[::2]), np.ones(values.shape[2]))
 
 
 def design(matrix, units=None):
@@ -40,7 +42,7 @@ def trials(seed=0, subjects=10, each=4, late=0.0, large=0.0):
 def test_the_fast_bootstrap_is_the_literal_one(seed, tested):
     rng, units = np.random.default_rng(seed), np.arange(18) // 2
     matrix, values = np.c_[np.ones(18), rng.normal(size=(9, 3))[units]], rng.normal(size=(18, 3))
-    found = linear.test(
+    found = bootstrap.test(
         one := response(values[None]), design(matrix, units).parts(one), np.eye(4)[:, :-tested], 0
     )
     whole, reduced = (x @ np.linalg.pinv(x) for x in (matrix, matrix[:, :-tested]))
@@ -58,7 +60,7 @@ def test_at_one_time_bands_are_students():
     values, second = np.random.default_rng(0).normal(size=(1, 16, 1)), np.arange(16) % 2
     for units, truth in (None, stats.ttest_ind), (np.arange(16) // 2, stats.ttest_rel):
         parts = design(np.eye(2)[second], units).parts(response(values))
-        found = linear.estimate(response(values), parts, np.array([[-1.0, 1]]), 0.95)
+        found = effects.estimate(response(values), parts, np.array([[-1.0, 1]]), 0.95)
         expected = truth(values[0, 1::2, 0], values[0, ::2, 0])
         np.testing.assert_allclose(found.band.ravel(), expected.confidence_interval(), rtol=0.01)
         assert found.pvalue.item() == pytest.approx(expected.pvalue, rel=0.02)
@@ -79,7 +81,7 @@ def test_tests_keep_their_level(group, units, spread):
     values = rng.normal(size=(1000, len(group), 3)) * np.where(group, spread, 1)[:, None]
     values += 0 if units is None else 2 * rng.normal(size=values.shape)[:, units]
     parts = design(np.eye(2)[1 * group], units).parts(response(values))
-    found = linear.test(response(values), parts, np.ones((2, 1)), 0)
+    found = bootstrap.test(response(values), parts, np.ones((2, 1)), 0)
     for pvalues in found.pvalue, found.local_pvalue.min(axis=1):
         assert 0.025 < np.mean(pvalues < 0.05) < 0.075
 
@@ -88,7 +90,7 @@ def test_effects_use_the_curves_that_were_seen():
     rng = np.random.default_rng(0)
     matrix, values = np.c_[np.ones(20), rng.normal(size=(20, 2))], rng.normal(size=(2, 20, 5))
     values[rng.random(values.shape) < 0.2] = np.nan
-    found = linear.estimate(
+    found = effects.estimate(
         response(values), design(matrix).parts(response(values)), np.eye(3)[1:], 0.95
     )
     for k, j in np.ndindex(2, 5):

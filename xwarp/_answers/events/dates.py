@@ -18,7 +18,7 @@ from xwarp._labels.variables import converted, is_in_memory
 from xwarp._messages import spelled
 
 
-def dates_of(times: xr.DataArray, layout: Layout) -> xr.Variable | None:
+def dates_of(times: xr.Variable, layout: Layout) -> xr.Variable | None:
     """For times along the curves; None unless those have a start and count durations or months."""
     starts = layout.data.coords.get(NAME)
     in_months = layout.axis.numeric and layout.axis.units == "months"
@@ -29,9 +29,9 @@ def dates_of(times: xr.DataArray, layout: Layout) -> xr.Variable | None:
     origin = first_dates.min()
     begun = xr.Variable(starts.dims, TimeAxis(np.array([origin] * 2), None).elapsed(first_dates))
     if in_months:
-        seconds = begun + times.variable * month_length(origin)
+        seconds = begun + times * month_length(origin)
     else:
-        seconds = begun + times.variable / np.timedelta64(1, "s")
+        seconds = begun + times / np.timedelta64(1, "s")
     if "leap_days" in starts.attrs:
         passed = _leap_days_before(origin, begun, seconds)
         seconds = seconds + DAY * passed

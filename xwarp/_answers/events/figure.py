@@ -1,42 +1,60 @@
-"""Event times, and their trends."""
-
-from typing import Any
+"""When each curve passes its events, and how large it is there."""
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from xwarp._answers.shared.answer import Answer
+from xwarp._answers.shared.drawing import Drawing, Figures
 from xwarp._labels.time import TimeAxis
 from xwarp._plot.axes import TimeScale, axis_label, labels_of, legend
+from xwarp._typing import Flags
 
 _MOST_TICKS = 30
 
 
-def times(left: Axes, right: Axes, answer: xr.Dataset) -> None:
-    curves, events = (answer[answer.attrs[key]] for key in ("curve_dim", "event_dim"))
-    axis = TimeAxis.of(answer["event_time_band"], "event_time")
-    scale, is_ordered = TimeScale(axis, answer["event_time"]), curves.dtype.kind in "iufM"
-    places = np.ravel(curves.values if is_ordered else np.arange(curves.size))
-    for k, event in enumerate(labels_of(events)):
-        one = answer.isel({events.name: k}, missing_dims="ignore")
-        style: dict[str, Any] = {"color": f"C{k}", "markersize": 4}
-        band = scale(one["event_time_band"]).reshape(2, -1)
-        left.vlines(places, *band, color=f"C{k}", alpha=0.4)
-        unsure = np.ravel(one.get("event_status", np.zeros(len(places)))) > 0
-        for ax, values in (left, scale(one["event_time"])), (right, one["event_value"].values):
-            ax.plot(places, np.ravel(values), "o", label=event, **style)
-            ax.scatter(
-                places[unsure], np.ravel(values)[unsure], 22, "w", edgecolors=f"C{k}", zorder=3
-            )
-    for ax, title in ((left, "When"), (right, "How large")):
-        ax.set(title=title, xlabel=axis_label(curves))
-        if curves.dtype.kind in "iu":
-            ax.xaxis.set_major_locator(MaxNLocator(8, integer=True))
-        if not is_ordered and curves.size <= _MOST_TICKS:
-            ax.set_xticks(places, labels_of(curves), rotation=90, parse_math=False)
+def _draw(answer: Answer, left: Axes, right: Axes) -> None:
+    curves = answer.labels("curve")
+    scale = TimeScale(TimeAxis.of(answer["event_time_band"], "event_time"), answer["event_time"])
+    places = np.ravel(curves.values if _are_ordered(curves) else np.arange(curves.size))
+    for k, label in enumerate(labels_of(answer.labels("event"))):
+        event = answer.at({answer.dim("event"): k})
+        colour = f"C{k}"
+        lower, upper = scale(event["event_time_band"]).reshape(2, -1)
+        left.vlines(places, lower, upper, color=colour, alpha=0.4)
+        times = np.ravel(scale(event["event_time"]))
+        values = np.ravel(event["event_value"])
+        hollow = _unsure(event)
+        for ax, heights in (left, times), (right, values):
+            ax.plot(places, heights, "o", label=label, color=colour, markersize=4)
+            ax.scatter(places[hollow], heights[hollow], 22, "w", edgecolors=colour, zorder=3)
+    for ax, title in (left, "When"), (right, "How large"):
+        ax.set_title(title)
+        _label_curves(ax, curves)
     scale.label(left.yaxis, "time of the event")
     right.set_ylabel(axis_label(answer["event_value"], name="value at the event"))
-    if ((answer.get("event_status", 0) > 0) & answer["event_time"].notnull()).any():
+    if (_unsure(answer) & np.ravel(answer["event_time"].notnull())).any():
         left.plot([], [], "o", color="0.3", markerfacecolor="w", label="doubtful or forecast")
     legend(left)
+
+
+def _unsure(answer: Answer) -> Flags:
+    if "event_status" not in answer:  # answers that were saved by 0.2.0 have none
+        return np.zeros(answer["event_time"].size, bool)
+    return np.ravel(answer["event_status"] > 0)
+
+
+def _are_ordered(curves: xr.DataArray) -> bool:
+    return curves.dtype.kind in "iufM"
+
+
+def _label_curves(ax: Axes, curves: xr.DataArray) -> None:
+    ax.set_xlabel(axis_label(curves))
+    if curves.dtype.kind in "iu":
+        ax.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+    if not _are_ordered(curves) and curves.size <= _MOST_TICKS:
+        ax.set_xticks(np.arange(curves.size), labels_of(curves), rotation=90, parse_math=False)
+
+
+FIGURES: Figures = {"events": Drawing(_draw, "event_value", ("curve", "event"))}

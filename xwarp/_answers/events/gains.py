@@ -47,12 +47,6 @@ class Samples:
     values: Floats
     precisions: Floats
 
-    @classmethod
-    def of(cls, fit: Registered, values: Floats, weights: Floats) -> "Samples":
-        """A value of weight 0 is missing."""
-        precisions = weights / np.fmax(np.fmax.reduce(weights, axis=(1, 2), keepdims=True), 1e-300)
-        return cls(fit, np.where(precisions > 0, values, np.nan).astype(float), precisions)
-
     @cached_property
     def expected(self) -> Floats:
         fit = self.fit

@@ -8,7 +8,8 @@ import numpy as np
 from xwarp._answers.events import features
 from xwarp._answers.events.features import Feature
 from xwarp._answers.new_curves.ensemble import Peers, bridged
-from xwarp._answers.shared.registered import Registered, centred, column_means, column_weights
+from xwarp._answers.shared.columns import centred, column_means, column_weights
+from xwarp._answers.shared.registered import Registered
 from xwarp._numerics.batches import known_median
 from xwarp._numerics.curves import pack_rows
 from xwarp._numerics.smoothing import smooth

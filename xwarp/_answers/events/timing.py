@@ -7,7 +7,8 @@ import numpy as np
 from xwarp._answers.events.gains import Samples
 from xwarp._answers.events.places import Event, Means, Population
 from xwarp._answers.new_curves.forecasts import Forecaster
-from xwarp._answers.shared.registered import Registered, centred, column_means, column_weights
+from xwarp._answers.shared.columns import centred, column_means, column_weights
+from xwarp._answers.shared.registered import Registered
 from xwarp._fit.bands import pointwise_factor
 from xwarp._fit.noisy_bands import own_critical_value
 from xwarp._methods.request import Request
@@ -20,7 +21,7 @@ _READING_ERROR = 0.04  # of a step: all that is known of a warp's error without 
 
 
 def time_events(
-    samples: Samples,
+    fit: Registered,
     errors: Floats,
     distrusted: Flags,
     events: Sequence[Event],
@@ -28,7 +29,8 @@ def time_events(
     request: Request,
 ) -> dict[str, Floats]:
     """`errors` are the standard deviations of the warps, given the clock."""
-    fit, means = samples.fit, Means(samples.fit, population, request.seed)
+    samples = Samples(fit, fit.observed, fit.precisions)
+    means = Means(fit, population, request.seed)
     places = [means.place(event) for event in events]
     stages = np.column_stack([place.stage for place in places])
     times, pace, slopes = fit.reached(stages), _pace(fit, stages), fit.slopes(stages)

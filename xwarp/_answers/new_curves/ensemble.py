@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xwarp._answers.shared.registered import Registered, column_means
+from xwarp._answers.shared.columns import column_means
+from xwarp._answers.shared.registered import Registered
 from xwarp._numerics.curves import pack_rows
 from xwarp._numerics.interpolate import interpolate, nearest
 from xwarp._typing import Flags, Floats, Ints
@@ -27,10 +28,10 @@ class States(NamedTuple):
     values: Floats  # less the mean, at the nearest sample: between samples, noise would be smoothed
 
     @classmethod
-    def of(cls, fit: Registered, observed: Floats) -> "States":
+    def of(cls, fit: Registered) -> "States":
         delays = fit.delays()
         expected = fit.read(fit.mean, fit.warps.reshape(len(delays), -1)).reshape(fit.warps.shape)
-        rows = fit.packed(observed - expected)
+        rows = fit.packed(fit.observed - expected)
         at = fit.within_cycle(rows.starts[:, None], fit.grid + delays)
         values = np.take_along_axis(rows.values[:, 0], nearest(at, rows.times), axis=1)
         return cls(delays, values.reshape(delays.shape) + 0 * delays)

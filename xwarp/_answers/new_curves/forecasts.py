@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from xwarp._answers.new_curves.ensemble import Peers, States, bridged, ensemble
-from xwarp._answers.shared.registered import Registered, centred, column_means
+from xwarp._answers.shared.columns import centred, column_means
+from xwarp._answers.shared.registered import Registered
 from xwarp._numerics.interpolate import interpolate, nearest
 from xwarp._numerics.sampling import in_gaps
 from xwarp._typing import Flags, Floats
@@ -22,9 +23,10 @@ class Forecast(NamedTuple):
 class Forecaster:
     """For the curves of a fit."""
 
-    def __init__(self, fit: Registered, observed: Floats, peers: Peers, confidence: float) -> None:
+    def __init__(self, fit: Registered, peers: Peers, confidence: float) -> None:
+        observed = fit.observed
         self._fit, self._observed, self._peers = fit, observed, peers
-        self._states, rows = States.of(fit, observed), fit.packed(observed)
+        self._states, rows = States.of(fit), fit.packed(observed)
         times = fit.grid + self._states.delays
         gaps = in_gaps(rows, fit.within_cycle(rows.starts[:, None], times))
         self._seen: Flags = ~gaps.reshape(times.shape)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xwarp._answers.shared.registered import centred, column_means
+from xwarp._answers.shared.columns import centred, column_means
 from xwarp._numerics.batches import sums_by
 from xwarp._numerics.interpolate import interpolate
 from xwarp._typing import Floats, Ints

@@ -1,127 +1,151 @@
-"""Whether alignment helps to predict curves that a fit has not seen."""
+"""Whether alignment helps to predict curves that a fit has not seen.
 
-from functools import partial
+The curves are dealt into folds. Each fold's curves lose a stretch, which is then guessed from a fit
+of the other folds.
+"""
+
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xwarp._answers.new_curves.held_out import errors
-from xwarp._answers.shared.study import Study
+from xwarp._answers.new_curves.held_out import Guesses
 from xwarp._estimators import estimate
 from xwarp._estimators.reference import against
-from xwarp._labels import fits
-from xwarp._labels.cf import with_links
+from xwarp._labels import fits, results
+from xwarp._labels.facts import Weighting
 from xwarp._labels.layout import Layout
 from xwarp._labels.matching import same_labels
-from xwarp._labels.options import Options, check_names, dimensions_in
-from xwarp._labels.results import surviving_coords
+from xwarp._labels.options import Options, check_names, dimensions_in, weighing_in
 from xwarp._labels.variables import blockwise, renamed
 from xwarp._messages import silenced
-from xwarp._typing import Floats, Ints
+from xwarp._typing import Flags, Floats, Ints
 
 _FOLDS = 3
 _HIDDEN = 0.12  # of the samples
-_FEWEST_TRIALS, _MOST_TRIALS = 40, 200  # in each fold; a curve may be tried with several stretches
-_FEWEST_CURVES, _FEWEST_SAMPLES = 6, 6
+_FEWEST_TRIALS = 40  # in each fold; a curve may be tried with several stretches
+_MOST_TRIALS = 200
+_FEWEST_CURVES = 6
+_FEWEST_SAMPLES = 6
 
 
 def validate(data: xr.DataArray, seed: int, options: Options) -> xr.Dataset:
     check_names(options)
-    layout, rng = Layout.of(data, options), np.random.default_rng(seed)
-    facts = {
-        name: layout.facts(options).get(given, name)
-        for name in ("weights", "subject")
-        if (given := options.get(name)) is not None
-    }
-    study = Study(*layout.facts(options).weighting())
-    units = np.unique(study.units[study.weights > 0])
-    if (
-        len(units) < (_FOLDS if study.has_subjects else _FEWEST_CURVES)
-        or len(layout.grid) < _FEWEST_SAMPLES
-    ):
-        raise ValueError(
-            f"Holding curves out needs {_FEWEST_CURVES} curves or {_FOLDS} subjects, and "
-            f"{_FEWEST_SAMPLES} samples in each curve."
-        )
-    folds = np.full(study.units.max() + 1, -1)
-    folds[units] = rng.permutation(len(units)) % _FOLDS
-    folds, given = np.where(study.weights > 0, folds[study.units], -1), {**options, **facts}
-    with silenced():
-        each = [
-            _errors(
-                layout,
-                given,
-                np.flatnonzero((folds >= 0) & (folds != k)),
-                _trials(folds == k, study, rng),
-                rng,
-            )
-            for k in range(_FOLDS)
-        ]
-    ours, plain = (sum(parts[1:], parts[0]) for parts in zip(*each, strict=True))
-    skill = 1 - ours / plain.where(plain > 0)
-    skill = skill if layout.channel_dim is None else skill.mean([layout.channel_dim])
+    layout = Layout.of(data, options)
+    facts = layout.facts(options)
+    weighting = facts.weighting()
+    _check_sizes(layout, weighting)
+    as_arrays: dict[str, Any] = dict(options)
+    as_arrays |= {name: facts.get(as_arrays[name], name) for name in weighing_in(options)}
+
+    rng = np.random.default_rng(seed)
+    folds = _folds(weighting, rng)
+    structural: Any = 0
+    pointwise: Any = 0
+    for fold in range(_FOLDS):
+        training = np.flatnonzero((folds >= 0) & (folds != fold))
+        trials = _trials(folds == fold, weighting, rng)
+        with silenced():
+            errors = _errors(layout, as_arrays, training, trials, rng)
+        structural = structural + errors[0]
+        pointwise = pointwise + errors[1]
+
+    skill = 1 - structural / pointwise.where(pointwise > 0)
+    if layout.channel_dim is not None:
+        skill = skill.mean([layout.channel_dim])
     skill.attrs = {
         "long_name": "share of the pointwise mean's error that alignment removes",
         "units": "1",
     }
-    return with_links(xr.Dataset({"skill": skill}, surviving_coords(layout.data, skill.dims)), data)
+    return results.dataset({"skill": skill}, like=layout.data)
 
 
-def _trials(held: Any, study: Study, rng: np.random.Generator) -> Ints:
-    """Curves are tried as often as they weigh."""
-    rows = np.flatnonzero(held)
-    rows = rows[np.argsort(study.units[rows], kind="stable")]
-    count, totals = np.clip(len(rows), _FEWEST_TRIALS, _MOST_TRIALS), study.weights[rows].cumsum()
-    return np.asarray(
-        rows[totals.searchsorted((np.arange(count) + rng.random()) / count * totals[-1])]
-    )
+def _check_sizes(layout: Layout, weighting: Weighting) -> None:
+    fewest = _FOLDS if weighting.has_subjects else _FEWEST_CURVES
+    if weighting.cluster_count < fewest or len(layout.grid) < _FEWEST_SAMPLES:
+        raise ValueError(
+            f"Holding curves out needs {_FEWEST_CURVES} curves or {_FOLDS} subjects, and "
+            f"{_FEWEST_SAMPLES} samples in each curve."
+        )
+
+
+def _folds(weighting: Weighting, rng: np.random.Generator) -> Ints:
+    """For each curve; -1 if it has no weight. A cluster stays together."""
+    counts = weighting.weights > 0
+    clusters = np.unique(weighting.clusters[counts])
+    of_clusters = np.full(weighting.clusters.max() + 1, -1)
+    of_clusters[clusters] = rng.permutation(len(clusters)) % _FOLDS
+    return np.where(counts, of_clusters[weighting.clusters], -1)
+
+
+def _trials(is_held_out: Flags, weighting: Weighting, rng: np.random.Generator) -> Ints:
+    """Curves are tried as often as they weigh, by systematic sampling."""
+    rows = np.flatnonzero(is_held_out)
+    rows = rows[np.argsort(weighting.clusters[rows], kind="stable")]
+    count = np.clip(len(rows), _FEWEST_TRIALS, _MOST_TRIALS)
+    cumulative = weighting.weights[rows].cumsum()
+    draws = (np.arange(count) + rng.random()) / count * cumulative[-1]
+    return np.asarray(rows[cumulative.searchsorted(draws)])
 
 
 def _errors(
-    layout: Layout, options: Any, old: Ints, new: Ints, rng: np.random.Generator
-) -> tuple[xr.Variable, ...]:
+    layout: Layout, options: Any, training: Ints, trials: Ints, rng: np.random.Generator
+) -> tuple[xr.Variable, xr.Variable]:
     """In the hidden stretches: of the structural mean, and of the pointwise one."""
-    curve, sample = layout.curve_dim, layout.sample_dim
-    known, own_options = _some(layout, options, old)
-    fit = estimate.fit(known, own_options)
-    whole, own_options = _some(layout, options, new)
+    core = [layout.curve_dim, layout.sample_dim]
+    known, known_options = _chosen(layout, options, training)
+    fit = estimate.fit(known, known_options)
 
-    def times(rows: Ints) -> Any:
-        return layout.times.values[rows] if layout.own_times else layout.times.values[None]
-
-    ranks, counts = np.argsort(np.argsort(times(new))), (~np.isnan(times(new))).sum(axis=1)
-    widths = np.maximum(np.round(_HIDDEN * counts), 2)
-    since = ranks - (1 + np.floor(rng.random(len(new)) * (counts - widths - 1)))[:, None]
-    shown = whole.where(xr.Variable([curve, sample], (since < 0) | (since >= widths[:, None])))
-    matching: Any = {
-        name: own_options[name] for name in own_options.keys() & {"landmarks", "value_weights"}
+    whole, own_options = _chosen(layout, options, trials)
+    times = np.atleast_2d(layout.times.values)
+    trial_times = times[trials] if layout.own_times else times
+    shown = whole.where(xr.Variable(core, ~_hidden(trial_times, len(trials), rng)))
+    matching: Any = dimensions_in(options)
+    matching |= {
+        name: own_options[name] for name in options.keys() & {"landmarks", "value_weights"}
     }
-    warps = against("warps", shown, fit, dimensions_in(options) | matching)
+    warps = against("warps", shown, fit, matching)
 
-    grid, period = layout.axis.scale(fit[layout.time_name]), fits.period_of(fit.attrs, layout.axis)
-    mean, rows = fits.part(fit, "structural_mean").variable, [curve, sample]
-    judge = partial(errors, times=(times(new), times(old)), grid=grid, period=period)
-    inputs: Any = [
-        *((one.variable, rows) for one in (whole, shown, warps)),
+    guesses = Guesses(
+        times=trial_times,
+        known_times=times[training] if layout.own_times else times,
+        grid=layout.axis.scale(fit[layout.time_name]),
+        period=fits.period_of(fit.attrs, layout.axis),
+    )
+    mean = fits.part(fit, "structural_mean").variable
+
+    def on_block(whole: Floats, shown: Floats, warps: Any, mean: Floats, known: Floats) -> Any:
+        return guesses.errors(whole, shown, layout.axis.scale(warps), mean, known)
+
+    inputs: list[Any] = [
+        (whole.variable, core),
+        (shown.variable, core),
+        (warps.variable, core),
         (renamed(mean, layout.grid_dim, "_grid"), ["_grid"]),
-        (renamed(known.variable, curve, "_known"), ["_known", sample]),
+        (renamed(known.variable, layout.curve_dim, "_known"), ["_known", layout.sample_dim]),
     ]
-
-    def on_block(whole: Floats, shown: Floats, warps: Any, *rest: Floats) -> Any:
-        return judge(whole, shown, layout.axis.scale(warps), *rest)
-
-    return tuple(blockwise(on_block, inputs, [[], []]))
+    structural, pointwise = blockwise(on_block, inputs, [[], []])
+    return structural, pointwise
 
 
-def _some(layout: Layout, options: Any, rows: Ints) -> tuple[xr.DataArray, Any]:
+def _hidden(times: Floats, trials: int, rng: np.random.Generator) -> Flags:
+    """A stretch of each curve, which has a sample before it and one after it."""
+    ranks = times.argsort().argsort()
+    counts = (~np.isnan(times)).sum(axis=1)
+    widths = np.maximum(np.round(_HIDDEN * counts), 2)
+    starts = 1 + np.floor(rng.random(trials) * (counts - widths - 1))
+    return np.asarray((ranks >= starts[:, None]) & (ranks < (starts + widths)[:, None]))
+
+
+def _chosen(layout: Layout, options: Any, rows: Ints) -> tuple[xr.DataArray, Any]:
     """These curves, which may repeat, with what the options give for each."""
-    curve = layout.curve_dim
+    curve_dim = layout.curve_dim
 
-    def taken(one: Any) -> Any:
-        if not isinstance(one, xr.DataArray) or curve not in one.dims:
-            return one
-        one = same_labels(one, layout.data, [curve], "options").isel({curve: rows})
-        return one.drop_vars([name for name in one.xindexes if curve in one[name].dims])
+    def of_rows(given: Any) -> Any:
+        if not isinstance(given, xr.DataArray) or curve_dim not in given.dims:
+            return given
+        chosen = same_labels(given, layout.data, [curve_dim], "options").isel({curve_dim: rows})
+        labels = [name for name in chosen.xindexes if curve_dim in chosen[name].dims]
+        return chosen.drop_vars(labels)
 
-    return taken(layout.data), {name: taken(one) for name, one in options.items()}
+    return of_rows(layout.data), {name: of_rows(given) for name, given in options.items()}

@@ -9,9 +9,8 @@ import xarray as xr
 
 from xwarp._answers.shapes.diagnostics import diagnostics
 from xwarp._fit.doubts import DOUBTFUL
-from xwarp._labels import fits
+from xwarp._labels import fits, results
 from xwarp._labels.layout import Layout
-from xwarp._labels.results import surviving_coords
 from xwarp._labels.units import combined
 from xwarp._labels.variables import converted
 from xwarp._messages import a_few
@@ -57,8 +56,10 @@ def grades(fit: xr.Dataset) -> xr.Dataset:
             {"long_name": "share of curves that are doubtful"},
         ),
     }
-    variables = {name: (one.dims, one.data, attrs) for name, (one, attrs) in found.items()}
-    return xr.Dataset(variables, surviving_coords(layout.data, spread.dims))
+    variables = {
+        name: xr.Variable(one.dims, one.data, attrs) for name, (one, attrs) in found.items()
+    }
+    return results.dataset(variables, like=layout.data)
 
 
 def _described(part: xr.Dataset, fit: xr.Dataset, layout: Layout) -> Iterator[str]:

@@ -9,6 +9,7 @@ import xarray as xr
 from xwarp._answers.shapes.rough_classes import rough_classes
 from xwarp._estimators import estimate
 from xwarp._estimators.reference import against
+from xwarp._labels.cf import finished
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import Options, check_names, make_request, weighing_in
 from xwarp._labels.results import surviving_coords
@@ -64,9 +65,8 @@ def cluster(data: xr.DataArray, count: int, options: Options) -> xr.DataArray:
     labels = blockwise(on_slice, inputs, [core[:1]], dtype=int, one_by_one=True)
     labels = labels.transpose(*data.dims, missing_dims="ignore")
     attrs = {"long_name": "cluster by shape; -1 for a curve that is missing or constant"}
-    return xr.DataArray(
-        labels, surviving_coords(layout.data, labels.dims), name="cluster", attrs=attrs
-    )
+    coords = surviving_coords(layout.data, labels.dims)
+    return finished(xr.DataArray(labels, coords, name="cluster", attrs=attrs), data)
 
 
 def _refined(curves: xr.DataArray, labels: Ints, options: Options) -> Ints:

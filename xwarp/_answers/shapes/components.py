@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xwarp._answers.shared.registered import centred
+from xwarp._answers.shared.columns import centred
 from xwarp._typing import Floats
 
 _ROUNDS = 30  # of filling gaps from the components

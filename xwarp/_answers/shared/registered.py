@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from xwarp._answers.shared.columns import column_means
 from xwarp._fit.move import cyclic_inverse
 from xwarp._numerics.cubic import evaluate, evaluate_cycles
 from xwarp._numerics.curves import Curves, pack_any, pack_rows
 from xwarp._numerics.interpolate import interpolate
+from xwarp._numerics.missing import missing_like
 from xwarp._typing import Floats, Ints
 
 
@@ -17,6 +19,8 @@ class Registered:
     positions: Ints  # (slice,) among all slices of the fit, for warnings
     grid: Floats  # ascending structural times
     times: Floats  # (sample,), or (curve, sample)
+    observed: Floats  # (slice, curve, sample); NaN where missing, as is a value of weight 0
+    value_weights: Floats | None
     warps: Floats  # (slice, curve, sample)
     aligned: Floats  # (slice, curve, grid); NaN where a curve was not seen
     mean: Floats  # (slice, grid)
@@ -32,6 +36,15 @@ class Registered:
         """Of the time span, for each grid point: the weights of the trapezoidal rule."""
         steps = np.diff(self.grid)
         return (np.r_[steps, 0] + np.r_[0, steps]) / (2 * steps.sum())
+
+    @cached_property
+    def precisions(self) -> Floats:
+        """The value weights, over the largest in each slice."""
+        if self.value_weights is None:
+            return np.ones(self.observed.shape)
+        weights = missing_like(self.value_weights.astype(float), self.observed)
+        largest = np.fmax.reduce(weights, axis=(1, 2), keepdims=True)
+        return np.asarray(np.nan_to_num(weights / largest))
 
     def packed(self, values: Floats) -> Curves:
         """From (slice, curve, sample) values."""
@@ -93,20 +106,3 @@ class Registered:
     def _blanks(self) -> Floats:
         """NaN where there is no mean, and for curves of weight 0."""
         return np.where(self.weights[:, None] > 0, 0 * self.mean[:, None], np.nan)
-
-
-def column_weights(values: Floats, weights: Floats | float = 1.0) -> Floats:
-    """Of the curves that were seen, in (..., curve, column); NaN where none was."""
-    totals = (np.reshape(weights, (-1, 1)) * ~np.isnan(values)).sum(axis=-2)
-    return np.where(totals > 0, totals, np.nan)
-
-
-def column_means(values: Floats, weights: Floats | float = 1.0) -> Floats:
-    sums = np.nansum(np.reshape(weights, (-1, 1)) * values, axis=-2)
-    return np.asarray(sums / column_weights(values, weights))
-
-
-def centred(values: Floats, weights: Floats | float = 1.0) -> Floats:
-    """Less the mean of each column, and 0 where a curve was not seen or only rounding is left."""
-    departures = np.nan_to_num(values - column_means(values, weights)[..., None, :])
-    return np.where(np.abs(departures) > 1e-14 * np.abs(np.nan_to_num(values)), departures, 0)

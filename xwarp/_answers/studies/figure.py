@@ -1,78 +1,100 @@
-"""Group differences, trends, effects and modes. Bars mark the times that are significant."""
+"""Group differences, trends and effects. Bars mark the times that are significant."""
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from xwarp._answers.shared.answer import Answer
+from xwarp._answers.shared.drawing import TITLES, Drawing, Figures
 from xwarp._answers.shared.lines import AlongTime
 from xwarp._labels.durations import as_numbers
-from xwarp._plot.axes import (
-    axis_label,
-    colours_for,
-    labels_of,
-    mark_zero,
-    side_legend,
-)
+from xwarp._plot.axes import axis_label, colours_for, labels_of, mark_zero, side_legend
+from xwarp._plot.maps import draw_maps, is_a_map
 
-_TITLES = {"timing": "Timing", "amplitude": "Size and shape"}
 _MOST_BANDS = 4  # more would hide each other
 
 
-def groups(left: Axes, right: Axes, answer: xr.Dataset) -> None:
-    """Or one difference, if a pair has been selected."""
-    if (pair := answer.attrs.get("pair_dim")) in answer.coords and not answer[pair].ndim:
-        for ax, (name, title) in zip((left, right), _TITLES.items(), strict=True):
-            drawn = _effect(ax, answer, f"{name}_difference", answer[pair].item())
-            lower, upper = drawn[f"{name}_difference_band"]
-            pvalue = answer[f"{name}_difference_pvalue"].item()
-            differs = ((lower > 0) | (upper < 0)) & (pvalue < 1 - answer.attrs["confidence"])
-            drawn.stretches(differs, "the band leaves out 0")
-            ax.set_title(f"{title}: p = {pvalue:.2g}")
+def _comparison(answer: Answer, left: Axes, right: Axes) -> None:
+    pair_dim = answer.attrs.get("pair_dim")
+    if pair_dim in answer.dataset.coords and not answer.labels("pair").ndim:
+        _difference(left, answer, "timing")
+        _difference(right, answer, "amplitude")
         return
-    group = answer[answer.attrs["group_dim"]]
-    shown = {
-        "timing": ("group_delay", "later than the clock by"),
-        "amplitude": ("group_mean", "mean on the common clock"),
-    }
-    for ax, (name, (variable, label)) in zip((left, right), shown.items(), strict=True):
-        drawn = AlongTime(ax, answer, variable, label)
-        lines = drawn.lines(variable, colours_for(group.values), group.size <= _MOST_BANDS)
-        _tested(ax, drawn, answer, name)
+    groups = answer.labels("group")
+    colours = colours_for(groups.values)
+    panels = (
+        (left, "timing", "group_delay", "later than the clock by"),
+        (right, "amplitude", "group_mean", "mean on the common clock"),
+    )
+    for ax, response, name, label in panels:
+        drawn = AlongTime(ax, answer, name, label)
+        lines = drawn.lines(name, colours, bands=groups.size <= _MOST_BANDS)
+        _show_test(ax, drawn, answer, response)
     mark_zero(left)
-    side_legend(right, handles=lines, labels=labels_of(group), title=str(group.name))
+    side_legend(right, handles=lines, labels=labels_of(groups), title=str(groups.name))
 
 
-def slopes(left: Axes, right: Axes, answer: xr.Dataset) -> None:
-    for ax, name in zip((left, right), _TITLES, strict=True):
-        _tested(ax, _effect(ax, answer, f"{name}_slope"), answer, name)
+def _difference(ax: Axes, answer: Answer, response: str) -> None:
+    """Of the one pair that has been selected."""
+    name = f"{response}_difference"
+    drawn = _effect(ax, answer, name, labels_of(answer.labels("pair"))[0])
+    lower, upper = drawn[f"{name}_band"]
+    pvalue = answer[f"{name}_pvalue"].item()
+    leaves_out_zero = (lower > 0) | (upper < 0)
+    drawn.stretches(leaves_out_zero & (pvalue < answer.level), "the band leaves out 0")
+    ax.set_title(f"{TITLES[response]}: p = {pvalue:.2g}")
 
 
-def terms(left: Axes, right: Axes, answer: xr.Dataset) -> None:
-    for ax, name, label in (left, "timing", "later by"), (right, "amplitude", "higher by"):
-        _tested(ax, _effect(ax, answer, f"{name}_effect", label), answer, name)
+def _slopes(answer: Answer, left: Axes, right: Axes) -> None:
+    for ax, response in (left, "timing"), (right, "amplitude"):
+        drawn = _effect(ax, answer, f"{response}_slope")
+        _show_test(ax, drawn, answer, response)
 
 
-def _effect(ax: Axes, answer: xr.Dataset, name: str, label: str | None = None) -> AlongTime:
+def _term(answer: Answer, left: Axes, right: Axes) -> None:
+    for ax, response, label in (left, "timing", "later by"), (right, "amplitude", "higher by"):
+        drawn = _effect(ax, answer, f"{response}_effect", label)
+        _show_test(ax, drawn, answer, response)
+
+
+def _effect(ax: Axes, answer: Answer, name: str, label: str | None = None) -> AlongTime:
     drawn = AlongTime(ax, answer, name, label)
     drawn.lines(name, ["C0"])
     mark_zero(ax)
     return drawn
 
 
-def _tested(ax: Axes, drawn: AlongTime, answer: xr.Dataset, name: str) -> None:
-    if f"{name}_local_pvalue" in answer:  # answers that were saved earlier have none
-        level = 1 - answer.attrs["confidence"]
-        drawn.stretches(drawn[f"{name}_local_pvalue"] < level, f"p < {level:.2g}")
-    ax.set_title(f"{_TITLES[name]}: p = {answer[f'{name}_pvalue'].item():.2g}")
+def _show_test(ax: Axes, drawn: AlongTime, answer: Answer, response: str) -> None:
+    local = f"{response}_local_pvalue"
+    if local in answer:  # answers that were saved by 0.2.0 have none
+        drawn.stretches(drawn[local] < answer.level, f"p < {answer.level:.2g}")
+    ax.set_title(f"{TITLES[response]}: p = {answer[f'{response}_pvalue'].item():.2g}")
 
 
-def event_slopes(ax: Axes, answer: xr.Dataset) -> None:
-    events = labels_of(answer[answer.attrs["event_dim"]])
-    slope, places = as_numbers(answer["slope"]), np.arange(len(events))
-    ax.hlines(places, *as_numbers(answer["slope_band"]).values.reshape(2, -1), alpha=0.5)
-    ax.plot(np.ravel(slope), places, "o")
+def _event_trend(answer: Answer) -> Figure:
+    """As maps on a grid, and else as intervals."""
+    if "slope" in answer and is_a_map(answer["slope"], answer.dim("event")):
+        return draw_maps(answer.dataset, answer["slope"].name)
+    return Drawing(_event_slopes, "slope", ("event",), columns=1)(answer)
+
+
+def _event_slopes(answer: Answer, ax: Axes) -> None:
+    events = labels_of(answer.labels("event"))
+    places = np.arange(len(events))
+    slopes = as_numbers(answer["slope"])
+    lower, upper = as_numbers(answer["slope_band"]).values.reshape(2, -1)
+    ax.hlines(places, lower, upper, alpha=0.5)
+    ax.plot(np.ravel(slopes), places, "o")
     ax.axvline(0, color="0.2", linestyle=":", linewidth=1)
     pvalues = np.ravel(answer["pvalue"])
-    labels = [f"{event}\np = {one:.2g}" for event, one in zip(events, pvalues, strict=True)]
+    labels = [f"{event}\np = {pvalue:.2g}" for event, pvalue in zip(events, pvalues, strict=True)]
     ax.set_yticks(places, labels, parse_math=False)
-    ax.set(xlabel=axis_label(slope), ylim=(len(events) - 0.5, -0.5))
+    ax.set(xlabel=axis_label(slopes), ylim=(len(events) - 0.5, -0.5))
+
+
+FIGURES: Figures = {
+    "compare": Drawing(_comparison, "group_mean", ("time", "group")),
+    "trend": Drawing(_slopes, "amplitude_slope", ("time",)),
+    "regress": Drawing(_term, "amplitude_effect", ("time",)),
+    "event_trend": _event_trend,
+}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
-from scipy.stats import false_discovery_control, rankdata
+from scipy.stats import rankdata
 
 from xwarp._answers.studies.linear.design import members_of, neighbour_correlation
 from xwarp._numerics.batches import weighted_median, weighted_quantile
@@ -31,7 +31,7 @@ class _Pairs(NamedTuple):
     spread: Floats  # (row,) without a trend: of the share that rise less the share that fall
 
 
-class Study(NamedTuple):
+class Series(NamedTuple):
     """A row for each curve."""
 
     covariate: Floats
@@ -40,21 +40,13 @@ class Study(NamedTuple):
     serial: bool
 
 
-def trend(times: Floats, study: Study, confidence: float) -> Trend:
+def trend(times: Floats, study: Series, confidence: float) -> Trend:
     size = max(_AT_ONCE // len(study.units) ** 2, 1)
     tiles = [_trend(times[k : k + size], study, confidence) for k in range(0, len(times), size)]
     return Trend(*map(np.concatenate, zip(*tiles, strict=True)))
 
 
-def qvalues(pvalues: Floats) -> Floats:
-    """The least false discovery rate at which each counts (Benjamini and Hochberg)."""
-    pvalues = np.asarray(pvalues)
-    found, known = np.full(pvalues.shape, np.nan), ~np.isnan(pvalues)
-    found[known] = false_discovery_control(pvalues[known]) if known.any() else np.nan
-    return found
-
-
-def _trend(times: Floats, study: Study, confidence: float) -> Trend:
+def _trend(times: Floats, study: Series, confidence: float) -> Trend:
     first = np.unique(study.units, return_index=True)[1]
     totals = np.bincount(study.units, study.weights).astype(float)
     if (study.covariate == study.covariate[first][study.units]).all():

@@ -7,46 +7,52 @@ import numpy as np
 import xarray as xr
 
 from xwarp._answers.shared.registered import Registered
-from xwarp._answers.shared.slices import Slices
-from xwarp._answers.shared.study import Fact, Study, effects, tests
-from xwarp._answers.studies import linear
+from xwarp._answers.shared.responses import responses
+from xwarp._answers.shared.view import FitView
+from xwarp._answers.studies import linear, outputs
 from xwarp._answers.studies.covariates import Covariate
-from xwarp._labels.results import free_name
-from xwarp._labels.units import combined
+from xwarp._answers.studies.designs import design_of
+from xwarp._labels.facts import Fact
 from xwarp._typing import Floats
 
-_SLOPES = effects("slope", "change in the delay", "change in the value")
-_LEVEL, _SLOPE = np.array([[1.0], [0.0]]), np.array([[0.0, 1.0]])
+# The model's coefficients are a level and a slope.
+_LEVEL_ALONE = np.array([[1.0], [0.0]])
+_SLOPE = np.array([[0.0, 1.0]])
 
 
 def trend(fit: xr.Dataset, along: Fact, subject: Fact | None, serial: Any) -> xr.Dataset:
-    slices = Slices.of(fit, fewest=6)
-    fact, study = slices.fact(along, "along"), Study.of(slices, subject)
-    covariate, request = Covariate.of(fact), slices.request("simultaneous")
-    matrix = np.column_stack([np.ones(len(fact)), covariate.values - covariate.values.mean()])
-    design = study.design(matrix, covariate.ranks(serial, study.has_subjects))
-    slices.warn_of_timing()
+    view = FitView.of(fit, fewest=6)
+    request = view.request("simultaneous")
+    covariate = Covariate.of(view.facts.get(along, "along"))
+    weighting = view.sampling(subject)
+    centred = covariate.values - covariate.values.mean()
+    matrix = np.column_stack([np.ones(len(centred)), centred])
+    design = design_of(matrix, weighting, covariate.ranks(serial, weighting.has_subjects))
+    uncorrelated = replace(design, ranks=None, clusters=weighting.clusters)
+    view.warn_of_timing()
 
     def question(fit: Registered) -> dict[str, Floats]:
         found: dict[str, Floats] = {}
-        for name, response in linear.Response.both(fit).items():
-            parts = design.parts(response)
-            tested = linear.test(response, parts, _LEVEL, request.seed)
-            effect = plain = linear.estimate(response, parts, _SLOPE, request.confidence)
+        for name, response in responses(fit).items():
+            model = linear.Model.of(design, response)
+            test = model.test(_LEVEL_ALONE, request.seed)
+            effect = model.estimate(_SLOPE, request.confidence)
+            slope = effect.estimate
             if design.ranks is not None:  # the correlation is a guess, and is kept out of the slope
-                parts = replace(design, ranks=None, units=study.units).parts(response)
-                plain = linear.estimate(response, parts, _SLOPE, request.confidence)
+                ordinary = linear.Model.of(uncorrelated, response)
+                slope = ordinary.estimate(_SLOPE, request.confidence).estimate
             found |= {
-                f"{name}_pvalue": tested.pvalue,
-                f"{name}_local_pvalue": tested.local_pvalue,
-                f"{name}_slope": plain.estimate[:, 0],
-                f"{name}_slope_band": plain.estimate + effect.margins[:, :, 0],
+                f"{name}_pvalue": test.pvalue,
+                f"{name}_local_pvalue": test.local_pvalue,
+                f"{name}_slope": slope[:, 0],
+                f"{name}_slope_band": slope + effect.margins[:, :, 0],
             }
         return found
 
-    result = slices.ask("trend", question, tests("no trend in") | _SLOPES, {})
-    for name in _SLOPES:
-        attrs = result[free_name(name, slices.layout)].attrs
-        attrs["long_name"] += f" per {covariate.unit or fact.name or 'unit'}"
-        attrs |= combined((attrs.get("units"), 1), (covariate.unit, -1))
-    return result
+    slopes = outputs.effects(
+        "slope",
+        f"change in the delay per {covariate.per}",
+        f"change in the value per {covariate.per}",
+        per=covariate.unit,
+    )
+    return view.labelled("trend", view.ask(question, outputs.tests("no trend in") | slopes))

@@ -7,30 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from xwarp._answers.shared.registered import Registered, centred
+from xwarp._answers.shared.columns import centred
+from xwarp._answers.shared.responses import Response
 from xwarp._numerics.batches import alike
 from xwarp._typing import Floats, Ints
 
 _MOST_CORRELATION = 0.9
 # What reading between samples leaves, even of curves without noise: this share of a step in time,
 # and of the mean's range in size.
-_OF_A_STEP, _OF_THE_RANGE = 0.04, 0.002
-
-
-class Response(NamedTuple):
-    values: Floats  # (slice, curve, grid); NaN where unseen
-    tolerance: Floats  # (slice, grid) a smaller effect cannot be told from interpolation
-    shares: Floats  # (grid,) of the time span
-
-    @classmethod
-    def both(cls, fit: Registered) -> dict[str, "Response"]:
-        levels = fit.mean - np.fmin.reduce(fit.mean, axis=1, keepdims=True)
-        of_sizes = _OF_THE_RANGE * np.fmax.reduce(levels, axis=1, keepdims=True)
-        of_sizes = of_sizes + _OF_A_STEP * np.nan_to_num(np.abs(np.gradient(levels, axis=1)))
-        return {
-            "timing": cls(fit.delays(), np.full(levels.shape, _OF_A_STEP * fit.step), fit.shares),
-            "amplitude": cls(fit.sizes(), of_sizes, fit.shares),
-        }
 
 
 class Basis(NamedTuple):
@@ -62,7 +46,7 @@ class Part:
     matrix: Floats  # (curve, coefficient) this and the values are weighted and decorrelated
     ones: Floats  # the same for a column of ones
     values: Floats  # (curve, column) less their mean
-    units: Ints
+    clusters: Ints
 
     @cached_property
     def basis(self) -> Basis:
@@ -74,13 +58,13 @@ class Part:
 
     @cached_property
     def members(self) -> sparse.csr_array:
-        return members_of(self.units)
+        return members_of(self.clusters)
 
 
 @dataclass(frozen=True)
 class Design:
     matrix: Floats  # (curve, coefficient); some mix of its columns is constant
-    units: Ints  # (curve,) numbered from 0
+    clusters: Ints  # (curve,) numbered from 0
     weights: Floats
     ranks: Ints | None = None  # if neighbours may be correlated: each curve's place in their order
 
@@ -100,7 +84,7 @@ class Design:
                 )
                 both = own._whitened(both, *dependence[columns[0] // points])
                 matrix, ones, rest = np.split(both, own.matrix.shape[1] + np.arange(2), axis=1)
-                found.append(Part(columns, matrix, ones, rest, own.units))
+                found.append(Part(columns, matrix, ones, rest, own.clusters))
         return found
 
     def _of_rows(self, rows: Ints) -> "Design":
@@ -108,7 +92,7 @@ class Design:
         return replace(
             self,
             matrix=self.matrix[rows],
-            units=self.units[rows],
+            clusters=self.clusters[rows],
             weights=self.weights[rows],
             ranks=ranks,
         )
@@ -120,7 +104,7 @@ class Design:
             first = np.sqrt(1 - correlation**2) * rows
             rows = np.where(self.ranks[:, None] > 0, rows - before, first)
         if kept < 1:
-            rows = rows - (1 - kept) * _means_by(self.units, self.weights, rows)[self.units]
+            rows = rows - (1 - kept) * _means_by(self.clusters, self.weights, rows)[self.clusters]
         return np.asarray(np.sqrt(self.weights)[:, None] * rows)
 
     def _kept_of_means(self, residuals: Floats) -> Floats:
@@ -128,14 +112,14 @@ class Design:
 
         The more units differ among themselves, the more an effect is judged within each.
         """
-        counts, first = np.bincount(self.units), np.unique(self.units, return_index=True)[1]
-        if (self.matrix == self.matrix[first][self.units]).all():
+        counts, first = np.bincount(self.clusters), np.unique(self.clusters, return_index=True)[1]
+        if (self.matrix == self.matrix[first][self.clusters]).all():
             return np.ones(len(residuals))
-        rows = residuals.swapaxes(0, 1).reshape(len(self.units), -1)
-        means = _means_by(self.units, np.ones(len(rows)), rows)
+        rows = residuals.swapaxes(0, 1).reshape(len(self.clusters), -1)
+        means = _means_by(self.clusters, np.ones(len(rows)), rows)
         within, between = (
             (one**2).reshape(len(one), len(residuals), -1).sum(axis=(0, 2)) + 1e-300
-            for one in (rows - means[self.units], means)
+            for one in (rows - means[self.clusters], means)
         )
         ratio = within / (len(rows) - len(counts)) * np.sum(1 / counts) / between
         return 2 ** np.round(np.log2(ratio) / 2).clip(-5, 0)  # in steps, so that slices share parts
@@ -161,9 +145,9 @@ def neighbour_correlation(residuals: Floats) -> Floats:
     return np.asarray(unbiased * (1 + count**-0.5)).clip(0, _MOST_CORRELATION)
 
 
-def members_of(units: Ints) -> sparse.csr_array:
+def members_of(clusters: Ints) -> sparse.csr_array:
     """Multiplying by it sums the curves of each unit."""
-    return sparse.csr_array((np.ones(len(units)), (units, np.arange(len(units)))))
+    return sparse.csr_array((np.ones(len(clusters)), (clusters, np.arange(len(clusters)))))
 
 
 def _means_by(codes: Ints, weights: Floats, rows: Floats) -> Floats:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from xwarp._answers.studies.linear.design import Part, Response
+from xwarp._answers.shared.responses import Response
+from xwarp._answers.studies.linear.design import Part
 from xwarp._numerics.interpolate import interpolate
 from xwarp._typing import Floats
 
@@ -43,7 +44,7 @@ def _of_contrast(
 ) -> tuple[Floats, Floats, Floats]:
     shape = response.tolerance.shape
     values, freedom = np.full((2, response.tolerance.size), np.nan)
-    influence = np.zeros((max((part.units.max() for part in parts), default=0) + 1, len(values)))
+    influence = np.zeros((max((part.clusters.max() for part in parts), default=0) + 1, len(values)))
     for part in parts:
         pulls = part.basis.vectors @ (contrast @ part.basis.to_coefficients)
         if not np.allclose(pulls @ part.matrix, contrast, atol=1e-6 * np.abs(contrast).max()):

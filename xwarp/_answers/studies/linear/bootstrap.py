@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from xwarp._answers.studies.linear.design import Basis, Part, Response
+from xwarp._answers.shared.responses import Response
+from xwarp._answers.studies.linear.design import Basis, Part
 from xwarp._typing import Floats, Ints
 
 _RESAMPLES = 1999
@@ -28,7 +29,7 @@ class Tested(NamedTuple):
 
 def test(response: Response, parts: list[Part], without: Floats, seed: int) -> Tested:
     """The model's matrix times `without` is that of the model which lacks the term."""
-    (slices, points), units = response.tolerance.shape, [len(set(one.units)) for one in parts]
+    (slices, points), units = response.tolerance.shape, [len(set(one.clusters)) for one in parts]
     signs = _signs(response.values.shape[1], seed)
     explained, expected, largest = np.zeros((3, slices, len(signs)))
     local = np.full(slices * points, np.nan)
@@ -37,7 +38,7 @@ def test(response: Response, parts: list[Part], without: Floats, seed: int) -> T
         np.maximum.at(most, part.columns // points, count)
     for part, count in zip(parts, units, strict=True):
         reduced = Basis.of(part.matrix @ without)
-        if not reduced.rank < part.basis.rank < len(part.units) or count < 2:
+        if not reduced.rank < part.basis.rank < len(part.clusters) or count < 2:
             continue
         flips = _Flips(part, reduced)
         columns = np.flatnonzero(count >= _FEWEST_SEEN * most[part.columns // points])
@@ -107,11 +108,11 @@ class _Flips:
     def __init__(self, part: Part, reduced: Basis) -> None:
         vectors, self._residuals = part.basis.vectors, reduced.residuals(part.values)
         self._whole, self._reduced = (
-            _ByUnit(one, part.units) for one in (vectors, reduced.vectors)
+            _ByUnit(one, part.clusters) for one in (vectors, reduced.vectors)
         )
         projected = self._within(vectors)
         self._projected, self._square = (
-            _ByUnit(projected, part.units),
+            _ByUnit(projected, part.clusters),
             sparse.csr_array(vectors.T @ projected),
         )
 
