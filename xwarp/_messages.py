@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from xwarp._wording import Message, as_message
+
 _MOST_NAMES, _MOST_SLICES = 10, 3
 _SILENT = ContextVar("silent", default=False)
 _PREFIX = ContextVar("prefix", default="")
@@ -44,9 +46,16 @@ class Names:
         """Such as " at site=Lima", or nothing if there are no batch dimensions."""
         return self._at([self.first + int(index) for index in slices])
 
-    def warn(self, message: str, slices: Iterable[int], curves: Iterable[Any] = ()) -> None:
-        """`message` has places for {where} and {curves}, and for {s}, {does} and {has} to agree."""
-        part = _Part(self, [self.first + int(k) for k in slices], list(map(spelled, curves)))
+    def warn(
+        self, message: str, slices: Iterable[int], curves: Iterable[Any] = (), advice: str = ""
+    ) -> None:
+        """`message` is the template of a `Message`, which the `advice` follows.
+
+        It may have places for {where} and {curves}, and for {s}, {does} and {has} to agree.
+        """
+        part = _Part(
+            self, [self.first + int(k) for k in slices], list(map(spelled, curves)), advice
+        )
         if part.slices and not _SILENT.get():
             with gathered() as messages:
                 messages.setdefault(message, []).append(part)
@@ -58,7 +67,7 @@ class Names:
             yield
         except ValueError as error:
             if self.batch:
-                error.args = (f"In the slice{self.where([index])}: {error}",)
+                error.args = (f"In the slice{self.where([index])}: " + as_message(error),)
             raise
 
     def _at(self, slices: list[int]) -> str:
@@ -81,6 +90,7 @@ class _Part:
     names: Names
     slices: list[int]
     curves: list[str]
+    advice: str
 
 
 @contextmanager
@@ -100,7 +110,8 @@ def gathered() -> Iterator[dict[str, list[_Part]]]:
         curves = list(dict.fromkeys(name for part in parts for name in part.curves))
         where = parts[0].names._at(sorted({index for part in parts for index in part.slices}))
         s, does, has = ("", "does", "has") if len(curves) == 1 else ("s", "do", "have")
-        warn(message.format(where=where, curves=listed(curves), s=s, does=does, has=has))
+        text = Message(message, where=where, curves=listed(curves), s=s, does=does, has=has)
+        warn(text + parts[0].advice)
 
 
 @contextmanager
@@ -125,13 +136,15 @@ def prefixed(text: str) -> Iterator[None]:
 def warn(message: str) -> None:
     if _SILENT.get():
         return
+    if prefix := _PREFIX.get():
+        message = prefix + message
     if _is_on_a_cluster():  # where nobody sees a worker's own output
-        sys.modules["distributed"].warn(_PREFIX.get() + message)
+        sys.modules["distributed"].warn(message)
         return
     frame, level, ours = inspect.currentframe(), 1, ("xwarp", "contextlib", "xarray")
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
         frame, level = frame.f_back, level + 1
-    warnings.warn(_PREFIX.get() + message, stacklevel=level)
+    warnings.warn(message, stacklevel=level)
 
 
 def _is_on_a_cluster() -> bool:

@@ -1,6 +1,7 @@
 import ast
 import csv
 import os
+import pickle
 import re
 import signal
 import subprocess
@@ -17,7 +18,6 @@ import xwarp
 from tests.helpers import assert_close
 from xwarp._cli import main
 from xwarp._cli.arguments import parse
-from xwarp._cli.wording import in_flags
 
 
 @pytest.fixture(autouse=True)
@@ -226,49 +226,41 @@ def test_equate_reports_groups_that_look_mistyped(capsys):
     assert all(words in warned for words in ("merged", "'East' and 'East.'", "only 1 of"))
 
 
-def messages(*folders):
-    """All that the source raises or warns, with X for what is filled in."""
-
-    def text(node):
-        if isinstance(node, ast.Constant):
-            return str(node.value)
-        if isinstance(node, ast.BinOp):
-            return text(node.left) + text(node.right)
-        return "".join(map(text, node.values)) if isinstance(node, ast.JoinedStr) else "X"
-
-    root = Path(xwarp.__file__).parent
-    for path in (path for folder in folders for path in root.glob(folder)):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Call) and re.search("Error|warn$", ast.unparse(node.func)):
-                yield from map(text, node.args[:1])
+def sentences(pattern):
+    """The literal parts of what the source raises or warns, but for the templates of options."""
+    for path in Path(xwarp.__file__).parent.glob(pattern):
+        for call in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(call, ast.Call) and re.search("Error$|warn$", ast.unparse(call.func)):
+                text = re.sub(r"in_python\(.*|Option\(.*|\{[^{}]*\}", "", ast.unparse(call))
+                yield from re.findall(r"'[^']* [^']*'|\"[^\"]* [^\"]*\"", text)
 
 
-@pytest.mark.parametrize(
-    ("line", "folders"),
-    [
-        (
-            "fit a -o b",
-            [
-                "_cli/[!e]*.py",
-                "_tables/*.py",
-                "_labels/[dlot]*.py",
-                "_fit/*.py",
-                "_methods/**/*.py",
-                "_numerics/*.py",
-                "_records/*.py",
-                "_answers/events/answer.py",
-            ],
-        ),
-        ("equate a -o b --score s --by g", ["_cli/equate.py", "_scores/*.py", "_tables/[cnw]*.py"]),
-    ],
-)
-def test_messages_name_only_flags_that_the_command_has(line, folders):
-    flags = parse(line.split()).flags
-    said = [in_flags(message, flags) for message in messages(*folders)]
-    assert len(said) > 20
-    for message in said:
-        assert set(re.findall(r"--[a-z][\w-]+", message)) <= flags, message
-        assert not re.search(r"[a-z]=[\s.,]|\bda\.|\.warp", message.partition(". ")[2]), message
+@pytest.mark.parametrize("pattern", ["_tables/*.py", "_fit/[!m]*.py", "_methods/**/*.py"])
+def test_no_option_is_spelled_out_in_what_the_command_may_say(pattern):
+    said = list(sentences(pattern))
+    assert said
+    assert not [text for text in said if re.search(r" [a-z_]+=[ .,]|\bda\.|\.warp", text)]
+
+
+def test_a_users_own_text_is_never_taken_for_an_option(capsys):
+    Path("in.csv").write_text("t,a,b\n0,1,2\n1,Set method=x. Use np.a,3\n2,3,4\n")
+    assert run("fit in.csv -o out.nc") == 1
+    said = capsys.readouterr().err
+    assert "'Set method=x. Use np.a'" in said
+    assert "name it with --missing. To drop the column, set --exclude." in said
+
+
+def test_advice_that_a_command_cannot_follow_is_left_out(capsys):
+    Path("exam.csv").write_text("board,score\na,1\na,2\nb,oops\nb,4\n")
+    assert run("equate exam.csv --score score --by board -o out.csv") == 1
+    assert capsys.readouterr().err.endswith("name it with --missing.\n")
+
+
+def test_an_error_keeps_its_options_on_the_way_from_a_worker(rising):
+    with pytest.raises(ValueError, match="Drop period= or ends=") as raised:
+        rising.warp.fit(period=1, ends="fixed")
+    message = pickle.loads(pickle.dumps(raised.value)).args[0]
+    assert message.for_command(parse(["fit", "a", "-o", "b"]).flags).endswith("--period or --ends.")
 
 
 def test_overwriting_keeps_the_mode_of_a_file():

@@ -7,7 +7,7 @@ import threading
 import warnings
 
 from xwarp._cli.arguments import parse
-from xwarp._cli.wording import in_flags
+from xwarp._wording import as_message
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -15,7 +15,7 @@ def main(arguments: list[str] | None = None) -> int:
     from xwarp._cli import demo, equate, fit
 
     def say(kind: str, message: object) -> None:
-        print(f"xwarp: {kind}: {in_flags(str(message), given.flags)}", file=sys.stderr)
+        print(f"xwarp: {kind}: {as_message(message).for_command(given.flags)}", file=sys.stderr)
 
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
@@ -27,7 +27,7 @@ def main(arguments: list[str] | None = None) -> int:
         try:
             {"fit": fit.run, "equate": equate.run, "demo": demo.run}[given.command](given)
         except (ValueError, TypeError, OSError, MemoryError) as error:
-            say("error", str(error) or "Out of memory. Stream the data with --chunks.")
+            say("error", error if str(error) else "Out of memory. Stream the data with --chunks.")
             return 1
         except KeyboardInterrupt:
             say("interrupted", "nothing was written.")

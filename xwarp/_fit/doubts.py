@@ -11,12 +11,13 @@ from xwarp._methods.pilot import Pilot
 from xwarp._methods.request import Request
 from xwarp._numerics.curves import medians_of_three
 from xwarp._typing import Flags, Floats, Ints
+from xwarp._wording import in_python
 
 DOUBTFUL = 0.5  # trust, or reliability
 _JUMP = 0.8  # of a full turn, between two samples of an angle that wraps round
 _ADVICE = (
     "{where}. Look at the fit's 'trust' and its aligned curves. "
-    "It may help to fit unlike curves apart, or to set max_shift=."
+    "It may help to fit unlike curves apart, or to set {max_shift=}."
 )
 
 
@@ -47,7 +48,7 @@ def warn_of_learning(
     )
     names.warn(
         "Learning did not converge{where}: the delays were still moving. Look at the aligned "
-        "curves. It may help to fit unlike curves apart, or to set stiffness= or ends=.",
+        "curves. It may help to fit unlike curves apart, or to set {stiffness=} or {ends=}.",
         slices[~np.broadcast_to(converged, slices.shape)],
     )
 
@@ -58,14 +59,15 @@ def warn_of_values(pilot: Pilot, request: Request) -> None:
     names, slices = pilot.survey.names, len(pilot.slices)
     names.warn(
         "The values{where} look like angles that wrap round, and their jumps would be averaged as "
-        "features. Unwrap each curve first, as with numpy.unwrap.",
+        "features. Unwrap each curve first",
         pilot.slices[_wrap_round(pilot.curves.by_slice(slices))],
+        advice=in_python(", as with numpy.unwrap.", "."),
     )
     if pilot.curves.value_weights is not None and not METHODS[request.method].weighs_values:
         weights = pilot.curves.value_weights.reshape(slices, -1)
         names.warn(
-            f"method={request.method!r} leaves out values of weight 0, but counts all others "
-            "alike{where}. Use method='elastic' to weigh them.",
+            f"The method {request.method!r} leaves out values of weight 0, but counts all others "
+            "alike{where}. Use {method='elastic'} to weigh them.",
             pilot.slices[np.nanmin(weights, axis=1) < np.nanmax(weights, axis=1)],
         )
 

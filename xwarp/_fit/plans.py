@@ -16,6 +16,7 @@ from xwarp._numerics.grain import rounding_variance
 from xwarp._tasks.progress import show
 from xwarp._tasks.threads import stop_if_cancelled
 from xwarp._typing import Flags, Floats, Ints
+from xwarp._wording import Message, in_python
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,9 @@ def learn(survey: Survey, request: Request, new: Survey | None) -> list[Plan]:
     disjoint = survey.disjoint[slices] & (new is None)
     survey.names.warn(
         "The curves{where} follow each other and hardly overlap in time, so their mean lies in "
-        "between. Count each curve's time from its own start: subtract its first time.",
+        "between. Count each curve's time from its own start: ",
         slices[disjoint],
+        advice=in_python("subtract its first time.", "pass --since-start."),
     )
     start, end = ("fixed" if end == "auto" else end for end in request.ends)
     plans = _learn(survey, slices[~disjoint], monotone, new, request)
@@ -66,9 +68,13 @@ def _learn(
     if hasattr(method, "learn_monotone") and slices.size:
         if not request.rescale and not monotone[slices].all():
             raise ValueError(
-                "rescale=False matches curves by raw level, so they must all rise or all fall, "
-                f"and do not{survey.names.where(slices[~monotone[slices]])}. "
-                "Use rescale=True, or make them monotone, as np.maximum.accumulate does."
+                Message(
+                    "{rescale=False} matches curves by raw level, so they must all rise or all "
+                    "fall, and do not{where}. ",
+                    where=survey.names.where(slices[~monotone[slices]]),
+                )
+                + Message("Use {rescale=True}, or make them monotone")
+                + in_python(", as np.maximum.accumulate does.", ".")
             )
         if learned := method.learn_monotone(survey, slices[monotone[slices]], request):
             plans.append(plan(learned.slices, learned, None))

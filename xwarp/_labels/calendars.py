@@ -9,6 +9,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from xwarp._wording import in_python
+
 _REAL = ("standard", "gregorian", "proleptic_gregorian", "julian")
 _MONTHS_IN = {"month": 1, "year": 12, "yr": 12}
 
@@ -30,7 +32,7 @@ def seconds_between(earlier: Any, later: Any) -> float:
     if earlier.calendar != later.calendar and not {earlier.calendar, later.calendar} <= {*_REAL}:
         raise ValueError(
             f"Got dates of the {later.calendar} calendar where the curves have the "
-            f"{earlier.calendar} one. Convert one with .convert_calendar()."
+            f"{earlier.calendar} one." + in_python(" Convert one with .convert_calendar().")
         )
     return float(
         86400 * (later.toordinal() - earlier.toordinal()) + of_day(later) - of_day(earlier)

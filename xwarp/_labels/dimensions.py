@@ -7,6 +7,7 @@ import xarray as xr
 
 from xwarp._labels import geometries
 from xwarp._labels.options import Options
+from xwarp._wording import Message, Option
 
 
 class Roles(NamedTuple):
@@ -37,7 +38,8 @@ def find_roles(
     time_name = _only(free, curve_dim) if time_name is None else time_name
     if time_name is None:
         raise ValueError(
-            f"Cannot tell which dimension is time: name it with time_dim=. {listing(data)}"
+            Message("Cannot tell which dimension is time: name it with {time_dim=}. ")
+            + listing(data)
         )
     # A bare dimension stands for the times that a coordinate gives along it.
     if time_name not in data.coords and "time" in data.coords and time_name in data["time"].dims:
@@ -49,8 +51,10 @@ def find_roles(
     clash = channel_dim is not None and channel_dim in (curve_dim, sample_dim)
     if sample_dim is None or clash or set(data[time_name].dims) - {curve_dim, sample_dim}:
         raise ValueError(
-            f"Curves, time and channels need a dimension each, and '{time_name}' may vary along "
-            f"time and curves only. Set curve_dim= and time_dim=. {listing(data)}"
+            f"Curves, time and channels need a dimension each, and '{time_name}' may vary "
+            "along time and curves only. "
+            + Message("Set {curve_dim=} and {time_dim=}. ")
+            + listing(data)
         )
     return Roles(curve_dim, sample_dim, channel_dim, time_name)
 
@@ -64,7 +68,10 @@ def _given(
 ) -> Hashable | None:
     given = options.get(option)
     if given is not None and given not in among:
-        raise ValueError(f"{option}={given!r} is not a dimension. {listing(data)}")
+        raise ValueError(
+            Message("{option} is not a dimension. ", option=Option(option, repr(given)))
+            + listing(data)
+        )
     return given
 
 

@@ -18,6 +18,7 @@ from xwarp._labels.matching import same_labels
 from xwarp._labels.plain import as_text, holds_bytes, with_plain_numbers
 from xwarp._messages import listed
 from xwarp._typing import Floats, Ints
+from xwarp._wording import Message, Option, in_python
 
 Fact = Hashable | xr.DataArray
 
@@ -76,7 +77,14 @@ class Facts:
         """In memory, in the curves' order, and with text in place of bytes."""
         fact = given if isinstance(given, xr.DataArray) else self._named(given, option)
         if fact.dims != (self.curve_dim,):
-            raise ValueError(f"{option}= must run along '{self.curve_dim}' alone, not {fact.dims}.")
+            raise ValueError(
+                Message(
+                    "{option} must run along '{curve_dim}' alone, not {dims}.",
+                    option=Option(option),
+                    curve_dim=self.curve_dim,
+                    dims=fact.dims,
+                )
+            )
         fact = with_plain_numbers(fact)
         fact = same_labels(fact, self.source, [self.curve_dim], f"{option}= array").compute()
         if not holds_bytes(fact.variable):
@@ -101,8 +109,14 @@ class Facts:
         if not isinstance(name, Hashable) or name not in (*known, self.curve_dim):
             coords = [name for name in self.names if name in self.source.coords]
             raise ValueError(
-                f"{option}= must name a coordinate along '{self.curve_dim}', one of {coords}, or "
-                f"be a DataArray along it. It is {reprlib.repr(name)}."
+                Message(
+                    "{option} must name a coordinate along '{curve_dim}', one of {coords}, or "
+                    "be a DataArray along it. ",
+                    option=Option(option),
+                    curve_dim=self.curve_dim,
+                    coords=coords,
+                )
+                + f"It is {reprlib.repr(name)}."
             )
         return self.source[name]
 
@@ -122,7 +136,7 @@ class Groups(NamedTuple):
         if (unlabelled := (codes < 0) | (values == "").fillna(False).to_numpy(bool)).any():
             raise ValueError(
                 f"No {noun} is given for {listed(fact[fact.dims[0]].values[unlabelled])}. "
-                "Fill it in, or leave those curves out with .sel()."
+                "Fill it in, or leave those curves out" + in_python(" with .sel().", ".")
             )
         return cls(codes, _plain(labels))
 

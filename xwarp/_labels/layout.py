@@ -19,9 +19,11 @@ from xwarp._labels.time import TimeAxis
 from xwarp._labels.units import in_units
 from xwarp._messages import Names, spelled
 from xwarp._typing import Floats, Ints
+from xwarp._wording import Message, in_python
 
 # Curves with so few times of their own get a finer grid, as far as all their times together allow.
 _SPARSE, _FINE = 25, 101
+_SPLIT = in_python(".warp.split().", "--split.")
 
 
 @dataclass(frozen=True)
@@ -162,8 +164,12 @@ class Layout:
         longest = np.nanmax(spans)
         if not 0.5 * period <= longest <= period * (1 + 1e-6):
             raise ValueError(
-                f"With period=, a curve is one cycle, but these span {longest / period:.3g} "
-                "periods. Check the period, or cut longer series with .warp.split()."
+                Message(
+                    "With {period=}, a curve is one cycle, but these span {count} periods. ",
+                    count=f"{longest / period:.3g}",
+                )
+                + "Check the period, or cut longer series with "
+                + _SPLIT
             )
 
     def _landmarks(self, landmarks: xr.DataArray, batch_dims: Collection[Hashable]) -> Floats:
@@ -186,19 +192,21 @@ class Layout:
         times = np.atleast_2d(self.times.values)
         if not self.own_times and np.isnan(times).any():
             raise ValueError(
-                f"'{self.time_name}' has a missing time. Drop those samples, with "
-                f"da.isel({self.sample_dim}=da['{self.time_name}'].notnull())."
+                f"'{self.time_name}' has a missing time. Drop those samples"
+                + in_python(
+                    f", with da.isel({self.sample_dim}=da['{self.time_name}'].notnull()).", "."
+                )
             )
         ordered = np.sort(times, axis=1)
         for row, position in np.argwhere(np.diff(ordered) == 0)[:1]:
             coordinate = self.time.transpose(..., self.sample_dim).values
             time = np.atleast_2d(coordinate)[row][times[row] == ordered[row, position]][0]
             where = f" in curve '{spelled(self.names[row])}'" if self.own_times else ""
+            ragged = " If it is a ragged array of CF, use ds.warp.curves()."
             raise ValueError(
                 f"The time {spelled(time)} is repeated{where} along '{self.time_name}'. "
                 "Drop the duplicates or average them."
-                + " If it is a ragged array of CF, use ds.warp.curves()."
-                * (self.curve_dim is None)
+                + in_python(ragged if self.curve_dim is None else "")
             )
 
 
@@ -224,17 +232,17 @@ def _check_sizes(
     for dim in data.dims:
         if not data.sizes[dim]:
             raise ValueError(f"The dimension '{dim}' is empty. Check the selection that made it.")
-    split = "To cut one long series into curves, use .warp.split()."
+    split = "To cut one long series into curves, use " + _SPLIT
     if roles.curve_dim is None:
         unexplained = set(data.dims) - {*roles, *(batch_dims or ())}
         if not single or (unexplained and batch_dims is not None):
-            remedy = "Name it with curve_dim=." if unexplained else split
+            remedy = Message("Name it with {curve_dim=}.") if unexplained else split
             raise ValueError(
-                f"Found no dimension that holds two or more curves. {listing(data)} {remedy}"
+                f"Found no dimension that holds two or more curves. {listing(data)} " + remedy
             )
     elif not single and data.sizes[roles.curve_dim] < 2:
         raise ValueError(
-            f"This needs at least two curves, and '{roles.curve_dim}' has one. {split}"
+            f"This needs at least two curves, and '{roles.curve_dim}' has one. " + split
         )
 
 
@@ -247,5 +255,6 @@ def check_numbers(data: xr.DataArray) -> None:
     if data.dtype.kind not in "biuf":
         kind = "text or other objects" if data.dtype.kind in "OSUT" else str(data.dtype)
         raise TypeError(
-            f"The values must be real numbers, not {kind}. Convert them with .astype(float)."
+            f"The values must be real numbers, not {kind}."
+            + in_python(" Convert them with .astype(float).")
         )

@@ -12,6 +12,7 @@ from xwarp._labels.time import TimeAxis
 from xwarp._methods import METHODS
 from xwarp._methods.request import END_OPTIONS, KINDS, Request
 from xwarp._typing import Floats
+from xwarp._wording import Message, Option
 
 FORMAT = 3
 DIMENSION_OPTIONS = ("curve_dim", "time_dim", "channel_dim")
@@ -41,7 +42,10 @@ def check_names(options: Options) -> None:
 
 def check_choice(option: str, value: object, allowed: Collection[str]) -> None:
     if not isinstance(value, str) or value not in allowed:
-        raise ValueError(f"Unknown {option}={value!r}. {_choices(value, allowed)}")
+        raise ValueError(
+            Message("Unknown {option}. ", option=Option(option, repr(value)))
+            + _choices(value, allowed)
+        )
 
 
 def check_share(option: str, value: object) -> None:
@@ -161,7 +165,9 @@ def _method(options: Options) -> str:
         raise TypeError(f"rescale must be True or False, not {rescale!r}.")
     ends = ends_of(options)
     if options.get("period") is not None and "fixed" in ends:
-        raise ValueError("Cycles have no ends that could be fixed. Drop period= or ends=.")
+        raise ValueError(
+            "Cycles have no ends that could be fixed. " + Message("Drop {period=} or {ends=}.")
+        )
     given = {
         "period=": options.get("period") is not None,
         "ends='free'": "free" in ends,
@@ -174,14 +180,28 @@ def _method(options: Options) -> str:
         owners = [name for name, entry in METHODS.items() if option in entry.takes]
         owners.sort(key=lambda name: name != "landmark")  # marks alone choose that method
         if method not in ("auto", *owners):
+            name, _, value = option.partition("=")
             raise ValueError(
-                f"{option} is for method={owners[0]!r}, not {method!r}. Drop one of them."
+                Message(
+                    "{option} is for {owner}, not {method}. Drop one of them.",
+                    option=Option(name, value),
+                    owner=Option("method", repr(owners[0])),
+                    method=repr(method),
+                )
             )
         method = owners[0] if method == "auto" else method
     for option in weighing_in(options) if not METHODS[method].weighs else ():
-        raise ValueError(f"method={method!r} weighs all curves alike. Drop it, or {option}=.")
+        raise ValueError(
+            Message("{method} weighs all curves alike. ", method=Option("method", repr(method)))
+            + Message("Drop it, or {option}.", option=Option(option))
+        )
     if method == "landmark" and not given["landmarks="]:
-        raise ValueError(f"method={method!r} needs landmarks=, a DataArray of each curve's times.")
+        raise ValueError(
+            Message(
+                "{method} needs {landmarks=}, a DataArray of each curve's times.",
+                method=Option("method", repr(method)),
+            )
+        )
     return method
 
 

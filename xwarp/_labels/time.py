@@ -16,6 +16,7 @@ from xwarp._labels import calendars, durations, zones
 from xwarp._labels.durations import DAY
 from xwarp._labels.units import in_units, units_of
 from xwarp._typing import Floats
+from xwarp._wording import Message, Option, in_python
 
 _UNIT_NAMES = {"us": "microseconds", "ns": "nanoseconds"}
 _NANOSECOND_RANGE = 2**63 / 1e9  # in seconds, to either side of 1970
@@ -46,7 +47,7 @@ def as_times(values: Any, name: object = "time", zone: Any = None) -> NDArray[An
     elif known and not hasattr(first, "calendar"):
         raise TypeError(
             f"'{name}' must hold numbers, dates or durations, not values like {known}. "
-            "Convert it, for instance with .astype(float) or pandas.to_datetime."
+            + in_python("Convert it, for instance with .astype(float) or pandas.to_datetime.")
         )
     return zones.to_instants(array, zone) if zone and array.dtype.kind == "M" else array
 
@@ -138,7 +139,12 @@ class TimeAxis:
                 return xr.date_range(text, periods=1, calendar=calendar, use_cftime=True)[0]
             return pd.Timestamp(text)
         except ValueError:
-            raise ValueError(f"{option}={text!r} is not a date, such as '2024-03-31'.") from None
+            raise ValueError(
+                Message(
+                    "{option} is not a date, such as '2024-03-31'.",
+                    option=Option(option, repr(text)),
+                )
+            ) from None
 
     def elapsed(self, instants: NDArray[Any]) -> Floats:
         """Since the first time. It is taken off before rounding, so epoch times lose nothing."""

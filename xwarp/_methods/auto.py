@@ -34,8 +34,8 @@ def learn_monotone(survey: Survey, slices: Ints, request: Request) -> Learned | 
     if slices.size:
         survey.names.warn(
             "The curves{where} rise in steps of different heights, which the closed form for "
-            "monotone curves takes for timing. Pass method='elastic' to allow for heights, or "
-            "method='linear' if it is timing.",
+            "monotone curves takes for timing. Pass {method='elastic'} to allow for heights, or "
+            "{method='linear'} if it is timing.",
             slices[scatters_pauses(survey, slices)],
         )
     return linear.learn_monotone(survey, slices, request)

@@ -17,6 +17,7 @@ from xwarp._numerics.moments import Moments
 from xwarp._numerics.sliding import Overlap
 from xwarp._numerics.smoothing import smooth
 from xwarp._typing import Floats
+from xwarp._wording import Message
 
 _LARGEST_SHIFT = 0.35  # of the span
 _ROUNDS = 6
@@ -124,9 +125,12 @@ def learn(pilot: Pilot, request: Request) -> Model:
 def _mean_mark(curves: Curves) -> float:
     if (count := curves.landmarks.shape[1]) > 1:
         raise ValueError(
-            f"A shift moves each curve to one mark, and landmarks= gives {count}. Select one, or "
-            "use method='landmark' to stretch the curves between them."
+            Message(
+                "A shift moves each curve to one mark, and {landmarks=} gives {count}. ",
+                count=count,
+            )
+            + Message("Select one, or use {method='landmark'} to stretch the curves between them.")
         )
     if count and np.isnan(curves.landmarks).all():
-        raise ValueError("The mark is missing in every curve. Drop landmarks=.")
+        raise ValueError("The mark is missing in every curve. " + Message("Drop {landmarks=}."))
     return float(np.nanmean(curves.landmarks)) if count else np.inf

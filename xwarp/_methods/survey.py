@@ -8,6 +8,7 @@ from xwarp._messages import Names
 from xwarp._numerics.curves import Curves, join
 from xwarp._numerics.kernel import kernel
 from xwarp._typing import Flags, Floats, Ints
+from xwarp._wording import Message
 
 PILOT_CURVES = 128
 # Steps the wrong way that add up to less than this share of the others do not count.
@@ -56,9 +57,12 @@ class Survey:
         low, high = self.floor[slices], self.ceiling[slices]
         if (low >= high).any():
             raise ValueError(
-                "rescale=False matches curves by raw level, but no range of levels is common to "
-                f"all curves{self.names.where(slices[low >= high])}. "
-                "Use rescale=True, or drop the curves that lie apart."
+                Message(
+                    "{rescale=False} matches curves by raw level, but no range of levels is "
+                    "common to all curves{where}. ",
+                    where=self.names.where(slices[low >= high]),
+                )
+                + Message("Use {rescale=True}, or drop the curves that lie apart.")
             )
         falls = self.falls[slices]
         return np.where(falls, high, low), np.where(falls, low, high)

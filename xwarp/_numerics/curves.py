@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from xwarp._messages import Names
 from xwarp._numerics.gaps import close_gaps
 from xwarp._typing import Flags, Floats, Ints
+from xwarp._wording import in_python
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ def pack(times: Floats, values: Floats, landmarks: Floats, names: Names) -> Curv
         for row in np.flatnonzero(np.isinf(values).any(axis=(1, 2)))[:1]:
             raise ValueError(
                 f"Curve {names.of_row(row)} holds an infinite value. "
-                "Mask it as missing, with da.where(np.isfinite(da))."
+                "Mask it as missing" + in_python(", with da.where(np.isfinite(da)).", ".")
             )
     if len(times) == 1 and (np.diff(times) > 0).all() and np.isnan(values[~whole]).all():
         counts = np.where(whole, values.shape[2], 0)

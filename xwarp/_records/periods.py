@@ -10,6 +10,7 @@ from xwarp._labels.options import check_choice
 from xwarp._labels.time import TimeAxis
 from xwarp._messages import warn
 from xwarp._typing import Flags, Floats, Ints
+from xwarp._wording import Message, in_python
 
 _YEARS = (1000, 3000)  # within which numbers without units are taken for years
 # The periods' labels, the time elapsed at each sample, and the periods' starts.
@@ -88,15 +89,20 @@ def _assign(elapsed: Floats, edges: Floats) -> tuple[Ints, Floats]:
 
 
 def _report(kept: Flags, dropped: str) -> None:
-    remedy = "To keep them, pass keep_incomplete=True."
+    remedy = Message("To keep them, pass {keep_incomplete=True}.")
     if not kept.any():
-        raise ValueError(f"The series holds no complete period, only parts. {remedy}")
+        raise ValueError("The series holds no complete period, only parts. " + remedy)
     if dropped:
-        warn(f"Dropped as incomplete: {dropped}. {remedy}")
+        warn(f"Dropped as incomplete: {dropped}. " + remedy)
 
 
 def _no_dates(by: str) -> TypeError:
-    return TypeError(f"by={by!r} needs dates as times. For other times, give at=[...].")
+    return TypeError(
+        in_python(
+            f"by={by!r} needs dates as times. For other times, give at=[...].",
+            f"--split {by} needs dates as times. In a table, set --time-format, such as 'excel'.",
+        )
+    )
 
 
 def _decimal_years(times: NDArray[Any], axis: TimeAxis, by: str, start_month: int) -> _Calendar:

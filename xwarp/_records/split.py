@@ -17,6 +17,7 @@ from xwarp._records import seasons
 from xwarp._records.offsets import Offsets, columns, tidied
 from xwarp._records.periods import at_times, by_calendar, new_years
 from xwarp._typing import Ints
+from xwarp._wording import Message, in_python
 
 _OUTDATED = {"curve_dim", "time_dim", "valid_range", "valid_min", "valid_max", "actual_range"}
 
@@ -44,7 +45,10 @@ def split(
     if not (varies or start_month in range(1, 13)) or (
         by != "year" and (varies or start_month != 1)
     ):
-        raise ValueError("start_month is a number from 1 to 12 or 'auto', and goes with by='year'.")
+        raise ValueError(
+            Message("{start_month=} is a number from 1 to 12 or 'auto', and goes with ")
+            + in_python("by='year'.", "--split year.")
+        )
     if "curve" in series.dims:  # as from a table: each column is a series
         series = series.squeeze("curve") if series.sizes["curve"] == 1 else series
     if "curve" in (*series.dims, *series.coords):

@@ -12,6 +12,7 @@ from xwarp._labels.matching import same_labels
 from xwarp._labels.results import surviving_coords
 from xwarp._scores.packing import Grouped, Packing
 from xwarp._typing import Floats
+from xwarp._wording import Message, Option, in_python
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,13 @@ class Groups:
         check_numbers(scores)
         if not isinstance(by, Hashable) or by not in (*scores.dims, *scores.coords):
             known = list(dict.fromkeys([*scores.dims, *scores.coords]))
-            raise ValueError(f"by={by!r} must name a coordinate or a dimension: one of {known}.")
+            raise ValueError(
+                Message(
+                    "{by} must name a coordinate or a dimension: one of {known}.",
+                    by=Option("by", repr(by)),
+                    known=known,
+                )
+            )
         group = scores[by]
         labels, packing = Packing.by_label(group.values.ravel())
         if len(labels) < (1 if single else 2):
@@ -126,7 +133,8 @@ class Groups:
         sample = Grouped(scores, self.packing)
         if sample.has_infinite:
             raise ValueError(
-                "A score is infinite. Mask it as missing, with da.where(np.isfinite(da))."
+                "A score is infinite. Mask it as missing"
+                + in_python(", with da.where(np.isfinite(da)).", ".")
             )
         if sample.has_unlabelled:
             position = np.argmax(self.packing.unlabelled() & ~np.isnan(scores))
@@ -155,5 +163,9 @@ def _within(scores: xr.DataArray, group_dim: Hashable, dim: Hashable | None) -> 
     else:
         guesses = [other for other in others if other not in scores.coords]
     if len(guesses) != 1 or guesses[0] not in others:
-        raise ValueError(f"Say with dim= which of {others} holds the scores within a group.")
+        raise ValueError(
+            Message(
+                "Say with {dim=} which of {others} holds the scores within a group.", others=others
+            )
+        )
     return guesses[0]

@@ -13,6 +13,7 @@ from xwarp._tables import files, finding, series
 from xwarp._tables.cells import read_cells
 from xwarp._tables.layouts import Reading, Wishes, read_layout
 from xwarp._tables.roles import has_a_row_for_each_curve
+from xwarp._wording import Message
 
 Source = str | os.PathLike[str]
 
@@ -110,8 +111,8 @@ def read(
     check_choice("decimal", wishes.decimal or ".", (".", ","))
     if curves == "rows" and wishes.curve:
         raise ValueError(
-            "curve= is for long tables, and does not go with curves='rows'. Leave it out: all "
-            "columns before the first time name the curves."
+            Message("{curve=} is for long tables, and does not go with {curves='rows'}. ")
+            + "Leave it out: all columns before the first time name the curves."
         )
 
     def read_one(path: Path) -> Reading:
@@ -124,8 +125,8 @@ def read(
         )
         if not (curves or named) and has_a_row_for_each_curve(table):
             warn(
-                "The header holds times, so each row is read as a curve. Set curves='rows' to "
-                "confirm that, or else curves='columns'."
+                "The header holds times, so each row is read as a curve. "
+                + Message("Set {curves='rows'} to confirm that, or else {curves='columns'}.")
             )
             table = finding.by_rows(cells, header)
         del cells  # a large table must not be held twice

@@ -12,9 +12,10 @@ from xwarp._messages import listed, warn
 from xwarp._tables import words
 from xwarp._tables.columns import Columns
 from xwarp._typing import Floats
+from xwarp._wording import Message
 
-MAYBE_LONG = "For a long table, set curve=, time= and value=."
-MAYBE_ROWS = "If each row is a curve, set curves='rows'."
+MAYBE_LONG = Message("For a long table, set {curve=}, {time=} and {value=}.")
+MAYBE_ROWS = Message("If each row is a curve, set {curves='rows'}.")
 _IN_STEP = 0.999  # correlation
 _ROUNDING = 0.02  # of a summary's range
 _STEADY = 0.15  # range, as a share of the level
@@ -39,10 +40,11 @@ def value_columns(columns: Columns, free: list[int], times: list[int], is_long: 
             free = [k for k in free if k not in aside]
             warn(
                 f"Left out for holding {reason}: {table.nouns[1]} "
-                f"{listed([names[k] for k in aside])}. To choose the curves yourself, set value=."
+                f"{listed([names[k] for k in aside])}. "
+                + Message("To choose the curves yourself, set {value=}.")
             )
     for k in (k for k in free if not is_long and columns.is_label(k)):
-        warn(f"The column {names[k]!r} is taken for a curve, but may name curves. {MAYBE_LONG}")
+        warn(f"The column {names[k]!r} is taken for a curve, but may name curves. " + MAYBE_LONG)
     return free
 
 
@@ -88,8 +90,9 @@ def _summaries(columns: Columns, free: list[int]) -> list[int]:
             return named
     if any(words.names_summary(names[k], surely=True) for k in named):
         warn(
-            f"Taken for curves, though named like summaries: {listed([names[k] for k in named])}. "
-            "What is no curve can be left out with exclude=."
+            "Taken for curves, though named like summaries: "
+            f"{listed([names[k] for k in named])}. "
+            + Message("What is no curve can be left out with {exclude=}.")
         )
     return []
 

@@ -22,6 +22,7 @@ from xwarp._tables.limits import MOST_BYTES, MOST_CELLS, check_cell_count, check
 from xwarp._tables.numbers import Texts
 from xwarp._tables.workbook import read_workbook
 from xwarp._typing import Ints
+from xwarp._wording import Message
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -63,13 +64,13 @@ def read_cells(
     if content.startswith(_ZIP):
         return Cells(*_gridded(read_workbook(content, path.name, sheet), exact), None)
     if sheet is not None:
-        raise ValueError(f"sheet= is for workbooks, and {path.name} is text.")
+        raise ValueError(Message("{sheet=} is for workbooks, and {name} is text.", name=path.name))
     encoding = encoding or _find_encoding(content, path.name)
     try:
         text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
     except (UnicodeError, LookupError) as error:
         raise ValueError(
-            f"Cannot read {path.name} as {encoding} ({error}). Set encoding=."
+            f"Cannot read {path.name} as {encoding} ({error}). " + Message("Set {encoding=}.")
         ) from None
     del content
     if "\0" in text:
@@ -151,7 +152,8 @@ def _guess_code_page(content: bytes, name: str) -> str:
     if 4 * lenient.count("\ufffd") <= len(re.findall(r"[^\0-\x7f]", lenient)):
         line = len(re.findall(r"\r\n|\r|\n", lenient[: lenient.index("\ufffd")])) + 1
         raise ValueError(
-            f"Line {line} of {name} is not UTF-8, as the rest is. Retype it, or set encoding=."
+            f"Line {line} of {name} is not UTF-8, as the rest is. "
+            + Message("Retype it, or set {encoding=}.")
         )
     # Digits would drown the few words that tell code pages apart.
     words = list(
@@ -167,7 +169,7 @@ def _guess_code_page(content: bytes, name: str) -> str:
     example = words[0].decode(encoding, "replace").strip() if words else ""
     warn(
         f"{name} is not Unicode, and was read as {encoding}. "
-        f"If {example!r} looks wrong, set encoding=."
+        + Message("If {example} looks wrong, set {encoding=}.", example=repr(example))
     )
     return encoding
 

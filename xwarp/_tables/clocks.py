@@ -10,6 +10,7 @@ from xwarp._labels.durations import DAY
 from xwarp._messages import warn
 from xwarp._tables.words import SECONDS_IN
 from xwarp._typing import Floats, Ints
+from xwarp._wording import Message, Option
 
 _CLOCK = (
     r"^(?:(?P<days>-?\d+)(?: days?,? |\.(?=\d\d:\d\d:)))?(?P<sign>-)?(?P<first>\d+)"
@@ -52,8 +53,8 @@ def _counts_minutes(
     is_a_day = 22 * 3600 <= np.nanmax(in_hours) <= DAY
     if np.nanmin(in_hours) < 3600 and not is_a_day and not re.search(r"\bh|hour", name.lower()):
         warn(
-            f"Times such as {example!r} were read as hours and minutes. For minutes and seconds, "
-            "set time_format='%M:%S'."
+            f"Times such as {example!r} were read as hours and minutes. "
+            + Message("For minutes and seconds, set {form}.", form=Option("time_format", "'%M:%S'"))
         )
     return False
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from xwarp._tables.numbers import Locate
 from xwarp._tables.words import MONTH, MONTHS
+from xwarp._wording import Message
 
 _DAY_AND_MONTH = r"^(\d{1,2})([/.\-])\s?(\d{1,2})\2\s?(\d{4}|\d{2})\b(.*)$"
 _YEAR = r"(?:1[89]|2[01])\d\d"
@@ -129,7 +130,7 @@ def _with_year_first(
             k = int((first != second).idxmax())
             raise ValueError(
                 f"Cannot tell whether {texts[k]!r} in {locate(k)} has the day or the month "
-                "first. Set dayfirst=True or dayfirst=False."
+                "first. " + Message("Set {dayfirst=True} or {dayfirst=False}.")
             )
     day, month = (first, second) if dayfirst else (second, first)
     texts = texts.copy()

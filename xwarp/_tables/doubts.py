@@ -13,6 +13,7 @@ from xwarp._tables import words
 from xwarp._tables.numbers import Texts, each
 from xwarp._tables.table import Table
 from xwarp._typing import Floats
+from xwarp._wording import Message, Option
 
 _CODE = re.compile(
     r"-9+(\.9+)?|-?99(9+|9*\.9+)|-?(32767|32768|65535|8888+|7777+)|-?[\d.]+e\+[23]\d"
@@ -36,8 +37,12 @@ def of_codes(values: Floats) -> None:
         if changes_sign or np.abs(rest - end[0]).min() > (high - low) / 2:
             count = np.count_nonzero(values == end[0])
             warn(
-                f"{text} occurs {'once' if count == 1 else f'{count:,} times'}, far from all other "
-                f"values. If it stands for a missing one, set missing={text}."
+                f"{text} occurs {'once' if count == 1 else f'{count:,} times'}, far from all "
+                "other values. "
+                + Message(
+                    "If it stands for a missing one, set {missing}.",
+                    missing=Option("missing", text),
+                )
             )
 
 
@@ -58,7 +63,7 @@ def of_unlike_curves(values: Floats, names: Sequence[str], noun: str) -> None:
     if odd.any():
         warn(
             f"Unlike the other curves: {noun} {listed([names[k] for k in known[odd]])}. "
-            "What is no curve can be left out with exclude=."
+            + Message("What is no curve can be left out with {exclude=}.")
         )
 
 
@@ -66,36 +71,40 @@ def of_time_column(table: Table, column: int, times: NDArray[Any], chosen: bool)
     """For a wide table. `chosen` says that the user named the column."""
     name, (row, noun), others = table.names[column], table.nouns, table.names[column + 1 :]
     forward = times[1:] > times[:-1]
-    remedy = f"Choose another {noun} with time=, or count the {row}s with time='none'."
+    remedy = Message(
+        "Choose another {noun} with {time=}, or count the {row}s with {time='none'}.",
+        noun=noun,
+        row=row,
+    )
     if forward.any() and not forward.all():
         turn = int(np.argmax(forward != (forward.mean() >= 0.5))) + 1
         warn(
             f"The times in {noun} {name!r} are out of order, as at {table.texts[turn, column]!r} "
-            f"in {row} {table.rows[turn] + 1}, and are sorted. {remedy}"
+            f"in {row} {table.rows[turn] + 1}, and are sorted. " + remedy
         )
     elif chosen or table.flipped:
         return
     elif table.header_row < 0:
         if len(others) > len(times) and table.texts[0, column][:1].isalpha():
             warn(
-                f"{table.texts[0, column]!r} and the cells below it were taken as times. If they "
-                "name the curves, set curves='rows'."
+                f"{table.texts[0, column]!r} and the cells below it were taken as times. "
+                + Message("If they name the curves, set {curves='rows'}.")
             )
     elif len(others) > len(times) and all(map(words.is_time, others)) and not _are_years(others):
         warn(
-            f"The column {name!r} was taken as time, but the header holds times too. If each row "
-            "is a curve, set curves='rows'."
+            f"The column {name!r} was taken as time, but the header holds times too. "
+            + Message("If each row is a curve, set {curves='rows'}.")
         )
     elif (
         not words.names_time(name)
         and re.search(r"\d$", name)
         and words.stem(name) in map(words.stem, others)
     ):
-        warn(f"The column {name!r} was taken as time, but is named like the curves. {remedy}")
+        warn(f"The column {name!r} was taken as time, but is named like the curves. " + remedy)
     elif not words.names_time(name) and (
         named := [one for one in table.names if words.names_time(one)]
     ):
-        warn(f"The column {name!r} was taken as time, and not {named[0]!r}. {remedy}")
+        warn(f"The column {name!r} was taken as time, and not {named[0]!r}. " + remedy)
 
 
 def one_spelling(labels: Texts, noun: str) -> Texts:

@@ -11,6 +11,7 @@ from xwarp._messages import listed, prefixed, warn
 from xwarp._tables import series
 from xwarp._tables.header import numbered
 from xwarp._tables.layouts import Reading
+from xwarp._wording import Message, as_message
 
 _TABLE = re.compile(
     r"(.*?)(\.(csv|tsv|txt|tab|dat|asc|xy|mot|sto|xlsx|xlsm))(\.(gz|bz2|xz|zip))?", re.IGNORECASE
@@ -53,7 +54,7 @@ def read_each(paths: Sequence[Path], read: Callable[[Path], Reading]) -> Reading
             with prefixed(f"{path.name}: "):
                 readings.append(read(path))
         except ValueError as error:
-            raise ValueError(f"{path.name}: {error}") from None
+            raise ValueError(f"{path.name}: " + as_message(error)) from None
     first = readings[0].data
     names = first["curve"].values.tolist()
     for path, (data, _, _) in zip(paths, readings, strict=True):
@@ -61,7 +62,8 @@ def read_each(paths: Sequence[Path], read: Callable[[Path], Reading]) -> Reading
         if data.dims != ("curve", "time") or (len(own + names) > 2 and {*own} != {*names}):
             raise ValueError(
                 f"Each file must hold one curve with the same columns, but {path.name} has "
-                f"{listed(own)} and {paths[0].name} {listed(names)}. Choose with value=."
+                f"{listed(own)} and {paths[0].name} {listed(names)}. "
+                + Message("Choose with {value=}.")
             )
         if data["time"].dtype.kind != first["time"].dtype.kind:
             raise ValueError(f"{path.name} and {paths[0].name} have times of different kinds.")

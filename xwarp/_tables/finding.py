@@ -12,6 +12,7 @@ from xwarp._tables.header import Header
 from xwarp._tables.numbers import Texts
 from xwarp._tables.table import Table
 from xwarp._typing import Ints
+from xwarp._wording import Message, Option
 
 _MOST_GROUP_ROWS = 3  # above the first full row of a header
 
@@ -116,9 +117,9 @@ def _checked(table: Table, cells: Cells) -> Table:
         for column in used[used >= cells.widths[top]]:
             row = filled[:, column].argmax()
             raise ValueError(
-                f"{table.texts[row, column]!r} in row {table.rows[row] + 1}, column {column + 1} "
-                f"has no name in the header (row {top + 1}). Name the column, or set header= or "
-                "delimiter=."
+                f"{table.texts[row, column]!r} in row {table.rows[row] + 1}, column "
+                f"{column + 1} has no name in the header (row {top + 1}). "
+                + Message("Name the column, or set {header=} or {delimiter=}.")
             )
     return replace(table.only(used.tolist()), delimiter=cells.delimiter)
 
@@ -131,11 +132,16 @@ def _grid(cells: Cells, header: int | None) -> Texts:
                 row[:] = [f"{row[0]} {row[1]}", *row[2:], ""]
     if ((texts != "").sum(axis=1) > 1).sum() < 2:
         raise ValueError(
-            "Found no table with two or more rows and columns. Check the file, or set delimiter=."
+            "Found no table with two or more rows and columns. "
+            + Message("Check the file, or set {delimiter=}.")
         )
     if header is not None and header not in range(len(texts)):
         raise ValueError(
-            f"header={header} must be a row number from 1 to {len(texts) - 1}, or 0 for none."
+            Message(
+                "{header} must be a row number from 1 to {last}, or 0 for none.",
+                header=Option("header", str(header)),
+                last=len(texts) - 1,
+            )
         )
     return texts
 
@@ -154,7 +160,7 @@ def _top_of_header(texts: Texts, wide: int) -> int:
             return wide - 1
         raise ValueError(
             f"Row {wide + 1} starts with {corner!r}, which looks like data, not a header. "
-            "Set header= to the header's row number, or to 0 if there is none."
+            + Message("Set {header=} to the header's row number, or to 0 if there is none.")
         )
     if corner.startswith("#") and words.date_part(corner) and any(map(words.date_part, above[:1])):
         return wide - 1
@@ -176,6 +182,8 @@ def _left_out(texts: Texts, lost: Ints, flipped: bool) -> list[str]:
     more = f" and {len(lost) - 1:,} more" if len(lost) > 1 else ""
     above = texts[lost[0] - 1]
     header = lost[0] + (np.count_nonzero(above != "") < 2 or block.has_numbers(above, 0))
-    remedy = f" If that is a second table, header={header} picks it."
-    remedy *= len(lost) > 2 and not flipped
-    return [f"Left out as no part of the table: {noun} {lost[0] + 1} ({title!r}){more}.{remedy}"]
+    remedy = Message(
+        " If that is a second table, {header} picks it.", header=Option("header", str(header))
+    )
+    remark = f"Left out as no part of the table: {noun} {lost[0] + 1} ({title!r}){more}."
+    return [remark + remedy if len(lost) > 2 and not flipped else remark]

@@ -15,6 +15,7 @@ from xwarp._tables.roles import Roles, find_roles, xy_groups
 from xwarp._tables.table import Table
 from xwarp._tables.times import Column, Spelling, Times, read_times
 from xwarp._typing import Flags, Floats, Ints
+from xwarp._wording import Message
 
 
 class Wishes(NamedTuple):
@@ -62,8 +63,8 @@ def _wide(table: Table, times: list[int] | None, wishes: Wishes) -> Reading:
     roles = find_roles(Columns(table), None, times, values)
     found = _samples(table, roles, None, wishes)
     table, noun = found.table, table.nouns[1]
-    remedy = f"Without a {noun} of times, set time='none'."
-    remedy = remedy if table.flipped else f"{MAYBE_LONG} {MAYBE_ROWS} {remedy}"
+    remedy = Message("Without a {noun} of times, set {time='none'}.", noun=noun)
+    remedy = remedy if table.flipped else MAYBE_LONG + " " + MAYBE_ROWS + " " + remedy
     _check_once_each(table, pd.factorize(found.times.values)[0], roles.times, remedy)
     if roles.times:
         doubts.of_time_column(table, roles.times[0], found.times.values, times is not None)
@@ -128,15 +129,17 @@ def _long(table: Table, curve: int, times: list[int] | None, wishes: Wishes) -> 
     curves, labels = pd.factorize(table.texts[:, curve])
     if len(labels) == len(curves) and sum(map(words.is_time, table.titles)) > 2:
         raise ValueError(
-            f"Each {table.names[curve]} has a single row, and the header holds times, so this is "
-            "no long table. Set curves='rows' in place of curve=."
+            f"Each {table.names[curve]} has a single row, and the header holds times, so "
+            "this is no long table. " + Message("Set {curves='rows'} in place of {curve=}.")
         )
     roles = find_roles(Columns(table, curves), curve, times, values)
     found = _samples(table, roles, curve, wishes)
     table = found.table
     curves, labels = pd.factorize(table.texts[:, curve])
     places = pd.factorize(found.times.values)[0]
-    remedy = "Remove or average the repeats, or set curve= to the columns that tell them apart."
+    remedy = Message(
+        "Remove or average the repeats, or set {curve=} to the columns that tell them apart."
+    )
     _check_once_each(table, curves * (places.max() + 1) + places, [curve, *roles.times], remedy)
     if (
         not values
@@ -144,8 +147,8 @@ def _long(table: Table, curve: int, times: list[int] | None, wishes: Wishes) -> 
         and len(roles.values) > 1
     ):
         warn(
-            f"The column {table.names[others[0]]!r} is taken for values, but is named like a time. "
-            "Choose with time=, value= or exclude=."
+            f"The column {table.names[others[0]]!r} is taken for values, but is named "
+            "like a time. " + Message("Choose with {time=}, {value=} or {exclude=}.")
         )
     data = series.assemble(labels, curves, found.times.values, found.values)
     data = series.described(data, numbered([table.names[k] for k in roles.values]), found.units)
@@ -245,5 +248,5 @@ def _check_once_each(table: Table, keys: Ints, columns: list[int], remedy: str) 
         )
         raise ValueError(
             f"{what} is repeated, in {table.nouns[0]}s {table.rows[first] + 1} and "
-            f"{table.rows[second] + 1}. {remedy}"
+            f"{table.rows[second] + 1}. " + remedy
         )

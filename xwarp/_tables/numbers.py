@@ -12,14 +12,22 @@ from numpy.typing import NDArray
 from xwarp._messages import listed, warn
 from xwarp._tables.words import MISSING, NUMBER, is_number
 from xwarp._typing import Flags, Floats
+from xwarp._wording import Message
 
 Texts = NDArray[np.object_]
 # From a position among the texts to words such as "row 3, column 'a'".
 Locate = Callable[[int], str]
 
 # What a cell should be, and what to do if it is not.
-A_VALUE = "a number", "Correct it, or name it with missing=. To drop the column, set exclude=."
-A_TIME = "a time", "Write it as a number or as a date like 2024-03-31, or set time_format=."
+A_VALUE = (
+    "a number",
+    Message("Correct it, or name it with {missing=}. ")
+    + Message("To drop the column, set {exclude=}."),
+)
+A_TIME = (
+    "a time",
+    Message("Write it as a number or as a date like 2024-03-31, or set {time_format=}."),
+)
 
 _AT_ONCE = 2**18  # cells
 _FAILURES = re.compile(r"#(div/0|value|num|ref|name|null)[!?]|ovrflw|over(flow)?", re.IGNORECASE)
@@ -96,8 +104,8 @@ def find_decimal(texts: Texts, columns: list[int], delimiter: str | None, locate
         return ","
     position = int(marked.argmax())
     raise ValueError(
-        f"Cannot tell whether {texts.flat[position]!r} in {locate(position)} has decimals or "
-        "thousands. Set decimal='.' or decimal=','."
+        f"Cannot tell whether {texts.flat[position]!r} in {locate(position)} has "
+        "decimals or thousands. " + Message("Set {decimal='.'} or {decimal=','}.")
     )
 
 
@@ -127,7 +135,7 @@ def refuse(texts: Texts, wrong: Flags, locate: Locate, what: tuple[str, str]) ->
     position, (noun, remedy) = int(wrong.argmax()), what
     if texts[position].startswith("="):
         remedy = "It is a formula without a value: open the file in a spreadsheet, and save it."
-    raise ValueError(f"{texts[position]!r} in {locate(position)} is not {noun}. {remedy}")
+    raise ValueError(f"{texts[position]!r} in {locate(position)} is not {noun}. " + remedy)
 
 
 def _bare(text: str) -> str:

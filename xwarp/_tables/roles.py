@@ -12,6 +12,7 @@ from xwarp._tables.asides import MAYBE_LONG, MAYBE_ROWS, value_columns
 from xwarp._tables.columns import Columns
 from xwarp._tables.numbers import each
 from xwarp._tables.table import Table
+from xwarp._wording import Message
 
 _DATE, _CLOCK = r"\d+[-/.]\w+[-/.]\d+", r"\d\d?:\d\d[\d:.,]*( ?[AaPp][Mm])?"
 
@@ -64,8 +65,8 @@ def _time_columns(columns: Columns, free: list[int], values: list[int], is_long:
     if named and (is_no_time or not suits(first)) and not words.names_time(table.names[first]):
         return named[:1]
     if not table.flipped and not any(map(words.is_time, pd.unique(table.texts[:, first]))):
-        remedy = "Choose one with time=." if is_long else f"{MAYBE_LONG} {MAYBE_ROWS}"
-        raise ValueError(f"The column {table.names[first]!r} holds names, not times. {remedy}")
+        remedy = Message("Choose one with {time=}.") if is_long else MAYBE_LONG + " " + MAYBE_ROWS
+        raise ValueError(f"The column {table.names[first]!r} holds names, not times. " + remedy)
     return [first]
 
 

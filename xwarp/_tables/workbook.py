@@ -8,6 +8,7 @@ import zipfile
 from typing import Any
 
 from xwarp._tables.limits import MOST_BYTES, TooLarge, check_cell_count, check_size
+from xwarp._wording import Message
 
 _MOST_ROWS = 2**20  # that a spreadsheet has
 _FILLED = re.compile(rb"<(?:\w+:)?c\b([^>]*)(?<!/)>\s*<(?!/)")
@@ -29,7 +30,9 @@ def read_workbook(content: bytes, name: str, sheet: str | None) -> list[list[str
     if len(tables) != 1:
         where = f" on a sheet {sheet!r}" if sheet else ""
         found = "tables on several sheets" if tables else f"no table{where}"
-        raise ValueError(f"{name} has {found}. Choose from {sheets} with sheet=.")
+        raise ValueError(
+            f"{name} has {found}. " + Message("Choose from {sheets} with {sheet=}.", sheets=sheets)
+        )
     return tables[0]
 
 

@@ -19,6 +19,7 @@ from xwarp._fit.doubts import DOUBTFUL
 from xwarp._labels import fits
 from xwarp._labels.results import free_name
 from xwarp._typing import Floats
+from xwarp._wording import in_python
 
 _EACH = ("curve", "event")
 _OUTPUTS = {
@@ -34,8 +35,9 @@ _OUTPUTS = {
 }
 _RIVALS = (
     "The mean has two features that are about equal for {curves}{where}, so the choice between "
-    "them is a toss-up. Choose one with within=(start, end)."
+    "them is a toss-up."
 )
+_CHOOSE = in_python(" Choose one with within=(start, end).", " Choose one with --within START END.")
 
 
 def events(fit: xr.Dataset, at: Any, within: Any, forecast: bool) -> xr.Dataset:
@@ -82,7 +84,7 @@ def events(fit: xr.Dataset, at: Any, within: Any, forecast: bool) -> xr.Dataset:
             add_forecasts(found, fit, Forecaster(fit, others, request.confidence))
         rivalled = found.pop("rivalled").astype(bool)
         labels = np.array(wanted.labels)[rivalled.any(axis=0)]
-        names.warn(_RIVALS, fit.positions[rivalled.any(axis=1)], labels)
+        names.warn(_RIVALS, fit.positions[rivalled.any(axis=1)], labels, _CHOOSE)
         return found
 
     coords = {"event": view.coordinate("event", wanted.labels)}

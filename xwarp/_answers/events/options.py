@@ -19,6 +19,7 @@ from xwarp._labels.variables import converted, is_in_memory
 from xwarp._messages import spelled
 from xwarp._numerics.interpolate import ROUNDING
 from xwarp._typing import Floats
+from xwarp._wording import Message, Option
 
 _THRESHOLD = re.compile(r"(rise|fall)[ _]*(-?[\d.]+) *(%?)")
 _EXAMPLES = (*NAMED, "rise 50%", "fall 50%")
@@ -36,7 +37,9 @@ class Wanted(NamedTuple):
 def read_events(at: Any, within: Any, layout: Layout, grid: Floats, dim: Hashable) -> Wanted:
     labels, entries = _entries(at, layout)
     if not entries:
-        raise ValueError(f"at= is empty. Give structural times, or some of {list(_EXAMPLES)}.")
+        raise ValueError(
+            Message("{at=} is empty. ") + f"Give structural times, or some of {list(_EXAMPLES)}."
+        )
     features, rows = [], []
     for entry in entries:
         entry, *window = entry if _has_window(entry) else (entry,)
@@ -44,7 +47,9 @@ def read_events(at: Any, within: Any, layout: Layout, grid: Floats, dim: Hashabl
         time = xr.Variable((), np.nan) if feature else _time(entry, layout, grid)
         rows.append([time, *_window(window or within, layout, grid)])
     if within is not None and not any(features):
-        raise ValueError("within= limits the search for a feature, such as 'peak'. Drop it.")
+        raise ValueError(
+            Message("{within=} limits the search for a feature, such as 'peak'. ") + "Drop it."
+        )
     times, starts, ends = (_stacked(column, dim) for column in zip(*rows, strict=True))
     if labels is None and (any(features) or times.ndim > 1):
         labels = [_label(one) for one in entries]
@@ -90,7 +95,11 @@ def _feature(given: Any, layout: Layout) -> Feature | None:
     if parts := _THRESHOLD.fullmatch(given.strip()):
         if not (parts[3] and parts[2].count(".") < 2 and 0 < float(parts[2]) < 100):
             raise ValueError(
-                f"at={given!r} needs a percentage between 0 and 100, as in '{parts[1]} 50%'."
+                Message(
+                    "{at} needs a percentage between 0 and 100, as in '{way} 50%'.",
+                    at=Option("at", repr(given)),
+                    way=parts[1],
+                )
             )
         return Feature("crossing", 1, 1 if parts[1] == "rise" else -1, float(parts[2]) / 100)
     if layout.axis.numeric or "%" in given or not any(map(str.isdigit, given)):
@@ -104,8 +113,9 @@ def _time(given: Any, layout: Layout, grid: Floats) -> xr.Variable:
     if is_in_memory(scaled):
         outside = (scaled < grid.min() - ROUNDING) | (scaled > grid.max() + ROUNDING)
         if outside.any() or (not scaled.ndim and np.isnan(scaled)):
-            shown = f"at={given}" if not scaled.ndim else "A time in at="
-            raise ValueError(f"{shown} is outside the structural times, {_span(layout, grid)}.")
+            one_time = Message("{at}", at=Option("at", str(given)))
+            what = Message("A time in {at=}") if scaled.ndim else one_time
+            raise ValueError(what + f" is outside the structural times, {_span(layout, grid)}.")
     return scaled
 
 
@@ -121,8 +131,10 @@ def _window(given: Any, layout: Layout, grid: Floats) -> tuple[xr.Variable, ...]
     is_empty = (start >= end) | (start >= grid.max()) | (end <= grid.min())
     if is_in_memory(is_empty) and is_empty.any():
         raise ValueError(
-            f"within= must run forwards, and cover some of the structural times, "
-            f"{_span(layout, grid)}."
+            Message(
+                "{within=} must run forwards, and cover some of the structural times, {span}.",
+                span=_span(layout, grid),
+            )
         )
     return start, end
 
@@ -131,13 +143,20 @@ def _scaled(given: Any, layout: Layout, option: str) -> xr.Variable:
     axis = layout.axis
     if isinstance(given, xr.DataArray):
         for dim in set(given.dims) - {*layout.batch_dims, layout.channel_dim}:
-            raise ValueError(f"{option}= may vary along batch dimensions, but not along '{dim}'.")
+            raise ValueError(
+                Message(
+                    "{option} may vary along batch dimensions, but not along '{dim}'.",
+                    option=Option(option),
+                    dim=dim,
+                )
+            )
         given = same_labels(with_plain_numbers(given), layout.data, given.dims, f"{option}= array")
         dates = cf.as_dates(given.variable)
         return xr.Variable(dates.dims, converted(dates, lambda some: axis.scale(some, option)))
     if np.ndim(getattr(given, "magnitude", given)):
         raise TypeError(
-            f"{option}= holds {given!r}. An event is a name, a time, or (name, start, end)."
+            Message("{option} holds {given}. ", option=Option(option), given=repr(given))
+            + "An event is a name, a time, or (name, start, end)."
         )
     given = axis.read(given, option) if isinstance(given, str) and not axis.numeric else given
     return xr.Variable((), axis.scale([in_units(given, axis.units, option)], option)[0])

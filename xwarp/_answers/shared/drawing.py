@@ -1,7 +1,7 @@
 """The frame of an answer's figure: a row of panels for each of its first slices."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
@@ -15,7 +15,8 @@ Figures = dict[str, Callable[[Answer], Figure]]  # by the call that gave the ans
 TITLES = {"timing": "Timing", "amplitude": "Size and shape"}
 
 
-class Drawing(NamedTuple):
+@dataclass(frozen=True)
+class Drawing:
     draw_row: Callable[..., None]  # takes one slice of the answer, and an axes for each column
     widest: str  # a variable that has all the dimensions
     roles: tuple[str, ...]  # of the dimensions that one row shows

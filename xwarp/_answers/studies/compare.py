@@ -16,6 +16,7 @@ from xwarp._answers.studies.designs import design_of
 from xwarp._labels.facts import Fact, Groups, Weighting
 from xwarp._messages import listed, spelled
 from xwarp._typing import Floats, Ints
+from xwarp._wording import in_python
 
 _MOST_FOR_ALL_PAIRS = 12  # groups
 _MEANS = {"timing": "group_delay", "amplitude": "group_mean"}
@@ -99,8 +100,8 @@ def _check(groups: Groups, weighting: Weighting) -> None:
     if too_small.any():
         raise ValueError(
             f"A group needs at least two {weighting.noun}, unlike "
-            f"{listed(groups.labels[too_small])}. Merge groups or leave those out. For a number "
-            "that varies from curve to curve, use .warp.trend()."
+            f"{listed(groups.labels[too_small])}. Merge groups or leave those out."
+            + in_python(" For a number that varies from curve to curve, use .warp.trend().")
         )
 
 
