@@ -2,11 +2,14 @@
 
 import os
 import re
+import subprocess
+import sys
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xarray as xr
 
 from xwarp._cli import main
 
@@ -65,3 +68,34 @@ def test_a_wrong_group_is_named_and_nothing_is_written(plate, capsys):
     assert main(["fit", "plate.csv", "--table", "out.csv", "--by", "dose"]) == 1
     assert "dose" in capsys.readouterr().err
     assert os.listdir() == ["plate.csv"]
+
+
+def test_the_table_keeps_a_small_channel_and_labels_that_are_bytes(peaks, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    both = xr.concat([4e-4 * peaks, 5e4 * peaks], "dye").rename("y")
+    arms = np.array(["control", "treated"] * 5, "S")
+    both.assign_coords(dye=np.array(["od", "gfp"], "S"), arm=("curve", arms)).to_netcdf("in.nc")
+    line = "fit in.nc --channel-dim dye --by arm --at peak --table t.xlsx --events-csv e.csv"
+    assert main([*line.split(), "--mean-csv", "m.csv"]) == 0
+    short, full = pd.read_excel("t.xlsx"), pd.read_csv("e.csv")
+    np.testing.assert_allclose(short["peak: value"], full["event_value"], rtol=5e-3)
+    assert set(short["arm"]) == set(full["arm"]) == {"control", "treated"}
+    assert set(short["dye"]) == set(pd.read_csv("m.csv")["dye"]) == {"od", "gfp"}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on the size of files")
+@pytest.mark.parametrize("name", ["t.xlsx", "t.csv"])
+def test_a_table_on_a_full_disk_fails_with_one_line(peaks, tmp_path, name):
+    peaks.to_netcdf(tmp_path / "in.nc")
+    peaks.warp.fit().warp.events(at=0.5)  # so that the kernels are on disk
+    times = [f"{time:.4f}" for time in np.linspace(0.1, 0.9, 250)]
+    code = (
+        "import resource, sys; from xwarp._cli import main\n"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (130_000, 130_000)); sys.exit(main())"
+    )
+    line = [sys.executable, "-c", code, "fit", "in.nc", "--table", name, "--at", *times]
+    done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert done.stderr.count("\n") == 1
+    assert f"Cannot write {name}" in done.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["in.nc"]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from netCDF4 import default_fillvals
 
 import xwarp  # noqa: F401
 from xwarp._cli import main
@@ -56,3 +57,31 @@ def test_the_command_reads_them(layout, tmp_path):
 def test_a_cut_ragged_array_is_refused():
     with pytest.raises(ValueError, match="counts more than the file holds"):
         stations("contiguous").isel(obs=slice(50)).warp.curves("flow")
+
+
+@pytest.mark.parametrize("chosen", [1, [1], [0, 2]])
+@pytest.mark.parametrize("layout", ["contiguous", "indexed"])
+def test_a_selected_station_never_gets_anothers_samples(layout, chosen):
+    with pytest.raises(ValueError, match=r"make curves of the whole first|which the file lacks"):
+        stations(layout).isel(station=chosen).warp.curves("flow")
+
+
+def test_room_that_was_reserved_and_never_written_is_no_selection():
+    roomy = stations("contiguous").pad(obs=(0, 9))
+    np.testing.assert_array_equal(roomy.warp.curves("flow"), in_rows(FLOWS))
+
+
+def test_a_ragged_array_has_the_limit_of_a_table():
+    sizes = xr.Variable("station", np.r_[10_000, np.ones(10_000, int)], {"sample_dimension": "obs"})
+    with pytest.raises(ValueError, match="100,010,000 cells, which is too large"):
+        xr.Dataset({"size": sizes, "flow": ("obs", np.zeros(20_000))}).warp.curves("flow")
+
+
+def test_the_command_masks_times_that_were_never_written(tmp_path):
+    padded = stations("padded")
+    unwritten = padded.time.fillna(default_fillvals["f8"])
+    padded.assign_coords(time=unwritten).to_netcdf(
+        source := tmp_path / "in.nc", encoding={"time": {"_FillValue": None}}
+    )
+    assert main(["fit", str(source), "--var", "flow", "-o", str(tmp_path / "out.nc")]) == 0
+    assert xr.load_dataset(tmp_path / "out.nc").time.max() == 60

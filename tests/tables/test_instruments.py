@@ -15,7 +15,8 @@ import pandas as pd
 import pytest
 
 import xwarp
-from xwarp._tables import limits, numbers
+from xwarp._labels import limits
+from xwarp._tables import numbers
 
 VALUES = np.array([[1, 4, 9, 3, 2], [2, 3, 8, 7, 1], [1, 2, 5, 9, 4], [3, 1, 2, 8, 6]]) / 4
 TIMES = [0, 5, 10, 15, 20]
@@ -538,3 +539,28 @@ def test_files_may_differ_in_whether_a_name_holds_its_unit(tmp_path):
         data = xwarp.read_table(tmp_path)
     assert data.values.tolist() == [[1, 2, 4]] * 2
     assert data.time.units == "s"
+
+
+@pytest.mark.parametrize("footer", ["PARAMETERS", "PARAMETERS,,,,", "User,Ann\nGain,60"])
+@pytest.mark.filterwarnings("ignore:Left out")
+def test_a_footer_is_no_well_but_an_empty_well_is(read, footer):
+    wells = "well,0,5,10,15\nA1,1,2,3,4\nA2,2,3,4,5\nA3,,,,\n"
+    assert read(wells + footer, curves="rows").curve.values.tolist() == ["A1", "A2", "A3"]
+
+
+def test_a_repeated_time_in_a_pair_of_columns_is_named(read):
+    lines = [f"{k},{k * k},{min(k, 3) if k < 5 else k},{2 * k}" for k in range(8)]
+    with pytest.raises(ValueError, match="x2 '3' is repeated"):
+        read("\n".join(["x1,y1,x2,y2", *lines]))
+
+
+@pytest.mark.parametrize(
+    ("slip", "warning"), [("South\xa0field", None), ("Soth field", "'Soth field'")]
+)
+def test_a_slip_in_one_cell_never_loses_a_fact_silently(read, slip, warning):
+    sites = {"a": "North field", "b": "South field", "c": "South field"}
+    lines = [f"{plant},{site},{day},{day**2}" for plant, site in sites.items() for day in range(4)]
+    table = "\n".join(["plant,site,day,height", *lines]).replace("South field", slip, 1)
+    with pytest.warns(UserWarning, match=warning or "merged"):
+        data = read(table, curve="plant", time="day", value="height")
+    assert warning or len(set(data.site.values)) == 2

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 import xwarp
-from xwarp._tables import limits
+from xwarp._labels import limits
 
 CLEAN = "age,Zoë,Bea\n1,74.5,-3\n1.5,,1250.25\n2,86,0.5\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")

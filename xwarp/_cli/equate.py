@@ -12,7 +12,9 @@ import xarray as xr
 
 from xwarp._cli import netcdf
 from xwarp._cli.files import is_table, writing
-from xwarp._cli.tables import inert
+from xwarp._cli.spreadsheets import inert
+from xwarp._labels.fill_values import masked
+from xwarp._messages import spelled
 from xwarp._scores.groups import Groups
 from xwarp._scores.packing import Grouped
 from xwarp._tables import doubts, finding, numbers
@@ -38,7 +40,7 @@ def run(given: Namespace) -> None:
     present = scores.notnull().any(set(scores.dims) - set(groups.dims)).transpose(*groups.dims)
     sizes = groups.packing.count(groups.packing.pack(present.values.ravel())).tolist()
     doubts.of_tiny_groups(groups.labels, sizes)
-    smallest = sorted(zip(sizes, map(str, groups.labels), strict=True))[:_MOST_GROUPS]
+    smallest = sorted(zip(sizes, map(spelled, groups.labels), strict=True))[:_MOST_GROUPS]
     print(f"Equated {int(scores.count()):,} scores across {len(sizes):,} groups")
     print(
         "Smallest groups:" if len(sizes) > _MOST_GROUPS else "Groups:",
@@ -83,7 +85,7 @@ def _equate_netcdf(given: Namespace, draft: Path) -> xr.DataArray:
                 f"{given.input} has no variable {name!r}. It has {list(dataset.variables)}."
             )
         scores = dataset.set_coords({given.by} & set(dataset.data_vars))[given.score]
-        scores = scores.copy(data=netcdf.masked(scores.variable).data).load()
+        scores = scores.copy(data=masked(scores.variable).data).load()
         names = _added_names(dataset.variables)
     added = {
         name: result.variable for name, result in zip(names, _equate(scores, given), strict=True)

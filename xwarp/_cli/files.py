@@ -49,6 +49,21 @@ def writing(
                 os.replace(draft, final)
 
 
+@contextmanager
+def naming(target: Path) -> Iterator[None]:
+    """The system's error would name a draft, or no file at all."""
+    try:
+        yield
+    except OSError as error:
+        raise cannot_write(target, error.strerror or error) from None
+
+
+def cannot_write(target: Path, cause: object) -> OSError:
+    return OSError(
+        f"Cannot write {target} ({cause}). Check that its disk and your quota have room."
+    )
+
+
 def _check(targets: Sequence[Path], sources: Sequence[Path], overwrite: bool) -> None:
     for target in targets:
         if not target.resolve().parent.is_dir():

@@ -11,8 +11,9 @@ import xarray as xr
 
 from xwarp._cli import inputs, netcdf, report, tables
 from xwarp._cli.arguments import OUTPUTS
-from xwarp._cli.files import TABLE_SUFFIXES, is_table, writing
+from xwarp._cli.files import TABLE_SUFFIXES, is_table, naming, writing
 from xwarp._labels import fits, geometries
+from xwarp._labels.fill_values import masked
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import DIMENSION_OPTIONS, dimensions_in
 from xwarp._tables.files import expanded
@@ -61,15 +62,18 @@ def _write_results(given: Namespace, fit: xr.Dataset, drafts: dict[str, Path]) -
     """Gives what to print."""
     tests = given.by and fit.warp.compare(by=given.by)
     if given.mean_csv:
-        tables.write_mean(fit, drafts["mean_csv"])
+        with naming(given.mean_csv):
+            tables.write_mean(fit, drafts["mean_csv"])
     if given.events_csv or given.table:
         at = given.at or (_USUAL_EVENTS if given.table else ["peak"])
         within = given.within and list(map(_length, given.within))
         events = fit.warp.events(at=[_length(word) for word in at], within=within)
     if given.events_csv:
-        tables.write_events(fit, events, drafts["events_csv"])
+        with naming(given.events_csv):
+            tables.write_events(fit, events, drafts["events_csv"])
     if given.table:
-        tables.write_curves(fit, events, tests, drafts["table"])
+        with naming(given.table):
+            tables.write_curves(fit, events, tests, drafts["table"])
     return [fit.warp.summary(), *(report.tested(tests) if given.by else ())]
 
 
@@ -105,7 +109,7 @@ def _fit(given: Namespace, stack: ExitStack) -> xr.Dataset:
         data = inputs.from_netcdf(given, dataset, options)
     if given.chunks or given.scheduler:
         data = _on_dask(data, given, stack)
-    data = data.copy(data=netcdf.masked(data.variable).data) if sources is None else data
+    data = data.copy(data=masked(data.variable).data) if sources is None else data
     weights, time_dim = options.get("value_weights"), options.get("time_dim")
     curves = (
         [data] if weights is None else [data, weights.broadcast_like(data).where(data.notnull())]

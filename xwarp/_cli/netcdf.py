@@ -6,12 +6,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from xwarp._cli.files import is_table
+from xwarp._cli.files import cannot_write, is_table
 from xwarp._labels import calendars, geometries
 from xwarp._labels.cf import LINKS_TO_BOUNDS, link_to, mapping_names
+from xwarp._labels.fill_values import is_written, masked
 
 
 def open_netcdf(path: Path, decode_times: bool = False) -> xr.Dataset:
@@ -47,9 +47,7 @@ def plain_errors(source: Path, target: Path) -> Iterator[None]:
             raise
         if not is_table(source) and not _is_readable(source):
             raise ValueError(f"{source} is damaged ({error}). Fetch or make it again.") from None
-        raise OSError(
-            f"Cannot write {target} ({error}). Check that its disk and your quota have room."
-        ) from None
+        raise cannot_write(target, error) from None
 
 
 def prepared(dataset: xr.Dataset, name: Hashable) -> xr.DataArray:
@@ -59,51 +57,28 @@ def prepared(dataset: xr.Dataset, name: Hashable) -> xr.DataArray:
     if mappings:
         data = data.assign_coords({one: dataset.variables[one] for one in mappings})
         data.encoding["grid_mapping"] = data.attrs.pop("grid_mapping")
-    times = {
-        key: _dates(key, masked(one) if one.ndim > 1 else one)
-        for key, one in data.coords.variables.items()
-        if " since " in str(one.attrs.get("units"))
-        or (one.ndim > 1 and geometries.is_vertical(one))
-    }
-    return data.assign_coords(times)
+    coords = data.coords.variables.items()
+    mended = {key: _coordinate(key, coord) for key, coord in coords}
+    return data.assign_coords(
+        {key: mended[key] for key, coord in coords if mended[key] is not coord}
+    )
+
+
+def _coordinate(name: Hashable, coord: xr.Variable) -> xr.Variable:
+    """With gaps as NaN, and dates decoded. The valid range of a longitude is often wrong."""
+    has_dates = " since " in str(coord.attrs.get("units"))
+    written = is_written(coord) if coord.ndim else None
+    if coord.ndim > 1 and (has_dates or geometries.is_vertical(coord)):
+        coord = masked(coord)
+    elif written is not None and not (written | coord.isnull()).all():
+        coord = xr.Variable(coord.dims, coord.where(written).data, coord.attrs)
+    return _dates(name, coord) if has_dates else coord
 
 
 def facts(dataset: xr.Dataset, name: Hashable) -> xr.DataArray:
     """A small variable, such as landmarks or weights, ready for use."""
     data = prepared(dataset, name)
     return xr.DataArray(_dates(name, masked(data.variable)), data.coords)
-
-
-def masked(variable: xr.Variable) -> xr.Variable:
-    """With NaN in cells that were never written, and outside the valid range."""
-    from netCDF4 import default_fillvals
-
-    attrs, encoding = variable.attrs, variable.encoding
-    stored = np.dtype(encoding.get("dtype", variable.dtype))
-    if variable.dtype.kind not in "iuf" or stored.kind not in "iuf":
-        return variable
-    scale, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
-    slack = abs(scale) / 2 if stored.kind in "iu" else 0
-
-    def unpacked(raw: Any) -> Any:
-        raw = np.asarray(raw)
-        if raw.dtype.kind == "f" and stored.kind in "iu":  # some give limits in the data's units
-            return raw
-        if str(encoding.get("_Unsigned")).lower() == "true":
-            raw = raw.astype(stored).astype(f"u{stored.itemsize}")
-        return raw.astype(stored if stored.kind == "f" else float) * scale + offset
-
-    low, high = np.resize(attrs.get("valid_range", [-np.inf, np.inf]), 2)
-    limits = attrs.get("valid_min", low), attrs.get("valid_max", high)
-    low, high = sorted(one * np.sign(scale) if np.isinf(one) else unpacked(one) for one in limits)
-    valid = None
-    if np.isfinite([low, high]).any():
-        valid = (variable >= low - slack) & (variable <= high + slack)
-    if encoding.get("_FillValue") is None and stored.itemsize > 1:
-        unwritten = unpacked(np.array(default_fillvals[stored.str[1:]], stored))
-        written = abs(variable - unwritten) > (slack or 1e-6 * abs(unwritten))
-        valid = written if valid is None else valid & written
-    return variable if valid is None else variable.copy(data=variable.where(valid).data)
 
 
 def with_bounds(fit: xr.Dataset, dataset: xr.Dataset) -> xr.Dataset:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import xarray as xr
 
+from xwarp._answers.shared.answer import Answer
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import Options
 from xwarp._messages import a_few, spelled
@@ -21,7 +22,7 @@ def roles(data: xr.DataArray, dims: Options, sources: list[str] | None, split: s
     lines = [f"Time: {time}, from {first} to {last}{unit}"]
     lines.append(f"Curves: {curves}: {a_few([spelled(name) for name in layout.names])}")
     if layout.channel_dim:
-        lines.append(f"Channels: {a_few([str(one) for one in data[layout.channel_dim].values])}")
+        lines.append(f"Channels: {a_few(data[layout.channel_dim].values)}")
     along = (layout.curve_dim,)
     if facts := [str(n) for n, one in data.coords.items() if one.dims == along != (n,)]:
         lines.append(f"Known of each curve: {a_few(facts)}")
@@ -32,12 +33,15 @@ def tested(tests: xr.Dataset) -> Iterator[str]:
     """What `compare` found."""
     level, time = 1 - tests.attrs["confidence"], tests[tests.attrs["time_dim"]]
     for name, noun in ("timing", "timing"), ("amplitude", "size or shape"):
-        pvalue, start = tests[f"{name}_pvalue"], f"Test by {tests.attrs['group_dim']}, of {noun}: p"
+        pvalue, start = (
+            Answer(tests)[f"{name}_pvalue"],
+            f"Test by {tests.attrs['group_dim']}, of {noun}: p",
+        )
         if pvalue.ndim:
             found, tested = int((pvalue < level).sum()), int(pvalue.count())
             yield f"{start} < {level:.2g} in {found:,} of {tested:,} slices"
             continue
-        flags = ((tests[f"{name}_local_pvalue"] < level) & (pvalue < level)).values
+        flags = ((Answer(tests)[f"{name}_local_pvalue"] < level) & (pvalue < level)).values
         stretches = [_stretch(time[first:stop]) for first, stop in runs(flags)]
         where = f"; groups differ {a_few(stretches)}" if stretches else ""
         yield f"{start} = {float(pvalue):.2g}{where}"

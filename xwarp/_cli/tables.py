@@ -1,5 +1,6 @@
-"""Results as tables that are safe to open in a spreadsheet."""
+"""Results as tables."""
 
+from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
@@ -8,100 +9,127 @@ import pandas as pd
 import xarray as xr
 
 from xwarp._answers.events.timing import STATUSES
+from xwarp._answers.shared.answer import Answer
+from xwarp._cli.spreadsheets import write_csv, write_workbook
 from xwarp._labels import fits
-from xwarp._labels.durations import in_unit
+from xwarp._labels.durations import as_numbers, in_unit
 from xwarp._labels.layout import Layout
+from xwarp._labels.plain import as_text, holds_bytes
 from xwarp._labels.results import free_name
 from xwarp._messages import spelled
-from xwarp._tables import words
 
-_OF_EVENTS = ("time", "time_band", "value", "rate", "integral", "date", "status")
-_DIGITS = 4  # of the range of a column
+_OF_EVENTS = [
+    f"event_{name}" for name in ("time", "time_band", "value", "rate", "integral", "date", "status")
+]
+_IN_VALUES = ("event_value", "event_rate", "event_integral")
+_DIGITS = 4  # of a column's size, or two fewer of its range if that needs more
 
 
 def write_mean(fit: xr.Dataset, path: Path) -> None:
-    columns = _columns(fit, ["structural_mean", "structural_mean_band"], fits.layout_of(fit))
-    _write_csv(_frame(columns, fits.layout_of(fit)), path)
+    layout = fits.layout_of(fit)
+    columns = _columns(fit, ["structural_mean", "structural_mean_band"], layout)
+    write_csv(_frame(columns, layout), path)
 
 
 def write_events(fit: xr.Dataset, events: xr.Dataset, path: Path) -> None:
     layout = fits.layout_of(fit)
-    _write_csv(
-        _frame(_columns(events, [f"event_{one}" for one in _OF_EVENTS], layout), layout), path
-    )
+    write_csv(_frame(_columns(events, _OF_EVENTS, layout), layout), path)
 
 
 def write_curves(fit: xr.Dataset, events: xr.Dataset, tests: xr.Dataset | None, path: Path) -> None:
     """A row for each curve: what is known of it, and then its events, rounded."""
-    layout, dim, columns = fits.layout_of(fit), events.attrs["event_dim"], {}
-    for k, label in enumerate(events[dim].values):
-        one = events.isel({dim: k}, drop=True)
-        for name, data in _columns(one, [f"event_{one}" for one in _OF_EVENTS], layout).items():
-            units = f" [{data.units}]" if "units" in data.attrs else ""
-            title = name.removeprefix("event_").replace("_", " ")
-            columns[f"{spelled(label)}: {title}{units}"] = data
-    table = _frame(columns | {free_name("trust", layout): fits.part(fit, "trust")}, layout)
+    layout = fits.layout_of(fit)
+    event_dim = events.attrs["event_dim"]
+    columns = {}
+    for k, label in enumerate(events[event_dim].values):
+        event = events.isel({event_dim: k}, drop=True)
+        for name, data in _columns(event, _OF_EVENTS, layout).items():
+            title = f"{spelled(label)}: {name.removeprefix('event_').replace('_', ' ')}"
+            data = as_numbers(data, _unit_of_durations(layout))
+            title += f" [{data.units}]" if "units" in data.attrs else ""
+            columns[title] = _rounded(data, layout.curve_dim, keeps_small=name in _IN_VALUES)
+    columns[free_name("trust", layout)] = _rounded(fits.part(fit, "trust"), layout.curve_dim)
+    table = _frame(columns, layout)
     facts = [name for name in table if name in events.coords]
-    results = table.drop(columns=facts).apply(_rounded)
-    table = pd.concat([table[facts].apply(_whole), results.dropna(axis=1, how="all")], axis=1)
+    results = table.drop(columns=facts).apply(_rounded_dates).dropna(axis=1, how="all")
+    table = pd.concat([table[facts].apply(_whole), results], axis=1)
     if path.suffix.lower() == ".csv":
-        return _write_csv(table, path)
-    sheets = {"curves": table}
-    if tests:
-        for title, names in ("tests", "{}_pvalue"), ("pairs", "{}_difference_pvalue"):
-            pvalues = tests[[names.format(one) for one in ("timing", "amplitude")]]
-            pvalues = (
-                pvalues if pvalues.dims else pvalues.expand_dims(by=[tests.attrs["group_dim"]])
-            )
-            sheets[title] = pvalues.to_dataframe().reset_index().map(_two_digits)
-    return _write_workbook(sheets, path)
+        write_csv(table, path)
+    else:
+        write_workbook({"curves": table} | (_of_tests(Answer.of(tests)) if tests else {}), path)
 
 
-def inert(text: str) -> str:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
-    bare = text.strip()
-    runs = (
-        bare.startswith(("=", "+", "-", "@"))
-        and bare.strip("+-")
-        and not words.is_number(bare.removesuffix("%"))
-    )
-    return f"'{text}" if runs else text
+def _of_tests(tests: Answer) -> dict[str, pd.DataFrame]:
+    tables = {}
+    for title, suffix in ("tests", "pvalue"), ("pairs", "difference_pvalue"):
+        pvalues = tests.dataset[[tests[f"{of}_{suffix}"].name for of in ("timing", "amplitude")]]
+        if not pvalues.dims:
+            pvalues = pvalues.expand_dims(by=[tests.dim("group")])
+        tables[title] = _with_text(pvalues).to_dataframe().reset_index().map(_two_digits)
+    return tables
 
 
 def _columns(source: xr.Dataset, names: list[str], layout: Layout) -> dict[str, xr.DataArray]:
     """Of those that are there. A band has two, and a status is spelled out."""
-    bound, columns = free_name("bound", layout), {}
-    for name in (name for name in names if free_name(name, layout) in source):
-        found = fits.with_plain_time(source[free_name(name, layout)], layout.time_name)
-        if bound in found.dims:
-            for side in ("lower", "upper"):
-                columns[name.replace("band", side)] = found.sel({bound: side}, drop=True)
+    bound = free_name("bound", layout)
+    columns = {}
+    for name in names:
+        if free_name(name, layout) not in source:
+            continue
+        data = fits.with_plain_time(source[free_name(name, layout)], layout.time_name)
+        if bound in data.dims:
+            for side in "lower", "upper":
+                columns[name.replace("band", side)] = data.sel({bound: side}, drop=True)
         elif name == "event_status":
-            columns[name] = found.copy(data=np.array(STATUSES)[found.values])
+            columns[name] = data.copy(data=np.array(STATUSES)[data.values])
         else:
-            columns[name] = found
+            columns[name] = data
     return columns
 
 
 def _frame(columns: dict[str, xr.DataArray], layout: Layout) -> pd.DataFrame:
     """With durations as numbers."""
-    table = xr.Dataset(columns).to_dataframe(next(iter(columns.values())).dims).reset_index()
-    unit = "days" if layout.axis.measure[1] == "days" else "s"
-    for name, column in list(table.items()):
-        if column.dtype.kind == "m":
-            table[name] = in_unit(xr.Variable("row", column), unit).values
-            table = table.rename(columns={name: f"{name} [{unit}]"})
+    dims = next(iter(columns.values())).dims
+    table = _with_text(xr.Dataset(columns)).to_dataframe(dims).reset_index()
+    unit = _unit_of_durations(layout)
+    for name in [name for name, column in table.items() if column.dtype.kind == "m"]:
+        table[name] = in_unit(xr.Variable("row", table[name]), unit).values
+        table = table.rename(columns={name: f"{name} [{unit}]"})
     return table
 
 
-def _rounded(column: pd.Series) -> pd.Series:
-    """Dates go to the day if they span weeks, and else to the second."""
-    if column.dtype.kind == "M":
-        return column.dt.round("D" if column.max() - column.min() > pd.Timedelta(days=60) else "s")
-    if column.dtype.kind != "f" or not (size := column.abs().max()) > 0:
+def _unit_of_durations(layout: Layout) -> str:
+    return "days" if layout.axis.measure[1] == "days" else "s"
+
+
+def _with_text(result: xr.Dataset) -> xr.Dataset:
+    coords = result.coords.variables.items()
+    return result.assign_coords(
+        {name: as_text(coord) for name, coord in coords if holds_bytes(coord)}
+    )
+
+
+def _rounded(data: xr.DataArray, curve_dim: Hashable, keeps_small: bool = False) -> xr.DataArray:
+    """Each channel and slice to its own size. If it `keeps_small` values, all have three digits."""
+    if data.dtype.kind != "f":
+        return data
+    values = data.variable.compute()
+    size = abs(values).max([curve_dim])
+    spread = values.max([curve_dim]) - values.min([curve_dim])
+    size = size.where((spread == 0) | (size < 100 * spread), 100 * spread)
+    size = size.set_dims(values.sizes).values
+    if keeps_small:
+        size = np.minimum(size, 10 * np.abs(values.values))
+    decimals = _DIGITS - 1 - np.floor(np.log10(np.where(size > 0, size, 1))).astype(int)
+    rounded = np.vectorize(round, otypes=[float])(values.values, decimals)
+    return data.copy(data=rounded + 0.0)  # which turns -0.0 into 0.0
+
+
+def _rounded_dates(column: pd.Series) -> pd.Series:
+    """To the day if they span weeks, and else to the second."""
+    if column.dtype.kind != "M":
         return column
-    size = min(size, 100 * (column.max() - column.min()) or size)
-    return column.round(_DIGITS - 1 - int(np.floor(np.log10(size)))) + 0.0
+    return column.dt.round("D" if column.max() - column.min() > pd.Timedelta(days=60) else "s")
 
 
 def _whole(column: pd.Series) -> pd.Series:
@@ -111,30 +139,3 @@ def _whole(column: pd.Series) -> pd.Series:
 
 def _two_digits(cell: Any) -> Any:
     return float(f"{cell:.2g}") if isinstance(cell, float) and 0 < cell < 1 else cell
-
-
-def _write_csv(table: pd.DataFrame, path: Path) -> None:
-    for name in (name for name, column in table.items() if column.dtype.kind in "OUT"):
-        table[name] = table[name].map(lambda one: inert(one) if isinstance(one, str) else one)
-    table.rename(columns=lambda name: inert(str(name))).to_csv(path, index=False)
-
-
-def _write_workbook(sheets: dict[str, pd.DataFrame], path: Path) -> None:
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    def plain(cell: Any) -> Any:
-        is_text = isinstance(cell, str | bytes) or hasattr(cell, "calendar")
-        return ILLEGAL_CHARACTERS_RE.sub("\ufffd", spelled(cell)) if is_text else cell
-
-    with pd.ExcelWriter(path, engine="openpyxl") as book:
-        for title, table in sheets.items():
-            table.map(plain).rename(columns=plain).to_excel(
-                book, sheet_name=title, index=False, freeze_panes=(1, 1)
-            )
-            sheet = book.sheets[title]
-            for cell in (cell for row in sheet for cell in row if cell.data_type in ("f", "e")):
-                cell.data_type = "s"  # a user's text is no formula
-            for head in sheet[1]:
-                sheet.column_dimensions[head.column_letter].width = (
-                    max(len(str(head.value)), 10) + 2
-                )

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xwarp._labels.durations import DAY
+from xwarp._labels.limits import MOST_CELLS
 from xwarp._labels.time import TimeAxis
 from xwarp._typing import Floats, Ints
 
@@ -50,6 +51,7 @@ def tidied(
 
 def columns(rows: Ints, offsets: Floats, most_padding: float) -> tuple[Ints, Floats]:
     """Each sample's column, and the times: one grid if the curves share it, or else one each."""
+    _check_padding(np.bincount(rows))
     steps = np.diff(offsets)[np.diff(rows) == 0]
     tolerance = _ON_GRID * steps.min() if steps.size else 0
     ordered = np.sort(offsets)
@@ -63,3 +65,11 @@ def columns(rows: Ints, offsets: Floats, most_padding: float) -> tuple[Ints, Flo
     time = np.full((rows[-1] + 1, places.max() + 1), np.nan)
     time[rows, places] = offsets
     return places, time
+
+
+def _check_padding(lengths: Ints) -> None:
+    if len(lengths) * lengths.max() - lengths.sum() > MOST_CELLS:
+        raise ValueError(
+            f"Padding {len(lengths):,} curves to the longest, of {lengths.max():,} samples, would "
+            f"take over {MOST_CELLS:,} empty cells. Cut the longest curves too, or leave them out."
+        )

@@ -156,6 +156,17 @@ def _is_another_header(texts: Texts, row: int, start: int, below: int) -> bool:
     return not is_own and (heads_next_row or (is_wide and any(map(words.names_time, names))))
 
 
+def _without_footer(texts: Texts, rows: list[int], corner: int, first_time: int) -> list[int]:
+    """A last row without values is a curve only if it is numbered as the others are, as H12 is."""
+    shapes = Counter(words.shape(texts[row, corner]) for row in rows)
+    for last in reversed(range(len(rows))):
+        shape = words.shape(texts[rows[last], corner])
+        numbers = sum(map(words.is_number, texts[rows[last], first_time:]))
+        if numbers > 1 or (shapes[shape] > 1 and ("9" in shape or numbers)):
+            return rows[: last + 1]
+    return rows
+
+
 def curve_rows(texts: Texts, top: int, has_header: bool) -> tuple[Ints, Ints]:
     """As `body`, for a table with a row for each curve. `top` is its first row.
 
@@ -184,6 +195,7 @@ def curve_rows(texts: Texts, top: int, has_header: bool) -> tuple[Ints, Ints]:
             parts.append([])
         else:
             break
+    parts = [_without_footer(texts, part, corner, first_time) for part in parts]
     kept, seen = [top, *parts[0]], {tuple(labels[row]) for row in parts[0]}
     for part in filter(None, parts[1:]):
         own = {tuple(labels[row]) for row in part}

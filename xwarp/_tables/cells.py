@@ -17,8 +17,8 @@ from typing import IO, Any
 
 import numpy as np
 
+from xwarp._labels.limits import MOST_BYTES, MOST_CELLS, check_cell_count, check_size
 from xwarp._messages import warn
-from xwarp._tables.limits import MOST_BYTES, MOST_CELLS, check_cell_count, check_size
 from xwarp._tables.numbers import Texts
 from xwarp._tables.workbook import read_workbook
 from xwarp._typing import Ints

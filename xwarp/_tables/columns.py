@@ -45,10 +45,11 @@ class Columns:
         texts = pd.unique(self._texts[:, column])
         return len(texts) > 1 and bool(each(words.is_time, texts).mean() >= 0.5)
 
-    def is_ordered(self, column: int) -> bool:
-        """Times that are not plain numbers get the benefit of the doubt."""
+    def is_ordered(self, column: int, slips: float = 0) -> bool:
+        """But for this share of its steps. Times that are no plain numbers pass."""
         steps = np.diff(self.rough(column))
-        return self.holds_times(column) and bool((steps > 0).all() or (steps < 0).all())
+        in_order = max(np.sum(steps > 0), np.sum(steps < 0))
+        return self.holds_times(column) and bool(in_order >= (1 - slips) * len(steps))
 
     def runs_on(self, column: int) -> bool:
         """In a long table, whether it rises within each curve. Clock times are compared as text."""
@@ -92,10 +93,16 @@ class Columns:
         """In a long table, whether it has one value at most for each curve."""
         if self._curves is None or not self._repeats:
             return False
-        texts = self.table.texts[:, column]
-        filled = texts != ""
-        pairs = pd.DataFrame({"curve": self._curves[filled], "text": texts[filled]})
-        return bool(filled.any() and not pairs.drop_duplicates()["curve"].duplicated().any())
+        values = self.values_by_curve(column)
+        return not (values.empty or values["curve"].duplicated().any())
+
+    def values_by_curve(self, column: int) -> pd.DataFrame:
+        """Each curve's different texts, as far as they look different, with their counts."""
+        cells = pd.DataFrame({"curve": self._curves, "text": self.table.texts[:, column]})
+        cells = cells[cells["text"] != ""]
+        if not self.holds_data(column):
+            cells["text"] = each(words.visible, cells["text"].to_numpy(object), object)
+        return cells.value_counts().reset_index()
 
     @cached_property
     def _repeats(self) -> bool:

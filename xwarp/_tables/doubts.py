@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from xwarp._messages import listed, warn
+from xwarp._messages import listed, spelled, warn
 from xwarp._tables import words
+from xwarp._tables.columns import Columns
 from xwarp._tables.numbers import Texts, each
 from xwarp._tables.table import Table
 from xwarp._typing import Floats
@@ -107,16 +108,36 @@ def of_time_column(table: Table, column: int, times: NDArray[Any], chosen: bool)
         warn(f"The column {name!r} was taken as time, and not {named[0]!r}. " + remedy)
 
 
-def one_spelling(labels: Texts, noun: str) -> Texts:
-    """Labels that look the same are merged, and those that nearly do are reported."""
+def of_near_fact(columns: Columns, column: int) -> None:
+    """Words that would be a fact about the curves of a long table, but for a few cells."""
+    if columns.holds_data(column):
+        return
+    values = columns.values_by_curve(column)
+    is_odd = values["curve"].duplicated()  # each curve's commonest text comes first
+    is_rare = 0 < values["count"][is_odd].sum() <= values["count"].sum() / 10
+    if is_rare and values["text"][~is_odd].nunique() > 1:
+        warn(
+            f"The column {columns.table.names[column]!r} is left out, as it differs within a curve "
+            f"({values['text'][is_odd].iloc[0]!r}). If it should not, spell its cells alike."
+        )
+
+
+def merged_spellings(labels: Texts, noun: str) -> Texts:
+    """Of labels that look the same, the first stands for all."""
     first: dict[str, str] = {}
     spelling = {label: first.setdefault(words.visible(label), label) for label in pd.unique(labels)}
     if merged := [usual for label, usual in spelling.items() if label != usual]:
         warn(
             f"The {noun} {listed(merged)} is spelled in ways that look the same. They were merged."
         )
+    return np.asarray(each(spelling.__getitem__, labels, object)) if merged else labels
+
+
+def one_spelling(labels: Texts, noun: str) -> Texts:
+    """As `merged_spellings`, and those that nearly look the same are reported."""
+    labels = merged_spellings(labels, noun)
     alike: dict[str, str] = {}
-    for label in first.values():
+    for label in pd.unique(labels):
         bare = re.sub(
             r"[\s_.,;:'\"]+(?!\d)|(?<!\d)[\s_.,;:'\"]+", "", words.visible(label).casefold()
         )
@@ -125,12 +146,14 @@ def one_spelling(labels: Texts, noun: str) -> Texts:
                 f"The {noun}s {other!r} and {label!r} differ only in letter case or punctuation, "
                 "and are kept apart. If they are one, spell them alike."
             )
-    return np.asarray(each(spelling.__getitem__, labels, object)) if merged else labels
+    return labels
 
 
 def of_tiny_groups(labels: Sequence[object], sizes: Sequence[int]) -> None:
     limit = max(_TINY * np.median(sizes), 1)
-    tiny = [(str(label), size) for label, size in zip(labels, sizes, strict=True) if size <= limit]
+    tiny = [
+        (spelled(label), size) for label, size in zip(labels, sizes, strict=True) if size <= limit
+    ]
     if tiny and np.median(sizes) > 1:
         warn(
             f"The group {listed([label for label, _ in tiny])} has only "

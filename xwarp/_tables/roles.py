@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from xwarp._tables import words
+from xwarp._tables import doubts, words
 from xwarp._tables.asides import MAYBE_LONG, MAYBE_ROWS, value_columns
 from xwarp._tables.columns import Columns
 from xwarp._tables.numbers import each
@@ -33,6 +33,8 @@ def find_roles(
     if len(free) - len(facts) < (times is None) + (not values):
         facts = []
     free = [k for k in free if k not in facts]
+    for k in free if values and curve is not None else ():
+        doubts.of_near_fact(columns, k)
     is_lacking = times is None and not free
     if times is None and free:
         times = _time_columns(columns, free, values, is_long=curve is not None)
@@ -95,7 +97,8 @@ def xy_groups(columns: Columns) -> list[Sequence[int]]:
     size = marks[1] if len(marks) > 1 else 0
     if size < 2 or marks != list(range(0, len(titles), size)) or len(titles) % size:
         return []
-    return [range(k, k + size) for k in marks] if all(map(columns.is_ordered, marks)) else []
+    are_times = all(columns.is_ordered(k, slips=0.25) for k in marks)
+    return [range(k, k + size) for k in marks] if are_times else []
 
 
 def has_a_row_for_each_curve(table: Table) -> bool:

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xwarp._tables import words
-from xwarp._tables.limits import check_cell_count
+from xwarp._labels.limits import check_cell_count
+from xwarp._tables import doubts, words
 from xwarp._typing import Floats, Ints
 
 _MOST_PADDING = 10  # cells of a shared grid for each sample
@@ -73,11 +73,12 @@ def with_facts(data: xr.DataArray, facts: dict[str, Sequence[str]], decimal: str
         name = words.safe_name(title, spaces=False)
         while name in (*data.dims, *data.coords, data.name):
             name += "_"
-        texts = pd.Series(cells, dtype=object)
+        labels = doubts.merged_spellings(np.array(cells, object), title)
+        texts = pd.Series(labels, dtype=object)
         known = ~texts.str.casefold().isin(words.MISSING)
         parsed = pd.to_numeric(texts.where(known).str.replace(decimal, "."), errors="coerce")
         numeric = (parsed.notna() == known).all() and not texts.str.match(r"0\d").any()
-        values = parsed.to_numpy(float) if numeric else np.array(cells, str)
+        values = parsed.to_numpy(float) if numeric else labels.astype(str)
         data = data.assign_coords(
             {name: ("curve", values, {} if name == title else {"long_name": title})}
         )

@@ -7,7 +7,7 @@ import warnings
 import zipfile
 from typing import Any
 
-from xwarp._tables.limits import MOST_BYTES, TooLarge, check_cell_count, check_size
+from xwarp._labels.limits import MOST_BYTES, TooLarge, check_cell_count, check_size
 from xwarp._wording import Message
 
 _MOST_ROWS = 2**20  # that a spreadsheet has

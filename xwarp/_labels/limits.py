@@ -1,4 +1,4 @@
-"""How large a table may be."""
+"""How large a table may be, or anything else that is padded to one."""
 
 MOST_BYTES = 256 * 2**20
 MOST_CELLS = 50_000_000
