@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from xwarp._plot.axes import axis_label, keep_text_literal, legend
+from xwarp._plot.axes import axis_label, keep_text_literal, labels_of, legend
 from xwarp._plot.rows import MOST_SLICES
 from xwarp._scores import ecdf
 from xwarp._scores.groups import Groups
@@ -51,11 +51,11 @@ def distributions(scores: xr.DataArray, by: Hashable, dim: Hashable | None) -> F
             legend(
                 left,
                 handles=left.lines,
-                labels=list(map(str, own[by].values)),
+                labels=labels_of(own[by]),
                 title=str(by),
                 ncols=2,
             )
-        where = "".join(f", {name} = {own[name].values}" for name in curves.dims[:-2])
+        where = "".join(f", {name} = {labels_of(own[name])[0]}" for name in curves.dims[:-2])
         left.set(title=f"Each {by}{where}", xlabel=axis_label(scores), ylabel=axis_label(curves))
         right.set(title="Structural distribution", xlabel=axis_label(scores))
     for ax in figure.axes:

@@ -10,6 +10,7 @@ import xarray as xr
 from xwarp._labels.layout import check_numbers
 from xwarp._labels.matching import same_labels
 from xwarp._labels.results import surviving_coords
+from xwarp._messages import spelled
 from xwarp._scores.packing import Grouped, Packing
 from xwarp._typing import Floats
 from xwarp._wording import Message, Option, in_python
@@ -146,7 +147,7 @@ class Groups:
             for label, own in zip(self.labels, sample.members, strict=True):
                 if not own.size:
                     raise ValueError(
-                        f"The {self.by} '{label}' is empty: it has no scores. Drop it."
+                        f"The {self.by} '{spelled(label)}' is empty: it has no scores. Drop it."
                     )
         return sample
 
