@@ -33,3 +33,9 @@ def test_alignment_helps_a_pipeline_under_cross_validation():
         cross_val_score(make_pipeline(*one), values.values, larger, cv=3) for one in steps
     )
     assert aligned.mean() > max(0.9, plain.mean() + 0.1)
+
+
+def test_an_empty_row_is_the_same_alone(peaks):
+    aligner, rows = Aligner(output="both").fit(peaks.values), peaks.values[:3].copy()
+    rows[0] = np.nan
+    np.testing.assert_array_equal(aligner.transform(rows[:1]), aligner.transform(rows)[:1])

@@ -90,11 +90,19 @@ class Aligner(_base.TransformerMixin, _base.BaseEstimator):
         _validation.check_is_fitted(self)
         X = _validation.validate_data(self, X, reset=False, **_CHECKS)
         model = self.fit_.drop_dims("curve")
-        found = aligned_and_delays(new_fit.fit(_curves(X, model["time"].values), model, {}))
-        typical = model["structural_mean"].dropna("time")
-        typical = typical.reindex_like(model["time"], method="nearest")
-        found = found.fillna({"aligned": typical, "delay": 0})
-        return _np.hstack([found[name].values for name in _OUTPUTS[self.output]])
+        found = {name: _np.full(X.shape, _np.nan) for name in _OUTPUTS["both"]}
+        has_values = (~_np.isnan(X)).sum(axis=1) > 1
+        if has_values.any():
+            fit = new_fit.fit(_curves(X[has_values], model["time"].values), model, {})
+            for name, values in aligned_and_delays(fit).items():
+                found[str(name)][has_values] = values
+        mean = model["structural_mean"].dropna("time").sortby("time")
+        typical = mean.reindex_like(model["time"], method="nearest").values
+        filled = {
+            "aligned": _np.where(_np.isnan(found["aligned"]), typical, found["aligned"]),
+            "delay": _np.nan_to_num(found["delay"]),
+        }
+        return _np.hstack([filled[name] for name in _OUTPUTS[self.output]])
 
     def get_feature_names_out(self, input_features: _Any = None) -> _Any:
         """The names of the columns that `transform` gives, such as ``aligned_3``."""

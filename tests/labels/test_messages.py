@@ -1,5 +1,6 @@
 """Errors and warnings say where, once, and in the user's own labels."""
 
+import pickle
 import warnings
 
 import numpy as np
@@ -71,7 +72,7 @@ def test_doubts_reach_the_client_of_a_cluster(peaks):
     with distributed.Client(**options) as client, warnings.catch_warnings(action="ignore"):
         data.chunk().warp.warps().compute()
         heard = client.get_events("warn")
-    assert b"Curve '3'" in heard[0][1]["message"]
+    assert "Curve '3'" in pickle.loads(heard[0][1]["message"])
 
 
 def test_an_answer_warns_at_the_users_own_line():

@@ -44,6 +44,12 @@ def finished(result: Labelled, source: xr.DataArray) -> Labelled:
     for name, coordinate in result.coords.variables.items():
         if coordinate.dims == (name,) and "missing_value" not in coordinate.encoding:
             coordinate.encoding["_FillValue"] = None  # CF allows no gaps there
+        if (
+            coordinate.dims == (name,)
+            and isinstance(result, xr.Dataset)
+            and _holds_text(coordinate)
+        ):
+            coordinate.encoding["dtype"] = "S1"  # as strings, it would pass for an axis of numbers
         for key in LINKS_TO_BOUNDS:
             if link_to(coordinate, key) not in result.coords:
                 coordinate.attrs.pop(key, None)
@@ -111,6 +117,10 @@ def with_dates(data: xr.DataArray) -> xr.DataArray:
     if "grid_mapping" in data.encoding:
         dated.encoding["grid_mapping"] = data.encoding["grid_mapping"]
     return dated
+
+
+def _holds_text(variable: xr.Variable) -> bool:
+    return variable.dtype.kind in "UO" and all(isinstance(label, str) for label in variable.values)
 
 
 def _holds_cftime(variable: xr.Variable) -> bool:

@@ -26,6 +26,7 @@ from xwarp._labels.results import (
     variable,
 )
 from xwarp._labels.time import TimeAxis
+from xwarp._labels.units import units_of
 from xwarp._methods.request import FIT, Request
 from xwarp._version import __version__
 
@@ -130,7 +131,16 @@ def current(fit: xr.Dataset) -> xr.Dataset:
     """A fit as xwarp would have made it, whatever files, renaming and selections did to it."""
     check_fit(fit)
     fit = cf.with_mappings_as_coords(with_plain_numbers(fit))
+    if _counts_time_in_two_ways(fit):
+        fit = xr.decode_cf(fit, decode_timedelta=xr.coders.CFTimedeltaCoder(decode_via_units=False))
     return selections.without_repeats(_with_current_names(fit))
+
+
+def _counts_time_in_two_ways(fit: xr.Dataset) -> bool:
+    """As a fit of dates or durations does, if it was opened without decoding them."""
+    times = [fit.variables.get(name) for name in (name_in(fit, "warps"), fit.attrs["time_dim"])]
+    numbers = [time for time in times if time is not None and time.dtype.kind in "iuf"]
+    return len({units_of(time) for time in numbers} - {None}) > 1
 
 
 def _with_current_names(fit: xr.Dataset) -> xr.Dataset:

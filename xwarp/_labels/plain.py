@@ -50,7 +50,7 @@ def as_text(variable: xr.Variable) -> xr.Variable:
 
 
 def _is_pint(variable: xr.Variable) -> bool:
-    if "pint" not in sys.modules:
+    if "pint" not in sys.modules or variable.dtype.kind not in "iufc":
         return False
     nothing = (slice(0),) * variable.ndim  # `.data` of the whole would read a file
     return hasattr((variable if variable.chunks else variable[nothing]).data, "magnitude")

@@ -176,7 +176,7 @@ def test_events_of_model_years_have_dates_in_their_calendar():
 def test_the_trend_is_theil_and_sens(times, replicates):
     covariate, times = np.arange(len(times)) // replicates, times + np.arange(len(times)) / 97
     study = theil_sen.Series(covariate, np.arange(len(times)), np.ones(len(times)), False)
-    found = theil_sen.trend(times[None], study, 0.95)
+    found = theil_sen.trend(times[None], np.zeros(1), study, 0.95)
     assert found.slope[0] == pytest.approx(stats.theilslopes(times, covariate).slope)
     plain = stats.kendalltau(covariate, times, method="asymptotic").pvalue
     assert plain - 1e-9 <= found.pvalue[0] <= plain + 0.25  # it corrects for continuity

@@ -219,3 +219,17 @@ def test_forecasts_of_real_years_hold_what_happened(method):
     forecast = new[:, :36].warp.predict(reference=years[::2].warp.fit(method=method))
     lower, upper = forecast.predicted_band.transpose("bound", ...)
     assert ((lower < new) & (new < upper))[:, 36:].mean() > 0.88
+
+
+def test_alignment_helps_where_curves_differ_in_timing_alone():
+    time, leads = np.linspace(0, 1, 101), np.linspace(-0.12, 0.12, 18)[:, None]
+    rises = np.tanh(6 * (time + leads * np.sin(np.pi * time) - 0.5))
+    assert xr.DataArray(rises, {"time": time}, ("curve", "time")).warp.validate().skill > 0.7
+
+
+def test_a_descending_reference_gives_the_same_verdicts_at_other_times(fit):
+    new = NEW[:4].interp(time=np.linspace(0, 1, 37))
+    up, down = (
+        new.warp.assess(reference=fit.sortby("time", ascending)) for ascending in (True, False)
+    )
+    assert_close(down, up, 1e-6)

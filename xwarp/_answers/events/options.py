@@ -119,22 +119,25 @@ def _time(given: Any, layout: Layout, grid: Floats) -> xr.Variable:
     return scaled
 
 
-def _window(given: Any, layout: Layout, grid: Floats) -> tuple[xr.Variable, ...]:
-    given = (None, None) if given is None else given
-    given = (given.start, given.stop) if isinstance(given, slice) else given
+def _window(given: Any, layout: Layout, grid: Floats) -> tuple[xr.Variable, xr.Variable]:
+    """The earlier and the later end. A slice runs the way that the axis does, as in `.sel()`."""
+    axis_falls = grid[0] > grid[-1]
+    if given is None:
+        given = None, None
+    elif isinstance(given, slice):
+        given = (given.stop, given.start) if axis_falls else (given.start, given.stop)
     if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != 2:
         raise TypeError(f"within must be two structural times, as (start, end), not {given!r}.")
-    start, end = (
-        xr.Variable((), default) if one is None else _scaled(one, layout, "within")
-        for one, default in zip(given, (-np.inf, np.inf), strict=True)
-    )
+    first, last = given
+    start = xr.Variable((), -np.inf) if first is None else _scaled(first, layout, "within")
+    end = xr.Variable((), np.inf) if last is None else _scaled(last, layout, "within")
+    if axis_falls:  # either order is natural there
+        start, end = xr.where(end < start, end, start), xr.where(end < start, start, end)
     is_empty = (start >= end) | (start >= grid.max()) | (end <= grid.min())
     if is_in_memory(is_empty) and is_empty.any():
         raise ValueError(
-            Message(
-                "{within=} must run forwards, and cover some of the structural times, {span}.",
-                span=_span(layout, grid),
-            )
+            Message("{within=} must run forwards, and cover some of the structural times, ")
+            + f"{_span(layout, grid)}."
         )
     return start, end
 

@@ -7,6 +7,7 @@ import numpy as np
 from xwarp._answers.shared.columns import column_means
 from xwarp._numerics.curves import pack_any
 from xwarp._numerics.interpolate import interpolate
+from xwarp._numerics.missing import missing_like
 from xwarp._typing import Floats
 
 
@@ -26,7 +27,9 @@ class Guesses(NamedTuple):
     ) -> tuple[Floats, Floats]:
         """The sums over curves of the RMS errors of the structural mean and the pointwise one."""
         times = np.broadcast_to(self.times, whole.shape)
-        stages = times - _read(self.times - warps, self.times, times)
+        # Monotone curves are matched by their values, so in a gap their warps follow the bridge.
+        delays = missing_like(self.times - warps, shown)
+        stages = times - _read(delays, self.times, times)
         if self.period:
             stages = self.grid.min() + (stages - self.grid.min()) % self.period
 

@@ -43,13 +43,13 @@ def trend(
     if since is not None:
         times = _counted_from(since, events, times)
 
-    def on_block(times: Floats) -> tuple[Floats, ...]:
-        found = theil_sen.trend(times.reshape(-1, times.shape[-1]), design, confidence)
+    def on_block(times: Floats, rounding: Floats) -> tuple[Floats, ...]:
+        rows = times.reshape(-1, times.shape[-1])
+        found = theil_sen.trend(rows, rounding.ravel(), design, confidence)
         return tuple(array.reshape(times.shape[:-1] + array.shape[1:]) for array in found)
 
-    slope, band, pvalue = blockwise(
-        on_block, [(times, [curve_dim])], [[], [bound_dim], []], {bound_dim: 2}
-    )
+    inputs: list[Any] = [(times, [curve_dim]), (_rounding(events, unit), [])]
+    slope, band, pvalue = blockwise(on_block, inputs, [[], [bound_dim], []], {bound_dim: 2})
     left_out = times.isnull().sum([curve_dim])
     _tell_of(left_out, dataset.sizes[curve_dim])
 
@@ -85,6 +85,14 @@ def _found_times(events: Answer, unit: str | None) -> xr.Variable:
     times = in_unit(events["event_time"].variable, unit)
     shrinkage = in_unit(events["event_shrinkage"].variable, unit)
     return (times + shrinkage).where(events["event_status"].variable == 0)
+
+
+def _rounding(events: Answer, unit: str | None) -> xr.Variable:
+    """A millionth of the widest band. Unlike a share of the times, it has no origin."""
+    band = in_unit(events["event_time_band"].variable, unit)
+    bound_dim = events.dim("bound")
+    widths = band.isel({bound_dim: -1}) - band.isel({bound_dim: 0})
+    return 1e-6 * widths.fillna(0).max([events.dim("curve")])
 
 
 def _counted_from(since: Any, events: Answer, times: xr.Variable) -> xr.Variable:

@@ -12,11 +12,20 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import rankdata
 
 from xwarp._answers.studies.linear.design import members_of, neighbour_correlation
-from xwarp._numerics.batches import weighted_median, weighted_quantile
+from xwarp._answers.studies.pairs import Pairs
+from xwarp._numerics.missing import missing_like
 from xwarp._typing import Floats, Ints
 
 FEWEST_TIMES = 5
-_AT_ONCE = 2**21  # pairs
+
+
+class Series(NamedTuple):
+    """A row for each curve."""
+
+    covariate: Floats
+    clusters: Ints
+    weights: Floats
+    is_serial: bool  # whether neighbours may be correlated
 
 
 class Trend(NamedTuple):
@@ -25,95 +34,76 @@ class Trend(NamedTuple):
     pvalue: Floats
 
 
-class _Pairs(NamedTuple):
-    slopes: Floats  # (row, pair)
-    weights: Floats
-    spread: Floats  # (row,) without a trend: of the share that rise less the share that fall
+def trend(times: Floats, rounding: Floats, series: Series, confidence: float) -> Trend:
+    """Between clusters if each has one value of the covariate, and else within them.
+
+    Times of a row that differ by less than its `rounding` are tied.
+    """
+    _, first_curves = np.unique(series.clusters, return_index=True)
+    covariates = series.covariate[first_curves]
+    weights = np.bincount(series.clusters, series.weights).astype(float)
+    if (series.covariate == covariates[series.clusters]).all():
+        means = _cluster_means(times, series)
+        pairs = Pairs.slopes(means, covariates, weights, rounding)
+        null_deviation = _kendall_deviation(pairs, series.is_serial)
+    else:  # the means of pairs of their slopes (Hodges and Lehmann), with Wilcoxon's test
+        pairs = Pairs.means(_own_slopes(times, rounding, series), weights)
+        count = _effective_count(pairs)
+        null_deviation = np.sqrt(2 * (2 * count + 1) / (3 * count * (count + 1)))
+
+    lead, number = pairs.lead()
+    continuity = 1 / np.maximum(number, 1)
+    pvalue = 2 * ndtr(-np.maximum(np.abs(lead) - continuity, 0) / null_deviation)
+    reach = np.nan_to_num(ndtri((1 + confidence) / 2) * null_deviation + continuity) / 2
+    slope = pairs.quantile(0.5)
+    band = np.column_stack([pairs.quantile(0.5 - reach), pairs.quantile(0.5 + reach)])
+    return Trend(missing_like(slope, pvalue), missing_like(band, pvalue[:, None]), pvalue)
 
 
-class Series(NamedTuple):
-    """A row for each curve."""
-
-    covariate: Floats
-    units: Ints
-    weights: Floats
-    serial: bool
+def _cluster_means(times: Floats, series: Series) -> Floats:
+    members = members_of(series.clusters).multiply(series.weights).T
+    totals = ~np.isnan(times) @ members
+    return np.asarray(np.nan_to_num(times) @ members / np.where(totals > 0, totals, np.nan))
 
 
-def trend(times: Floats, study: Series, confidence: float) -> Trend:
-    size = max(_AT_ONCE // len(study.units) ** 2, 1)
-    tiles = [_trend(times[k : k + size], study, confidence) for k in range(0, len(times), size)]
-    return Trend(*map(np.concatenate, zip(*tiles, strict=True)))
+def _own_slopes(times: Floats, rounding: Floats, series: Series) -> Floats:
+    """As (row, cluster)."""
+    order = np.argsort(series.clusters, kind="stable")
+    slopes = []
+    for curves in np.split(order, np.bincount(series.clusters).cumsum()[:-1]):
+        own = Pairs.slopes(
+            times[:, curves], series.covariate[curves], series.weights[curves], rounding
+        )
+        slopes.append(own.quantile(0.5))
+    return np.column_stack(slopes)
 
 
-def _trend(times: Floats, study: Series, confidence: float) -> Trend:
-    first = np.unique(study.units, return_index=True)[1]
-    totals = np.bincount(study.units, study.weights).astype(float)
-    if (study.covariate == study.covariate[first][study.units]).all():
-        members = members_of(study.units).multiply(study.weights).T
-        counts = ~np.isnan(times) @ members
-        means = np.nan_to_num(times) @ members / np.where(counts > 0, counts, np.nan)
-        pairs = _between(means, study.covariate[first], totals, study.serial)
-    else:
-        own = [study.units == unit for unit in range(len(first))]
-        each = [_slopes(times[:, k], study.covariate[k], study.weights[k]) for k in own]
-        pairs = _within(np.column_stack([weighted_median(*one) for one in each]), totals)
-    weights = pairs.weights * ~np.isnan(pairs.slopes)
-    total = np.where(weights.any(axis=1), weights.sum(axis=1), np.nan) + 0 * pairs.spread
-    lead = (weights * np.nan_to_num(np.sign(pairs.slopes))).sum(axis=1) / total
-    one_pair = 1 / np.maximum(np.count_nonzero(weights, axis=1), 1)  # corrects for continuity
-    reach = (ndtri((1 + confidence) / 2) * pairs.spread + one_pair) / 2
-    lower, middle, upper = (
-        weighted_quantile(pairs.slopes, pairs.weights, np.nan_to_num(0.5 + side * reach))
-        + 0 * total
-        for side in (-1, 0, 1)
-    )
-    pvalue = 2 * ndtr(-np.maximum(np.abs(lead) - one_pair, 0) / pairs.spread)
-    return Trend(middle, np.column_stack([lower, upper]), pvalue)
-
-
-def _slopes(times: Floats, covariate: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    earlier, later = np.nonzero(covariate[:, None] < covariate)
-    if not earlier.size:
-        return np.full((len(times), 1), np.nan), np.ones(1)
-    changes = times[:, later] - times[:, earlier]
-    changes[np.abs(changes) < 1e-9 * np.fmax.reduce(np.abs(times), axis=1, keepdims=True)] = 0
-    return changes / (covariate[later] - covariate[earlier]), weights[earlier] * weights[later]
-
-
-def _between(times: Floats, covariate: Floats, weights: Floats, serial: bool) -> _Pairs:
-    """Among independent units, by the variance of Kendall's statistic."""
-    slopes, of_pairs = _slopes(times, covariate, weights)
-    members = members_of(np.unique(covariate, return_inverse=True)[1]).T
-    ties, count = ~np.isnan(times) @ members, (~np.isnan(times)).sum(axis=1)
-    variance = (_cubic(count) - _cubic(ties).sum(axis=1)) / 18
-    variance *= count / _effective(times, weights)
-    if serial:
-        residuals = times - np.nan_to_num(weighted_median(slopes, of_pairs))[:, None] * covariate
-        ranks = rankdata(residuals, axis=1, nan_policy="omit") - (count[:, None] + 1) / 2
-        series = np.nan_to_num(ranks) @ members / np.where(ties > 0, ties, np.nan)
-        correlation = neighbour_correlation(series[..., None])
+def _kendall_deviation(pairs: Pairs, is_serial: bool) -> Floats:
+    """The standard deviation of the pairs' lead, if there is no trend."""
+    known = ~np.isnan(pairs.y)
+    count = known.sum(axis=1)
+    _, ranks = np.unique(pairs.x, return_inverse=True)
+    tied = members_of(ranks).T
+    ties = known @ tied
+    variance = (_kendall_term(count) - _kendall_term(ties).sum(axis=1)) / 18
+    variance *= count / _effective_count(pairs)
+    if is_serial:
+        residuals = pairs.y - np.nan_to_num(pairs.quantile(0.5))[:, None] * pairs.x
+        centred_ranks = rankdata(residuals, axis=1, nan_policy="omit") - (count[:, None] + 1) / 2
+        in_order = np.nan_to_num(centred_ranks) @ tied / np.where(ties > 0, ties, np.nan)
+        correlation = neighbour_correlation(in_order[..., None])
         variance *= (1 + correlation) / (1 - correlation)
-    pairs = (count**2 - (ties**2).sum(axis=1)) / 2
-    return _Pairs(slopes, of_pairs, np.sqrt(variance) / np.where(pairs > 0, pairs, np.nan))
+    number = (count**2 - (ties**2).sum(axis=1)) / 2
+    return np.asarray(np.sqrt(variance) / np.where(number > 0, number, np.nan))
 
 
-def _within(slopes: Floats, weights: Floats) -> _Pairs:
-    """From each unit's own slope, by the means of pairs (Hodges and Lehmann; Wilcoxon)."""
-    first, second = np.triu_indices(len(weights))
-    count = _effective(slopes, weights)
-    spread = np.sqrt(2 * (2 * count + 1) / (3 * count * (count + 1)))
-    return _Pairs(
-        (slopes[:, first] + slopes[:, second]) / 2, weights[first] * weights[second], spread
-    )
+def _effective_count(pairs: Pairs) -> Floats:
+    """Kish's number of points; NaN if there are too few."""
+    weights = ~np.isnan(pairs.y) * pairs.weights
+    enough = np.count_nonzero(weights, axis=1) >= FEWEST_TIMES
+    squares = np.where(enough, (weights**2).sum(axis=1), np.nan)
+    return np.asarray(weights.sum(axis=1) ** 2 / squares)
 
 
-def _effective(values: Floats, weights: Floats) -> Floats:
-    """Kish's number of units; NaN if there are too few."""
-    known = ~np.isnan(values) * weights
-    enough = np.count_nonzero(known, axis=1) >= FEWEST_TIMES
-    return np.asarray(known.sum(axis=1) ** 2 / np.where(enough, (known**2).sum(axis=1), np.nan))
-
-
-def _cubic(count: Floats) -> Floats:
+def _kendall_term(count: Floats) -> Floats:
     return count * (count - 1) * (2 * count + 5)
