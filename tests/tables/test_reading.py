@@ -6,6 +6,7 @@ import openpyxl
 import pytest
 
 import xwarp
+from tests.helpers import DATA
 from xwarp._labels import limits
 
 CLEAN = "age,Zoë,Bea\n1,74.5,-3\n1.5,,1250.25\n2,86,0.5\n"
@@ -65,6 +66,23 @@ def test_legacy_code_pages_are_read_with_a_warning(read):
     with warnings.catch_warnings(action="ignore"):
         assert read(russian.encode("cp1251")).curve[0] == "Рост старшей девочки"
     assert_clean(read(CLEAN.encode("mac_roman"), encoding="mac_roman"))
+
+
+@pytest.mark.filterwarnings("ignore:.*is not Unicode")
+@pytest.mark.parametrize("rows", [3, 3000])
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [
+        *(("cp1252", name) for name in ("Größe", "Niño", "Søren", "price €", "core (°C)")),
+        ("cp1251", "Температура"),
+        ("cp1253", "θερμοκρασία"),
+        ("utf-8", "±≈§¶ <=> @#$%^&*"),
+        ("utf-16-le", "温度"),
+    ],
+)
+def test_a_few_letters_among_many_numbers_keep_their_encoding(read, encoding, name, rows):
+    lines = [f"time,{name},b", *(f"{k},{(k + 5) ** 2 % 7}.5,{k % 3}" for k in range(rows))]
+    assert read("\r\n".join(lines).encode(encoding)).curve[0] == name
 
 
 def test_other_layouts(read):
@@ -153,9 +171,9 @@ def test_clock_times(read):
         ("id,t,y\na,1,2\n,2,3\n", {"curve": "id"}, "name is missing in row 3"),
         (CLEAN, {"time": "year"}, "No column is named 'year'"),
         ('t,a\n1,"2\n2,3\n3,4\n', {}, "quote"),
-        ("t,Zoë,Chloé,Inès\n1,2,3,4\n".encode() + b"2,\xe9,3,4\n", {}, "Line 3.*not UTF-8"),
+        (b"t,a\n1,2\n2,\xe9\n", {"encoding": "utf-8"}, "Cannot read.*as utf-8"),
         ("", {}, "no table"),
-        (b"\x89HDF\r\n\x1a\n\0\0", {}, "not a text table"),
+        pytest.param((DATA / "format_1.nc").read_bytes(), {}, "not a text table", id="NetCDF"),
         (b"PK\x03\x04junk", {}, "not an xlsx"),
     ],
 )

@@ -15,6 +15,7 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
+import charset_normalizer
 import numpy as np
 
 from xwarp._labels.limits import MOST_BYTES, MOST_CELLS, check_cell_count, check_size
@@ -24,13 +25,8 @@ from xwarp._tables.workbook import read_workbook
 from xwarp._typing import Ints
 from xwarp._wording import Message
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# After Unicode: Western, Cyrillic and Greek. A table has too few words to tell more apart.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp1251", "cp1253"]
 _DELIMITERS = "\t;|,"  # a tie goes to the earlier, since commas may be decimal marks
 _PIECE = 2**20
 _REMEMBERED = 2**19  # texts: more than there are numbers of five characters
@@ -66,6 +62,7 @@ def read_cells(
     if sheet is not None:
         raise ValueError(Message("{sheet=} is for workbooks, and {name} is text.", name=path.name))
     encoding = encoding or _find_encoding(content, path.name)
+    is_plain_utf8 = content[:3] != codecs.BOM_UTF8 and encoding in ("utf_8", "utf-8")
     try:
         text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
     except (UnicodeError, LookupError) as error:
@@ -92,7 +89,7 @@ def read_cells(
         ) from None
     if text.count('"') % 2 and any("\n" in cell.strip() for cell in texts[-1]):
         raise ValueError(f"A quote in row {len(texts)} of {path.name} is never closed. Remove it.")
-    return Cells(texts, widths, delimiter, encoding == "utf-8")
+    return Cells(texts, widths, delimiter, is_plain_utf8)
 
 
 def _up_to_the_limit(stream: IO[bytes]) -> bytes:
@@ -128,49 +125,23 @@ def _unpacked(content: bytes, name: str) -> bytes:
 
 
 def _find_encoding(content: bytes, name: str) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    head = content[:4096]
-    if head.startswith((b"\xd0\xcf\x11\xe0", b"\x89HDF", b"CDF\x01", b"CDF\x02", b"%PDF")):
-        raise ValueError(f"{name} is not a text table or an xlsx workbook. {_NOT_TEXT}")
-    if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        if 0 not in head:
-            return _guess_code_page(content, name)
-        raise ValueError(f"{name} is not a text table. {_NOT_TEXT}") from None
-    return "utf-8"
-
-
-def _guess_code_page(content: bytes, name: str) -> str:
-    from charset_normalizer import from_bytes
-
-    lenient = content.decode("utf-8", "replace")
-    if 4 * lenient.count("\ufffd") <= len(re.findall(r"[^\0-\x7f]", lenient)):
-        line = len(re.findall(r"\r\n|\r|\n", lenient[: lenient.index("\ufffd")])) + 1
+    """Of the encodings that can read it: UTF-8, or else the one that gives the least odd text."""
+    matches = charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=2)
+    readings = [
+        (encoding != "utf_8", match.chaos, _ENCODINGS.index(encoding), encoding)
+        for match in matches
+        for encoding in match.could_be_from_charset
+    ]
+    if not readings:
         raise ValueError(
-            f"Line {line} of {name} is not UTF-8, as the rest is. "
-            + Message("Retype it, or set {encoding=}.")
+            f"{name} is not a text table. {_NOT_TEXT} " + Message("Or set {encoding=}.")
         )
-    # Digits would drown the few words that tell code pages apart.
-    words = list(
-        dict.fromkeys(
-            word for word in re.split(rb"[,;\t\r\n]", content[: 2**22]) if not word.isascii()
+    *_, encoding = min(readings)
+    if not encoding.startswith("utf"):
+        warn(
+            f"{name} is not Unicode, and was read as {encoding}. "
+            + Message("If its names look wrong, set {encoding=}.")
         )
-    )
-    sample = b" ".join(words[:2000])
-    # Accents among Latin letters are too little for a detector; they are mostly Western.
-    western = not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample)
-    best = None if western else from_bytes(sample).best()
-    encoding = best.encoding if best else "cp1252"
-    example = words[0].decode(encoding, "replace").strip() if words else ""
-    warn(
-        f"{name} is not Unicode, and was read as {encoding}. "
-        + Message("If {example} looks wrong, set {encoding=}.", example=repr(example))
-    )
     return encoding
 
 
