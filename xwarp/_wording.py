@@ -39,8 +39,9 @@ _Clause = tuple[Option | _Text, ...]
 class Message(str):
     """One clause, or several that were joined with `+`.
 
-    In the template, ``{ends=}`` and ``{ends='free'}`` are options. Other braces are filled from the
-    `fields`, which may be options too. The user's own text is never taken for one.
+    In the template, ``{ends=}`` and ``{ends='free'}`` are options, and a field called ``ends`` gives
+    the former its value. Other braces are filled from the `fields`, which may be options too. The
+    user's own text is never taken for one.
 
     >>> message = "The file 'a=b' is odd. " + Message("Set {curves='rows'} or {time_dim=}.")
     >>> print(message)
@@ -58,6 +59,7 @@ class Message(str):
             if field is None:
                 continue
             name, is_option, value = field.partition("=")
+            value = repr(fields[name]) if is_option and name in fields else value
             given = Option(name, value) if is_option else fields[name]
             parts.append(given if isinstance(given, Option) else _Text(str(given), str(given)))
         return cls._of((tuple(parts),))

@@ -54,11 +54,7 @@ def check_share(option: str, value: object) -> None:
 
 
 def make_request(
-    wanted: Collection[str],
-    options: Options,
-    axis: TimeAxis,
-    grid: Floats,
-    **extra: Any,
+    wanted: Collection[str], options: Options, axis: TimeAxis, grid: Floats, **extra: Any
 ) -> Request:
     """`extra` may hold `levels`, `kind`, `confidence` and `seed`."""
     if extra.get("levels") is not None:
@@ -192,14 +188,13 @@ def _method(options: Options) -> str:
         method = owners[0] if method == "auto" else method
     for option in weighing_in(options) if not METHODS[method].weighs else ():
         raise ValueError(
-            Message("{method} weighs all curves alike. ", method=Option("method", repr(method)))
+            Message("{method=} weighs all curves alike. ", method=method)
             + Message("Drop it, or {option}.", option=Option(option))
         )
     if method == "landmark" and not given["landmarks="]:
         raise ValueError(
             Message(
-                "{method} needs {landmarks=}, a DataArray of each curve's times.",
-                method=Option("method", repr(method)),
+                "{method=} needs {landmarks=}, a DataArray of each curve's times.", method=method
             )
         )
     return method

@@ -13,7 +13,7 @@ from xwarp._labels.results import surviving_coords
 from xwarp._messages import spelled
 from xwarp._scores.packing import Grouped, Packing
 from xwarp._typing import Floats
-from xwarp._wording import Message, Option, in_python
+from xwarp._wording import Message, in_python
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,8 @@ class Groups:
             known = list(dict.fromkeys([*scores.dims, *scores.coords]))
             raise ValueError(
                 Message(
-                    "{by} must name a coordinate or a dimension: one of {known}.",
-                    by=Option("by", repr(by)),
+                    "{by=} must name a coordinate or a dimension: one of {known}.",
+                    by=by,
                     known=known,
                 )
             )

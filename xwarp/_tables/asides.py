@@ -16,6 +16,7 @@ from xwarp._wording import Message
 
 MAYBE_LONG = Message("For a long table, set {curve=}, {time=} and {value=}.")
 MAYBE_ROWS = Message("If each row is a curve, set {curves='rows'}.")
+MAYBE_NO_CURVE = Message("What is no curve can be left out with {exclude=}.")
 _IN_STEP = 0.999  # correlation
 _ROUNDING = 0.02  # of a summary's range
 _STEADY = 0.15  # range, as a share of the level
@@ -90,9 +91,8 @@ def _summaries(columns: Columns, free: list[int]) -> list[int]:
             return named
     if any(words.names_summary(names[k], surely=True) for k in named):
         warn(
-            "Taken for curves, though named like summaries: "
-            f"{listed([names[k] for k in named])}. "
-            + Message("What is no curve can be left out with {exclude=}.")
+            f"Taken for curves, though named like summaries: {listed([names[k] for k in named])}. "
+            + MAYBE_NO_CURVE
         )
     return []
 

@@ -10,7 +10,7 @@ from xwarp._labels.durations import DAY
 from xwarp._messages import warn
 from xwarp._tables.words import SECONDS_IN
 from xwarp._typing import Floats, Ints
-from xwarp._wording import Message, Option
+from xwarp._wording import Message
 
 _CLOCK = (
     r"^(?:(?P<days>-?\d+)(?: days?,? |\.(?=\d\d:\d\d:)))?(?P<sign>-)?(?P<first>\d+)"
@@ -54,7 +54,7 @@ def _counts_minutes(
     if np.nanmin(in_hours) < 3600 and not is_a_day and not re.search(r"\bh|hour", name.lower()):
         warn(
             f"Times such as {example!r} were read as hours and minutes. "
-            + Message("For minutes and seconds, set {form}.", form=Option("time_format", "'%M:%S'"))
+            + Message("For minutes and seconds, set {time_format=}.", time_format="%M:%S")
         )
     return False
 

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from xwarp._messages import listed, spelled, warn
+from xwarp._messages import listed, warn
 from xwarp._tables import words
+from xwarp._tables.asides import MAYBE_NO_CURVE, MAYBE_ROWS
 from xwarp._tables.columns import Columns
 from xwarp._tables.numbers import Texts, each
 from xwarp._tables.table import Table
@@ -21,7 +22,6 @@ _CODE = re.compile(
 )
 _APART = 3.0  # times the range of the others
 _COMPARED = 2**22  # values
-_TINY = 0.2  # of the median size of a group
 
 
 def of_codes(values: Floats) -> None:
@@ -37,13 +37,10 @@ def of_codes(values: Floats) -> None:
         changes_sign = end[0] < -8 and rest[0] >= 0
         if changes_sign or np.abs(rest - end[0]).min() > (high - low) / 2:
             count = np.count_nonzero(values == end[0])
+            often = "once" if count == 1 else f"{count:,} times"
             warn(
-                f"{text} occurs {'once' if count == 1 else f'{count:,} times'}, far from all "
-                "other values. "
-                + Message(
-                    "If it stands for a missing one, set {missing}.",
-                    missing=Option("missing", text),
-                )
+                f"{text} occurs {often}, far from all other values. If it stands for a missing "
+                + Message("one, set {code}.", code=Option("missing", text))
             )
 
 
@@ -64,7 +61,7 @@ def of_unlike_curves(values: Floats, names: Sequence[str], noun: str) -> None:
     if odd.any():
         warn(
             f"Unlike the other curves: {noun} {listed([names[k] for k in known[odd]])}. "
-            + Message("What is no curve can be left out with {exclude=}.")
+            + MAYBE_NO_CURVE
         )
 
 
@@ -72,11 +69,8 @@ def of_time_column(table: Table, column: int, times: NDArray[Any], chosen: bool)
     """For a wide table. `chosen` says that the user named the column."""
     name, (row, noun), others = table.names[column], table.nouns, table.names[column + 1 :]
     forward = times[1:] > times[:-1]
-    remedy = Message(
-        "Choose another {noun} with {time=}, or count the {row}s with {time='none'}.",
-        noun=noun,
-        row=row,
-    )
+    remedy = Message("Choose another {noun} with {time=}, ", noun=noun)
+    remedy += Message("or count the {row}s with {time='none'}.", row=row)
     if forward.any() and not forward.all():
         turn = int(np.argmax(forward != (forward.mean() >= 0.5))) + 1
         warn(
@@ -93,8 +87,7 @@ def of_time_column(table: Table, column: int, times: NDArray[Any], chosen: bool)
             )
     elif len(others) > len(times) and all(map(words.is_time, others)) and not _are_years(others):
         warn(
-            f"The column {name!r} was taken as time, but the header holds times too. "
-            + Message("If each row is a curve, set {curves='rows'}.")
+            f"The column {name!r} was taken as time, but the header holds times too. " + MAYBE_ROWS
         )
     elif (
         not words.names_time(name)
@@ -147,19 +140,6 @@ def one_spelling(labels: Texts, noun: str) -> Texts:
                 "and are kept apart. If they are one, spell them alike."
             )
     return labels
-
-
-def of_tiny_groups(labels: Sequence[object], sizes: Sequence[int]) -> None:
-    limit = max(_TINY * np.median(sizes), 1)
-    tiny = [
-        (spelled(label), size) for label, size in zip(labels, sizes, strict=True) if size <= limit
-    ]
-    if tiny and np.median(sizes) > 1:
-        warn(
-            f"The group {listed([label for label, _ in tiny])} has only "
-            f"{max(size for _, size in tiny):,} of the usual {np.median(sizes):,.0f} scores. "
-            "So few cannot be equated fairly: check for a misspelt label."
-        )
 
 
 def _are_years(names: Sequence[str]) -> bool:

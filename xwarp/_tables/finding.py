@@ -12,7 +12,7 @@ from xwarp._tables.header import Header
 from xwarp._tables.numbers import Texts
 from xwarp._tables.table import Table
 from xwarp._typing import Ints
-from xwarp._wording import Message, Option
+from xwarp._wording import Message
 
 _MOST_GROUP_ROWS = 3  # above the first full row of a header
 
@@ -138,8 +138,8 @@ def _grid(cells: Cells, header: int | None) -> Texts:
     if header is not None and header not in range(len(texts)):
         raise ValueError(
             Message(
-                "{header} must be a row number from 1 to {last}, or 0 for none.",
-                header=Option("header", str(header)),
+                "{header=} must be a row number from 1 to {last}, or 0 for none.",
+                header=int(header),
                 last=len(texts) - 1,
             )
         )
@@ -182,8 +182,6 @@ def _left_out(texts: Texts, lost: Ints, flipped: bool) -> list[str]:
     more = f" and {len(lost) - 1:,} more" if len(lost) > 1 else ""
     above = texts[lost[0] - 1]
     header = lost[0] + (np.count_nonzero(above != "") < 2 or block.has_numbers(above, 0))
-    remedy = Message(
-        " If that is a second table, {header} picks it.", header=Option("header", str(header))
-    )
+    remedy = Message(" If that is a second table, {header=} picks it.", header=int(header))
     remark = f"Left out as no part of the table: {noun} {lost[0] + 1} ({title!r}){more}."
     return [remark + remedy if len(lost) > 2 and not flipped else remark]

@@ -19,15 +19,9 @@ Texts = NDArray[np.object_]
 Locate = Callable[[int], str]
 
 # What a cell should be, and what to do if it is not.
-A_VALUE = (
-    "a number",
-    Message("Correct it, or name it with {missing=}. ")
-    + Message("To drop the column, set {exclude=}."),
-)
-A_TIME = (
-    "a time",
-    Message("Write it as a number or as a date like 2024-03-31, or set {time_format=}."),
-)
+_DROP = Message(" To drop the column, set {exclude=}.")
+A_VALUE = "a number", Message("Correct it, or name it with {missing=}.") + _DROP
+A_TIME = "a time", Message("Write it as a number or a date like 2024-03-31, or set {time_format=}.")
 
 _AT_ONCE = 2**18  # cells
 _FAILURES = re.compile(r"#(div/0|value|num|ref|name|null)[!?]|ovrflw|over(flow)?", re.IGNORECASE)

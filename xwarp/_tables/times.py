@@ -12,7 +12,7 @@ from xwarp._labels.durations import DAY
 from xwarp._tables import clocks, dates, words
 from xwarp._tables.numbers import A_TIME, Locate, Texts, each, is_missing, numbers, refuse
 from xwarp._typing import Floats, Ints
-from xwarp._wording import Message, Option
+from xwarp._wording import Message
 
 _AFFIXES = r"^(?P<prefix>[^\W\d]+[\s=:.]*)?(?P<number>[+\-−]?[\d.,]*\d)\s?(?P<unit>%|[^\W\d]*)$"
 _PERIODS: dict[str | None, int] = {"hour": 24, "month": 12, "doy": 365}
@@ -117,8 +117,8 @@ def _as_told(
     if "%" not in form:
         raise ValueError(
             Message(
-                "{time_format} must be 'number', 'excel', 'unix' or a pattern like '%d/%m/%Y'.",
-                time_format=Option("time_format", repr(form)),
+                "{time_format=} must be 'number', 'excel', 'unix' or a pattern like '%d/%m/%Y'.",
+                time_format=form,
             )
         )
     if re.fullmatch(r"(%H:)?%M(:%S(.%f)?)?", form):  # these may run past 24 hours or 60 minutes

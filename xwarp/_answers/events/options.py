@@ -96,8 +96,8 @@ def _feature(given: Any, layout: Layout) -> Feature | None:
         if not (parts[3] and parts[2].count(".") < 2 and 0 < float(parts[2]) < 100):
             raise ValueError(
                 Message(
-                    "{at} needs a percentage between 0 and 100, as in '{way} 50%'.",
-                    at=Option("at", repr(given)),
+                    "{at=} needs a percentage between 0 and 100, as in '{way} 50%'.",
+                    at=given,
                     way=parts[1],
                 )
             )
