@@ -39,7 +39,7 @@ _Clause = tuple[Option | _Text, ...]
 class Message(str):
     """One clause, or several that were joined with `+`.
 
-    In the template, ``{ends=}`` and ``{ends='free'}`` are options, and a field called ``ends`` gives
+    In the template, ``{ends=}`` and ``{ends='free'}`` are options. A field ``ends`` would give
     the former its value. Other braces are filled from the `fields`, which may be options too. The
     user's own text is never taken for one.
 

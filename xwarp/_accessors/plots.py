@@ -1,37 +1,22 @@
-"""Figures of curves and fits."""
+"""`da.warp.plot` and `fit.warp.plot`."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import replace
-from math import prod
+from collections.abc import Hashable
 from typing import Any
 
-import matplotlib.pyplot as plt
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from xwarp._answers.figures import FIGURES
 from xwarp._answers.overview import panels
-from xwarp._answers.overview.grades import draw_grades
-from xwarp._answers.overview.views import View, views_of
+from xwarp._answers.overview.figure import Panel, draw_overview, draw_panel
 from xwarp._answers.shared.answer import Answer
 from xwarp._estimators import estimate
 from xwarp._labels import fits
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import check_names
-from xwarp._plot.axes import keep_text_literal, legend
 from xwarp._plot.maps import draw_maps
-from xwarp._plot.rows import MOST_SLICES
 from xwarp._scores.figure import distributions
-
-Panel = Callable[[Axes, View], None]
-_OVERVIEW: dict[str, Panel] = {
-    "c": panels.curves,
-    "a": panels.aligned,
-    "d": panels.delays,
-    "m": panels.mean,
-    "s": panels.distances,
-}
 
 
 class _Plots:
@@ -46,34 +31,8 @@ class _Plots:
         """Draw the overview, in which outliers and doubtful curves are marked."""
         hue = options.pop("hue", None)
         layout, fit = self._source(options, needs_fit=True)
-        if (
-            fit is not None
-            and prod(layout.data.sizes[dim] for dim in layout.batch_dims) > MOST_SLICES
-        ):
-            return draw_grades(fit)
-        views, title = views_of(layout, fit, hue)
-        if len(views) == 1:
-            figure, named = plt.subplot_mosaic(
-                "ccaadd;mmmmss", figsize=(12, 7), layout="constrained"
-            )
-            rows = [[named[key] for key in _OVERVIEW]]
-        else:
-            figure, rows = plt.subplots(
-                len(views), 5, figsize=(17, 3 * len(views)), layout="constrained"
-            )
-        for view, row in zip(views, rows, strict=True):
-            marked = replace(view, name="", colour="C0", marked=True)
-            for panel, ax in zip(_OVERVIEW.values(), row, strict=True):
-                panel(ax, marked)
-                keep_text_literal(ax)
-            row[1].sharey(row[0])
-            if len(views) > 1:
-                row[0].set_ylabel(f"{view.name}\n{row[0].get_ylabel()}")
-        if views[0].hue:
-            views[0].hue.explain(rows[0][2])
-        if title:
-            figure.suptitle(title)
-        return figure
+        assert fit is not None
+        return draw_overview(layout, fit, hue)
 
     def curves(self, *, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw the observed curves."""
@@ -97,18 +56,8 @@ class _Plots:
 
     def _draw(self, panel: Panel, ax: Axes | None, options: dict[str, Any]) -> Axes:
         hue = options.pop("hue", None)
-        views, title = views_of(*self._source(options, panel is not panels.curves), hue)
-        if ax is None:
-            ax = plt.subplots(layout="constrained")[1]
-        for view in views:
-            panel(ax, view)
-        if views[0].hue:
-            views[0].hue.explain(ax)
-        elif len(views) > 1:
-            handles = [plt.Line2D([], [], color=view.colour, label=view.name) for view in views]
-            legend(ax, handles=handles, title=title)
-        keep_text_literal(ax)
-        return ax
+        layout, fit = self._source(options, needs_fit=panel is not panels.curves)
+        return draw_panel(panel, ax, layout, fit, hue)
 
     def _source(self, options: dict[str, Any], needs_fit: bool) -> tuple[Layout, xr.Dataset | None]:
         raise NotImplementedError

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xwarp._answers.events.timing import STATUSES
+from xwarp._answers.events.status import STATUSES
 from xwarp._answers.shared.answer import Answer
 from xwarp._cli.spreadsheets import write_csv, write_workbook
 from xwarp._labels import fits

@@ -8,7 +8,8 @@ import xarray as xr
 from xwarp._answers.events.dates import dates_of
 from xwarp._answers.events.options import read_events
 from xwarp._answers.events.places import Event, Population
-from xwarp._answers.events.timing import STATUSES, UNSEEN, add_forecasts, time_events
+from xwarp._answers.events.status import STATUSES, UNSEEN
+from xwarp._answers.events.timing import Timer, with_forecasts
 from xwarp._answers.new_curves import peers
 from xwarp._answers.new_curves.forecasts import Forecaster
 from xwarp._answers.shared.outputs import Output
@@ -49,7 +50,7 @@ def events(fit: xr.Dataset, at: Any, within: Any, forecast: bool) -> xr.Dataset:
     wanted = read_events(at, within, view.layout, view.grid, free_name("event", view.layout))
     inputs = {
         "errors": own_errors(view),
-        "given_times": Input(wanted.times, ("event",)),
+        "given_stages": Input(wanted.stages, ("event",)),
         "starts": Input(wanted.starts, ("event",)),
         "ends": Input(wanted.ends, ("event",)),
     }
@@ -62,7 +63,7 @@ def events(fit: xr.Dataset, at: Any, within: Any, forecast: bool) -> xr.Dataset:
     def question(
         fit: Registered,
         errors: Floats,
-        given_times: Floats,
+        given_stages: Floats,
         starts: Floats,
         ends: Floats,
         trust: Floats | float = 1.0,
@@ -70,7 +71,7 @@ def events(fit: xr.Dataset, at: Any, within: Any, forecast: bool) -> xr.Dataset:
     ) -> dict[str, Floats]:
         windows = np.stack([starts, ends], axis=2)
         events = [
-            Event(feature, given_times[:, k], windows[:, k])
+            Event(feature, given_stages[:, k], windows[:, k])
             for k, feature in enumerate(wanted.features)
         ]
         others = peers.restored(fit, **of_peers) if of_peers else None
@@ -78,14 +79,18 @@ def events(fit: xr.Dataset, at: Any, within: Any, forecast: bool) -> xr.Dataset:
             population = Population.of_reference(fit, others)
         else:
             population = Population(fit.aligned, None, clusters, fit.weights)
-        is_distrusted = np.asarray(trust < DOUBTFUL)
-        found = time_events(fit, errors, is_distrusted, events, population, request)
+        timer = Timer(fit, errors, np.asarray(trust < DOUBTFUL), population, request)
+        passages = [timer.passages(event) for event in events]
         if forecast and others:
-            add_forecasts(found, fit, Forecaster(fit, others, request.confidence))
-        rivalled = found.pop("rivalled").astype(bool)
-        labels = np.array(wanted.labels)[rivalled.any(axis=0)]
-        names.warn(_RIVALS, fit.positions[rivalled.any(axis=1)], labels, _CHOOSE)
-        return found
+            passages = with_forecasts(passages, fit, Forecaster(fit, others, request.confidence))
+
+        def along_events(name: str) -> Any:
+            return np.stack([getattr(event, name) for event in passages], axis=-1)
+
+        has_rival = along_events("has_rival")
+        labels = np.array(wanted.labels)[has_rival.any(axis=0)]
+        names.warn(_RIVALS, fit.positions[has_rival.any(axis=1)], labels, _CHOOSE)
+        return {name: along_events(name) for name in _OUTPUTS}
 
     coords = {"event": view.coordinate("event", wanted.labels)}
     found = view.ask(question, _OUTPUTS, inputs=inputs, coords=coords)

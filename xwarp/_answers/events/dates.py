@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xwarp._labels import calendars
-from xwarp._labels.durations import DAY
+from xwarp._labels.durations import DAY, in_unit
 from xwarp._labels.layout import Layout
 from xwarp._labels.starts import NAME, as_microseconds, month_length
 from xwarp._labels.time import TimeAxis
@@ -24,29 +24,30 @@ def dates_of(times: xr.Variable, layout: Layout) -> xr.Variable | None:
     in_months = layout.axis.numeric and layout.axis.units == "months"
     if starts is None or not (in_months or times.dtype.kind == "m"):
         return None
-    if (first_dates := _read(starts)) is None:
+    start_dates = _read(starts)
+    if start_dates is None:
         return None
-    origin = first_dates.min()
-    begun = xr.Variable(starts.dims, TimeAxis(np.array([origin] * 2), None).elapsed(first_dates))
-    if in_months:
-        seconds = begun + times * month_length(origin)
-    else:
-        seconds = begun + times / np.timedelta64(1, "s")
+
+    # All is counted in seconds since the earliest start.
+    origin = start_dates.min()
+    since_origin = TimeAxis(np.array([origin, origin]), None).elapsed(start_dates)
+    start_seconds = xr.Variable(starts.dims, since_origin)
+    seconds = start_seconds + (times * month_length(origin) if in_months else in_unit(times, "s"))
     if "leap_days" in starts.attrs:
-        passed = _leap_days_before(origin, begun, seconds)
-        seconds = seconds + DAY * passed
+        seconds = seconds + DAY * _leap_days_between(origin, start_seconds, seconds)
     seconds = seconds.transpose(*times.dims)
+
     attrs = {"long_name": "date of the event"}
     attrs |= {key: starts.attrs[key] for key in starts.attrs.keys() & {"time_zone"}}
-    durations = xr.Variable(seconds.dims, converted(seconds, as_microseconds), attrs)
-    if first_dates.dtype.kind == "O":  # xarray cannot save cftime dates with gaps
-        since = {"since": origin.isoformat(), "since_calendar": origin.calendar}
-        may_lack = not is_in_memory(durations) or durations.isnull().any()
-        if may_lack:
-            return xr.Variable(durations.dims, durations.data, attrs | since, _encoding(""))
-    dates = converted(durations, lambda some: calendars.after(origin, some))
-    first = origin.isoformat() if first_dates.dtype.kind == "O" else origin
-    return xr.Variable(durations.dims, dates, attrs, _encoding(f" since {first}"))
+    durations = xr.Variable(seconds.dims, converted(seconds, as_microseconds))
+    is_cftime = start_dates.dtype.kind == "O"
+    if is_cftime and (not is_in_memory(durations) or durations.isnull().any()):
+        # xarray cannot save cftime dates with gaps.
+        attrs |= {"since": origin.isoformat(), "since_calendar": origin.calendar}
+        return xr.Variable(durations.dims, durations.data, attrs, _encoding("microseconds"))
+    dates = converted(durations, partial(calendars.after, origin))
+    units = f"microseconds since {origin.isoformat() if is_cftime else origin}"
+    return xr.Variable(durations.dims, dates, attrs, _encoding(units))
 
 
 def _read(starts: xr.DataArray) -> NDArray[Any] | None:
@@ -59,24 +60,24 @@ def _read(starts: xr.DataArray) -> NDArray[Any] | None:
     if (calendar := starts.attrs.get("of_calendar")) is None:
         return starts.values.astype(str).astype("M8[us]")
     date: Any = partial(datetime, calendar=calendar, has_year_zero=True)
-    fields = (map(int, re.findall(r"^-\d+|\d+", spelled(one))) for one in starts.values)
+    fields = (map(int, re.findall(r"^-\d+|\d+", spelled(text))) for text in starts.values)
     with warnings.catch_warnings(action="ignore"):
-        return np.array([date(*one) for one in fields])
+        return np.array([date(*numbers) for numbers in fields])
 
 
-def _encoding(since: str) -> dict[str, Any]:
-    return {"units": f"microseconds{since}", "dtype": "float64", "_FillValue": np.nan}
+def _encoding(units: str) -> dict[str, Any]:
+    return {"units": units, "dtype": "float64", "_FillValue": np.nan}
 
 
-def _leap_days_before(origin: Any, begun: xr.Variable, seconds: xr.Variable) -> xr.Variable:
-    """Between two times, given in seconds since the origin."""
-    first = origin.astype("M8[Y]")
-    years = np.arange(first - 1, first + int(begun.max() / DAY / 365) + 3)
-    marches = (years.astype("M8[M]") + 2).astype("M8[D]")
-    leaps = marches[marches - years.astype("M8[D]") == np.timedelta64(60, "D")] - 1
-    places = (leaps - origin) / np.timedelta64(1, "s")
+def _leap_days_between(origin: Any, earlier: xr.Variable, later: xr.Variable) -> xr.Variable:
+    """Both are given in seconds since the origin."""
+    first_year = origin.astype("M8[Y]")
+    years = np.arange(first_year - 1, first_year + int(earlier.max() / DAY / 365) + 3)
+    first_of_march = (years.astype("M8[M]") + 2).astype("M8[D]")
+    is_leap = first_of_march - years.astype("M8[D]") == np.timedelta64(60, "D")
+    leap_days = (first_of_march[is_leap] - 1 - origin) / np.timedelta64(1, "s")
 
-    def count(times: xr.Variable) -> xr.Variable:
-        return times.copy(data=converted(times, lambda some: places.searchsorted(some, "right")))
+    def count_before(seconds: xr.Variable) -> xr.Variable:
+        return seconds.copy(data=converted(seconds, partial(leap_days.searchsorted, side="right")))
 
-    return count(seconds) - count(begun)
+    return count_before(later) - count_before(earlier)

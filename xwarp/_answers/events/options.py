@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xwarp._answers.events.features import NAMED, Feature
+from xwarp._answers.events.walks import BACKWARD, FORWARD
 from xwarp._labels import cf
 from xwarp._labels.layout import Layout
 from xwarp._labels.matching import same_labels
@@ -29,7 +30,7 @@ class Wanted(NamedTuple):
     labels: list[Any]
     features: list[Feature | None]  # None for a given time
     # Scaled, along the events and perhaps batch dimensions.
-    times: xr.Variable
+    stages: xr.Variable
     starts: xr.Variable  # of the windows
     ends: xr.Variable
 
@@ -40,22 +41,28 @@ def read_events(at: Any, within: Any, layout: Layout, grid: Floats, dim: Hashabl
         raise ValueError(
             Message("{at=} is empty. ") + f"Give structural times, or some of {list(_EXAMPLES)}."
         )
-    features, rows = [], []
+    features = []
+    stages = []
+    windows = []
     for entry in entries:
-        entry, *window = entry if _has_window(entry) else (entry,)
-        features.append(feature := _feature(entry, layout))
-        time = xr.Variable((), np.nan) if feature else _time(entry, layout, grid)
-        rows.append([time, *_window(window or within, layout, grid)])
+        event = entry[0] if _has_window(entry) else entry
+        feature = _feature(event, layout)
+        features.append(feature)
+        stages.append(xr.Variable((), np.nan) if feature else _stage(event, layout, grid))
+        windows.append(_window(entry[1:] if _has_window(entry) else within, layout, grid))
     if within is not None and not any(features):
         raise ValueError(
-            Message("{within=} limits the search for a feature, such as 'peak'. ") + "Drop it."
+            Message("{within=} limits the search for a feature, such as 'peak'. Drop it.")
         )
-    times, starts, ends = (_stacked(column, dim) for column in zip(*rows, strict=True))
-    if labels is None and (any(features) or times.ndim > 1):
-        labels = [_label(one) for one in entries]
+
+    given_stages = _stacked(stages, dim)
+    if labels is None and (any(features) or given_stages.ndim > 1):
+        labels = [_label(entry) for entry in entries]
     elif labels is None:
-        labels = entries if layout.axis.numeric else list(layout.axis.restore(times.values))
-    return Wanted(labels, features, times, starts, ends)
+        labels = entries if layout.axis.numeric else list(layout.axis.restore(given_stages.values))
+    starts = _stacked([start for start, _ in windows], dim)
+    ends = _stacked([end for _, end in windows], dim)
+    return Wanted(labels, features, given_stages, starts, ends)
 
 
 def _entries(at: Any, layout: Layout) -> tuple[list[Any] | None, list[Any]]:
@@ -79,7 +86,7 @@ def _has_window(entry: Any) -> bool:
     """As ("peak", 100, 200) has, unlike a tuple of three events."""
     if not isinstance(entry, tuple | list) or len(entry) != 3:
         return False
-    is_name = [isinstance(one, str) and one[:1].isalpha() for one in entry]
+    is_name = [isinstance(part, str) and part[:1].isalpha() for part in entry]
     return is_name == [True, False, False]
 
 
@@ -90,25 +97,26 @@ def _label(entry: Any) -> str:
 
 
 def _feature(given: Any, layout: Layout) -> Feature | None:
+    """None for a time, which may be text if it is a date or a duration."""
     if not isinstance(given, str):
         return None
-    if parts := _THRESHOLD.fullmatch(given.strip()):
-        if not (parts[3] and parts[2].count(".") < 2 and 0 < float(parts[2]) < 100):
+    if threshold := _THRESHOLD.fullmatch(given.strip()):
+        way, number, percent_sign = threshold.groups()
+        if not (percent_sign and number.count(".") < 2 and 0 < float(number) < 100):
             raise ValueError(
-                Message(
-                    "{at=} needs a percentage between 0 and 100, as in '{way} 50%'.",
-                    at=given,
-                    way=parts[1],
-                )
+                Message("{at=} needs a percentage between 0 and 100, ", at=given)
+                + f"as in '{way} 50%'."
             )
-        return Feature("crossing", 1, 1 if parts[1] == "rise" else -1, float(parts[2]) / 100)
-    if layout.axis.numeric or "%" in given or not any(map(str.isdigit, given)):
-        check_choice("at", given, _EXAMPLES)
-        return NAMED[given]
-    return None
+        direction = FORWARD if way == "rise" else BACKWARD
+        return Feature("crossing", direction=direction, share=float(number) / 100)
+    may_be_a_time = not layout.axis.numeric and "%" not in given and any(map(str.isdigit, given))
+    if may_be_a_time:
+        return None
+    check_choice("at", given, _EXAMPLES)
+    return NAMED[given]
 
 
-def _time(given: Any, layout: Layout, grid: Floats) -> xr.Variable:
+def _stage(given: Any, layout: Layout, grid: Floats) -> xr.Variable:
     scaled = _scaled(given, layout, "at")
     if is_in_memory(scaled):
         outside = (scaled < grid.min() - ROUNDING) | (scaled > grid.max() + ROUNDING)
@@ -165,9 +173,9 @@ def _scaled(given: Any, layout: Layout, option: str) -> xr.Variable:
     return xr.Variable((), axis.scale([in_units(given, axis.units, option)], option)[0])
 
 
-def _stacked(variables: tuple[xr.Variable, ...], dim: Hashable) -> xr.Variable:
-    sizes = {name: size for one in variables for name, size in one.sizes.items()}
-    return xr.Variable.concat([one.set_dims(sizes) for one in variables], dim)
+def _stacked(variables: list[xr.Variable], dim: Hashable) -> xr.Variable:
+    sizes = {name: size for variable in variables for name, size in variable.sizes.items()}
+    return xr.Variable.concat([variable.set_dims(sizes) for variable in variables], dim)
 
 
 def _span(layout: Layout, grid: Floats) -> str:

@@ -1,11 +1,14 @@
 """The times at which curves pass the features of their mean, and what they are like there."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from xwarp._answers.events.gains import Samples
-from xwarp._answers.events.places import Event, Means, Population
+from xwarp._answers.events import status
+from xwarp._answers.events.gains import Gains, Line
+from xwarp._answers.events.places import Event, Means, Place, Population
 from xwarp._answers.new_curves.forecasts import Forecaster
 from xwarp._answers.shared.columns import centred, column_means, column_weights
 from xwarp._answers.shared.registered import Registered
@@ -13,110 +16,188 @@ from xwarp._fit.bands import pointwise_factor
 from xwarp._fit.noisy_bands import own_critical_value
 from xwarp._methods.request import Request
 from xwarp._numerics.interpolate import interpolate
+from xwarp._numerics.missing import missing_like
 from xwarp._typing import Flags, Floats
 
-STATUSES = ("found", "doubtful", "absent", "unseen")
-FOUND, DOUBTFUL, ABSENT, UNSEEN = range(4)
 _READING_ERROR = 0.04  # of a step: all that is known of a warp's error without a model of noise
 
 
-def time_events(
-    fit: Registered,
-    errors: Floats,
-    distrusted: Flags,
-    events: Sequence[Event],
-    population: Population,
-    request: Request,
-) -> dict[str, Floats]:
-    """`errors` are the standard deviations of the warps, given the clock."""
-    samples = Samples(fit, fit.observed, fit.precisions)
-    means = Means(fit, population, request.seed)
-    places = [means.place(event) for event in events]
-    stages = np.column_stack([place.stage for place in places])
-    times, pace, slopes = fit.reached(stages), _pace(fit, stages), fit.slopes(stages)
-    status, rates, lateness = np.zeros((3, *times.shape))
-    status[distrusted | samples.misshapen()] = DOUBTFUL
-    for k, (event, place) in enumerate(zip(events, places, strict=True)):
-        gains = [samples.over(leg) for leg in place.legs]
-        width = np.fmax(np.diff(place.legs[0])[:, 0] / 20, 0.75 * fit.step)
-        rates[..., k] = gains[0].slope * slopes[:, k, None] / pace[..., k]
-        rates[..., k] += samples.own_slopes(gains[0], times[..., k], width)
-        lateness[..., k] = samples.lateness(place.legs)
-        if event.feature:
-            status[
-                np.any([samples.lack(*one) for one in zip(gains, place.legs, strict=True)], axis=0),
-                k,
-            ] = ABSENT
-        status[np.isnan(times[..., k]) | (bool(event.feature) & samples.miss(place.legs)), k] = (
-            UNSEEN
+@dataclass(frozen=True)
+class Passages:
+    """Of one event. Its variables have the names that they have in the answer."""
+
+    event_time: Floats  # (slice, curve)
+    event_time_band: Floats  # (slice, bound, curve)
+    event_shrinkage: Floats
+    event_status: Floats
+    event_value: Floats
+    event_rate: Floats
+    event_integral: Floats
+    structural_time: Floats  # (slice,)
+    structural_time_band: Floats  # (slice, bound)
+    has_rival: Flags  # (slice,)
+
+
+class _Verdict(NamedTuple):
+    status: Floats  # (slice, curve)
+    mean_lacks_event: Flags  # (slice,)
+
+
+@dataclass(frozen=True)
+class Timer:
+    """Times one event after another in the curves of some slices."""
+
+    fit: Registered
+    errors: Floats  # (slice, curve, sample) standard deviations of the warps, given the clock
+    has_low_trust: Flags
+    population: Population
+    request: Request
+
+    def passages(self, event: Event) -> Passages:
+        fit = self.fit
+        place = self._means.place(event)
+        leg_gains = [self._gains.over(leg) for leg in place.legs]
+        times = self._reached(place.stage)
+        verdict = self._judge(event, place, leg_gains, times)
+        stage = np.where(verdict.mean_lacks_event, np.nan, place.stage)
+        times = np.where(verdict.status <= status.DOUBTFUL, times, np.nan)
+
+        pace = self._pace(place.stage)
+        errors = fit.at_times(self.errors, times[..., None])[..., 0]
+        errors = missing_like(np.nan_to_num(errors, nan=_READING_ERROR * fit.step), times)
+        stage_margin, time_margin = self._margins(stage, place.moves, times, errors)
+        values = fit.read(fit.aligned, stage[:, None])[..., 0]
+        return Passages(
+            event_time=times,
+            event_time_band=_band(times, pace * time_margin),
+            event_shrinkage=missing_like(pace * self._gains.lateness(place.legs), times),
+            event_status=verdict.status,
+            event_value=missing_like(values, times) if event.feature else values,
+            event_rate=missing_like(self._rates(place, leg_gains[0], times, pace), times),
+            event_integral=_areas(fit, times),
+            structural_time=stage,
+            structural_time_band=_band(stage, stage_margin),
+            has_rival=place.has_rival & ~np.isnan(stage),
         )
+
+    @cached_property
+    def _means(self) -> Means:
+        return Means(self.fit, self.population, self.request.seed)
+
+    @cached_property
+    def _gains(self) -> Gains:
+        return Gains(self.fit)
+
+    @cached_property
+    def _is_distrusted(self) -> Flags:
+        return self.has_low_trust | status.is_misshapen(self._gains)
+
+    def _judge(self, event: Event, place: Place, leg_gains: list[Line], times: Floats) -> _Verdict:
+        """A given stage cannot be absent, as a feature can."""
+        gains = self._gains
+        mean_lacks_event = np.zeros(len(times), bool)
+        curve_is_flat = np.zeros(times.shape, bool)
+        was_not_observed = np.isnan(times)
         if event.feature:
-            is_noise = np.any([samples.drown(one) for one in gains], axis=0) & (
-                population.delays is None
-            )
-            lacking = np.isnan(place.stage) | is_noise
-            status[lacking, :, k], stages[lacking, k] = ABSENT, np.nan
-    status[np.isnan(samples.values).all(axis=2)] = UNSEEN
-    times[status > DOUBTFUL] = np.nan
+            mean_lacks_event |= np.isnan(place.stage)
+            was_not_observed |= status.has_no_samples_on(place.legs, gains)
+            for leg, line in zip(place.legs, leg_gains, strict=True):
+                curve_is_flat |= status.is_flat(leg, line, gains)
+                if self.population.delays is None:  # a few new curves cannot judge a reference
+                    mean_lacks_event |= status.could_be_noise(line, gains)
+        statuses = status.status_of(
+            has_no_samples=np.asarray(np.isnan(self.fit.observed).all(axis=2)),
+            mean_lacks_event=mean_lacks_event[:, None],
+            was_not_observed=was_not_observed,
+            curve_is_flat=curve_is_flat,
+            is_distrusted=self._is_distrusted,
+        )
+        return _Verdict(statuses, mean_lacks_event)
 
-    own = np.nan_to_num(fit.at_times(errors, times), nan=_READING_ERROR * fit.step) + 0 * times
-    moves = np.stack([place.moves for place in places], axis=2)
-    # Warps are shrunk by as much as they are unsure, so that is added back to their spread.
-    theirs, hidden = times, column_means(own**2, fit.weights)
-    if population.delays is not None:
-        theirs, hidden = fit.read(population.delays, stages), 0 * stages
-    count = np.nan_to_num(column_weights(theirs, population.weights))
-    changes = means.draws @ centred(theirs, population.weights) / np.maximum(count, 1)[:, None]
-    of_stages = np.sqrt(count * ((moves + changes) ** 2).mean(axis=1) + hidden)
-    of_stages *= pointwise_factor(count, request)
-    critical = own_critical_value(np.zeros(count.shape), count, request)
-    margin = critical[:, None] * pace * np.sqrt(own**2 + (moves**2).mean(axis=1, keepdims=True))
-    is_given = [event.feature is None for event in events]
-    return {
-        "event_time": times,
-        "event_time_band": np.stack([times - margin, times + margin], axis=1),
-        "event_shrinkage": pace * lateness + 0 * times,
-        "event_status": status,
-        "event_value": fit.read(fit.aligned, stages) + np.where(is_given, 0, 0 * times),
-        "event_rate": rates + 0 * times,
-        "event_integral": _areas(samples, times),
-        "structural_time": stages,
-        "structural_time_band": np.stack([stages - of_stages, stages + of_stages], axis=1),
-        "rivalled": np.column_stack([place.rivalled for place in places]) & ~np.isnan(stages),
-    }
+    def _margins(
+        self, stage: Floats, moves: Floats, times: Floats, errors: Floats
+    ) -> tuple[Floats, Floats]:
+        """Of the event's stage, and of each curve's time of it. Both are in stages."""
+        population = self.population
+        if population.delays is None:
+            timing = times[..., None]
+            # Warps are shrunk by as much as they are unsure, so that is added back to their spread.
+            shrunk_variance = column_means(errors[..., None] ** 2, self.fit.weights)[:, 0]
+        else:
+            timing = self.fit.read(population.delays, stage[:, None])
+            shrunk_variance = np.zeros(len(stage))
+        count = np.nan_to_num(column_weights(timing, population.weights))[:, 0]
+        weighted_changes = self._means.weight_changes @ centred(timing, population.weights)
+        clock_moves = weighted_changes[..., 0] / np.maximum(count, 1)[:, None]
+        variance = count * ((moves + clock_moves) ** 2).mean(axis=1) + shrunk_variance
+        of_the_stage = pointwise_factor(count, self.request) * np.sqrt(variance)
+
+        critical_value = own_critical_value(np.zeros(count.shape), count, self.request)
+        place_variance = (moves**2).mean(axis=1, keepdims=True)
+        return of_the_stage, critical_value[:, None] * np.sqrt(errors**2 + place_variance)
+
+    def _rates(self, place: Place, leg_gain: Line, times: Floats, pace: Floats) -> Floats:
+        """The mean's slope at each curve's gain and pace, plus what that leaves in its samples."""
+        of_the_mean = leg_gain.slope * self.fit.slopes(place.stage[:, None]) / pace
+        width = np.fmax(np.diff(place.legs[0])[:, 0] / 20, 0.75 * self.fit.step)
+        return of_the_mean + self._gains.own_slopes(leg_gain, times, width)
+
+    def _reached(self, stage: Floats) -> Floats:
+        return self.fit.reached(stage[:, None])[..., 0]
+
+    def _pace(self, stage: Floats) -> Floats:
+        """Observed time for each unit of structural time; one-sided at a curve's end."""
+        half_a_step = self.fit.step / 2
+        before = self._reached(stage - half_a_step)
+        here = self._reached(stage)
+        after = self._reached(stage + half_a_step)
+        one_sided = np.stack([after - here, here - before], axis=1)
+        return np.fmax(np.nan_to_num(column_means(one_sided) / half_a_step, nan=1), 1e-9)
 
 
-def add_forecasts(found: dict[str, Floats], fit: Registered, forecaster: Forecaster) -> None:
+def with_forecasts(
+    events: list[Passages], fit: Registered, forecaster: Forecaster
+) -> list[Passages]:
     """For the events that lie beyond a curve's last sample. They stay unseen."""
-    stages, last = found["structural_time"], np.fmax.reduce(fit.times + 0 * fit.warps, axis=2)
-    ahead = stages[:, None] > np.fmax.reduce(fit.warps, axis=2, keepdims=True)
-    ahead &= found["event_status"] == UNSEEN
-    for k in np.flatnonzero(ahead.any(axis=(0, 2))).tolist():
-        (time, margin), own = forecaster.passages(k, stages), ahead[:, k]
-        band = np.maximum([time - margin, time, time + margin], last[:, k, None])
-        found["event_time"][:, k][own] = band[1][own]
-        found["event_time_band"].swapaxes(0, 1)[:, :, k][:, own] = band[::2][:, own]
+    stages = np.column_stack([event.structural_time for event in events])
+    statuses = np.stack([event.event_status for event in events], axis=-1)
+    last_stages = np.fmax.reduce(fit.warps, axis=2, keepdims=True)
+    last_times = np.fmax.reduce(missing_like(fit.times, fit.warps), axis=2, keepdims=True)
+    is_ahead = (stages[:, None] > last_stages) & (statuses == status.UNSEEN)
+
+    times = np.full(statuses.shape, np.nan)
+    margins = np.full(statuses.shape, np.nan)
+    for curve in np.flatnonzero(is_ahead.any(axis=(0, 2))).tolist():
+        times[:, curve], margins[:, curve] = forecaster.passages(curve, stages)
+    bands = np.maximum(_band(times, margins), last_times[:, None])
+    times = np.maximum(times, last_times)
+    return [
+        replace(
+            event,
+            event_time=np.where(is_ahead[..., k], times[..., k], event.event_time),
+            event_time_band=np.where(is_ahead[:, None, :, k], bands[..., k], event.event_time_band),
+        )
+        for k, event in enumerate(events)
+    ]
 
 
-def _pace(fit: Registered, stages: Floats) -> Floats:
-    """Observed time for each unit of structural time."""
-    before, here, after = (fit.reached(stages + side * fit.step / 2) for side in (-1, 0, 1))
-    halves = np.stack([after - here, here - before], axis=-1)
-    return np.fmax(
-        np.nan_to_num(column_means(halves[..., None])[..., 0] * 2 / fit.step, nan=1), 1e-9
-    )
+def _band(estimate: Floats, margin: Floats) -> Floats:
+    return np.stack([estimate - margin, estimate + margin], axis=1)
 
 
-def _areas(samples: Samples, times: Floats) -> Floats:
-    """Under the straight lines between a curve's samples, from its first one."""
-    rows = samples.fit.packed(samples.values)
-    at, values = samples.fit.within_cycle(rows.starts[:, None], times), rows.values[:, 0]
-    areas = np.zeros(values.shape)
-    areas[:, 1:] = np.cumsum(np.diff(rows.times) * (values[:, 1:] + values[:, :-1]) / 2, axis=1)
-    place = np.nan_to_num(interpolate(at, rows.times, np.arange(values.shape[1], dtype=float)))
-    time, value, area = (
-        np.take_along_axis(one, place.astype(np.intp), axis=1)
-        for one in (rows.row_times, values, areas)
-    )
-    last = (value + interpolate(at, rows.times, values)) / 2 * (at - time)
-    return np.asarray((area + last).reshape(times.shape))
+def _areas(fit: Registered, times: Floats) -> Floats:
+    """Under the straight lines between a curve's samples, from its first one up to its time."""
+    rows = fit.packed(fit.observed)
+    values = rows.values[:, 0]
+    ends = fit.within_cycle(rows.starts[:, None], times)
+    trapezoids = np.diff(rows.times) * (values[:, 1:] + values[:, :-1]) / 2
+    up_to_samples = np.pad(trapezoids.cumsum(axis=1), [(0, 0), (1, 0)])
+    position = interpolate(ends, rows.times, np.arange(values.shape[1], dtype=float))
+    last_sample = np.nan_to_num(position).astype(np.intp)
+
+    def at_last_sample(array: Floats) -> Floats:
+        return np.take_along_axis(array, last_sample, axis=1)
+
+    height = (at_last_sample(values) + interpolate(ends, rows.times, values)) / 2
+    remainder = height * (ends - at_last_sample(rows.row_times))
+    return np.asarray((at_last_sample(up_to_samples) + remainder).reshape(times.shape))

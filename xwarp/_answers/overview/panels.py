@@ -173,9 +173,8 @@ def _bundle(
         data = data.isel({layout.curve_dim: drawn})
         title += f" ({len(drawn)} of {len(layout.names):,})"
     last = layout.sample_dim if layout.sample_dim in data.dims else layout.grid_dim
-    values, times = (
-        one.transpose(..., last) if one.ndim > 1 else one for one in (data, data[layout.time_name])
-    )
+    values = data.transpose(..., last)
+    times = values[layout.time_name]
     rows = np.broadcast_arrays(np.atleast_2d(view.scale(times)), heights(values.values, times))
     lines = []
     for time, value in zip(*rows, strict=True):

@@ -3,12 +3,14 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import ceil
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xwarp._answers.shapes.diagnostics import diagnostics
+from xwarp._answers.shared.answer import Answer
 from xwarp._fit.doubts import DOUBTFUL
 from xwarp._labels import fits
 from xwarp._labels.layout import Layout
@@ -18,6 +20,7 @@ from xwarp._plot.rows import first_slices
 from xwarp._typing import Flags, Ints
 
 MOST_CURVES = 200
+_SHOWN_OF_EACH = ("phase_distance", "amplitude_distance", "outlier")
 _MOST_JUDGED = 5_000_000  # values, beyond which outliers are sought among a selection
 
 
@@ -57,12 +60,13 @@ class View:
         curve = self.layout.curve_dim
         if self.fit is None or self.fit.sizes.get(curve, 0) < 2:
             return None
-        some = np.arange(0, self.fit.sizes[curve], -(-self.layout.data.size // _MOST_JUDGED))
-        found = diagnostics(self.fit.isel({curve: some})).compute()
-        return xr.Dataset(
-            {name: ("place", one.values) for name, one in found.items() if one.ndim},
-            {"place": some},
-        ).assign(phase_share=found["phase_share"].variable)
+        step = ceil(self.layout.data.size / _MOST_JUDGED)
+        places = np.arange(0, self.fit.sizes[curve], step)
+        found = Answer(diagnostics(self.fit.isel({curve: places})).compute())
+        by_place = {name: ("place", found[name].values) for name in _SHOWN_OF_EACH}
+        return xr.Dataset(by_place, {"place": places}).assign(
+            phase_share=found["phase_share"].variable
+        )
 
     @cached_property
     def marks(self) -> dict[str, Flags]:
@@ -71,9 +75,9 @@ class View:
             return {}
         outlier = np.zeros(len(self.layout.names), bool)
         outlier[self.report["place"]] = self.report["outlier"]
-        doubtful = (
-            self["trust"].values < DOUBTFUL if fits.has(self.fit, "trust") else outlier & False
-        )
+        doubtful = np.zeros(len(outlier), bool)
+        if fits.has(self.fit, "trust"):
+            doubtful = self["trust"].values < DOUBTFUL
         return {"outlier": outlier & ~doubtful, "doubtful": doubtful}
 
     def colours(self, curves: Ints) -> Any:
@@ -94,16 +98,9 @@ def views_of(layout: Layout, fit: xr.Dataset | None, hue: Any) -> tuple[list[Vie
     colours = None if hue is None else Hue.of(facts.get(hue, "hue"))
     views = []
     for k, (name, where) in enumerate(slices):
-        one = replace(layout, data=layout.data.isel(where), channel_dim=None)
-        views.append(
-            View(
-                one,
-                None if fit is None else _load_small(fit.isel(where), one),
-                f"C{k}",
-                name,
-                hue=colours,
-            )
-        )
+        own_layout = replace(layout, data=layout.data.isel(where), channel_dim=None)
+        own_fit = None if fit is None else _load_small(fit.isel(where), own_layout)
+        views.append(View(own_layout, own_fit, f"C{k}", name, hue=colours))
     return views, more
 
 

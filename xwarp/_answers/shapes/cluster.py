@@ -38,18 +38,15 @@ def cluster(data: xr.DataArray, count: int, options: Options) -> xr.DataArray:
             f"n must be a whole number from 2 up, with {_FEWEST_MEMBERS} curves for each cluster. "
             f"Got {count!r}, and {len(layout.names)} curves."
         )
-    core = [one for one in (layout.curve_dim, layout.channel_dim, layout.sample_dim) if one]
+    core = [dim for dim in (layout.curve_dim, layout.channel_dim, layout.sample_dim) if dim]
     blank = layout.data.isel(dict.fromkeys(layout.batch_dims, 0), drop=True).transpose(*core)
     blank = blank.copy(data=np.broadcast_to(0.0, blank.shape))
     blank = blank.assign_coords({core[0]: np.arange(len(blank))})  # for weights to follow curves
 
-    given = layout.value_weights
-    weights = [] if given is None else [given]
-
-    def on_slice(values: Floats, *weights: Floats) -> Ints:
+    def on_slice(values: Floats, value_weights: Floats | None = None) -> Ints:
         own: Options = {**options}
-        for one in weights:
-            own["value_weights"] = blank.copy(data=one)
+        if value_weights is not None:
+            own["value_weights"] = blank.copy(data=value_weights)
         packed = pack_rows(layout.times.values, values.reshape(len(values), -1, values.shape[-1]))
         varying = varying_rows(packed)
         labels = np.full(len(values), -1)
@@ -61,7 +58,9 @@ def cluster(data: xr.DataArray, count: int, options: Options) -> xr.DataArray:
             raise ValueError(f"Only {len(varying)} curves vary, too few for {count} clusters.")
         return labels
 
-    inputs = [(one, core) for one in (layout.data.variable, *weights)]
+    inputs = [(layout.data.variable, core)]
+    if layout.value_weights is not None:
+        inputs.append((layout.value_weights, core))
     labels = blockwise(on_slice, inputs, [core[:1]], dtype=int, one_by_one=True)
     labels = labels.transpose(*data.dims, missing_dims="ignore")
     attrs = {"long_name": "cluster by shape; -1 for a curve that is missing or constant"}

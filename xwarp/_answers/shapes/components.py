@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xwarp._answers.shared.columns import centred
-from xwarp._typing import Floats
+from xwarp._typing import Flags, Floats
 
 _ROUNDS = 30  # of filling gaps from the components
 _SLOWEST = 0.01  # a pace of 0, as on a plateau, has no logarithm
@@ -19,31 +19,47 @@ class Components(NamedTuple):
 
 def components(values: Floats, shares: Floats, weights: Floats, count: int) -> Components:
     """Of (curve, grid) values with NaN where unseen. Modes that the curves lack are NaN."""
-    unseen = np.isnan(values)
-    rows, columns = ~unseen.all(axis=1), (~unseen).sum(axis=0) > 1
     found = Components(
-        *(np.full(shape, np.nan) for shape in ((count, len(shares)), (len(values), count), count))
+        modes=np.full((count, len(shares)), np.nan),
+        scores=np.full((len(values), count), np.nan),
+        share=np.full(count, np.nan),
     )
-    departures = centred(values, weights)[np.ix_(rows, columns)] * np.sqrt(shares[columns])
+    unseen = np.isnan(values)
+    rows = ~unseen.all(axis=1)
+    columns = (~unseen).sum(axis=0) > 1
+    root_shares = np.sqrt(shares[columns])
+    departures = centred(values, weights)[np.ix_(rows, columns)] * root_shares
     if not departures.any():
         return found
-    gaps, roots = unseen[np.ix_(rows, columns)], np.sqrt(weights[rows, None])
-    for _ in range(_ROUNDS if gaps.any() else 1):
-        middle = np.average(departures, axis=0, weights=weights[rows])
-        scores, sizes, shapes = np.linalg.svd(roots * (departures - middle), full_matrices=False)
-        scores /= roots
-        # Shrinking by the first value left out keeps the gaps from following noise.
-        kept = sizes[:count] - sizes[count : count + 1].sum() ** 2 / np.maximum(
-            sizes[:count], 1e-300
-        )
-        departures[gaps] = (middle + scores[:, :count] * kept @ shapes[:count])[gaps]
-    real, root = min(count, np.sum(sizes > 1e-9 * sizes[0])), np.sqrt(np.sum(roots**2) - 1)
-    modes = sizes[:real, None] * shapes[:real] / (root * np.sqrt(shares[columns]))
-    signs = np.sign(modes[np.arange(real), np.abs(modes).argmax(axis=1)])
+    scores, singular_values, shapes = _svd_with_gaps(
+        departures, unseen[np.ix_(rows, columns)], weights[rows], count
+    )
+    real = min(count, np.sum(singular_values > 1e-9 * singular_values[0]))
+    root_dof = np.sqrt(weights[rows].sum() - 1)
+    modes = singular_values[:real, None] * shapes[:real] / (root_dof * root_shares)
+    signs = np.sign(modes[np.arange(real), np.abs(modes).argmax(axis=1)])  # each peaks upwards
     found.modes[:real, columns] = signs[:, None] * modes
-    found.scores[rows, :real] = signs * root * scores[:, :real]
-    found.share[:real] = sizes[:real] ** 2 / (sizes @ sizes)
+    found.scores[rows, :real] = signs * root_dof * scores[:, :real]
+    found.share[:real] = singular_values[:real] ** 2 / (singular_values @ singular_values)
     return found
+
+
+def _svd_with_gaps(
+    departures: Floats, gaps: Flags, weights: Floats, count: int
+) -> tuple[Floats, Floats, Floats]:
+    """The gaps are filled in place from the first components, round by round."""
+    root_weights = np.sqrt(weights[:, None])
+    for _ in range(_ROUNDS if gaps.any() else 1):
+        mean = np.average(departures, axis=0, weights=weights)
+        weighted = root_weights * (departures - mean)
+        scores, singular_values, shapes = np.linalg.svd(weighted, full_matrices=False)
+        scores /= root_weights
+        # Shrinking by the first value left out keeps the gaps from following noise.
+        leading = singular_values[:count]
+        first_left_out = singular_values[count : count + 1].sum()
+        shrunk = leading - first_left_out**2 / np.maximum(leading, 1e-300)
+        departures[gaps] = (mean + scores[:, :count] * shrunk @ shapes[:count])[gaps]
+    return scores, singular_values, shapes
 
 
 def to_linear(grid: Floats, times: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The model's matrix and its responses, made ready for least squares."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,8 +13,6 @@ from xwarp._numerics.batches import alike
 from xwarp._typing import Floats, Ints
 
 _MOST_CORRELATION = 0.9
-# What reading between samples leaves, even of curves without noise: this share of a step in time,
-# and of the mean's range in size.
 
 
 class Basis(NamedTuple):
@@ -26,13 +24,16 @@ class Basis(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Floats) -> "Basis":
+        """By the symmetric inverse root of XᵀX (Löwdin's orthogonalisation)."""
         norms = np.linalg.norm(matrix, axis=0)
         scales = 1 / np.where(norms > 0, norms, np.inf)
-        squares, axes = np.linalg.eigh((matrix * scales).T @ (matrix * scales))
-        real = squares > 1e-11
-        root = scales[:, None] * (axes[:, real] / np.sqrt(squares[real]) @ axes[:, real].T)
-        vectors = matrix @ root
-        return cls(np.where(np.abs(vectors) > 1e-13, vectors, 0), root, int(real.sum()))
+        normalised = matrix * scales
+        eigenvalues, eigenvectors = np.linalg.eigh(normalised.T @ normalised)
+        is_real = eigenvalues > 1e-11
+        axes = eigenvectors[:, is_real]
+        inverse_root = scales[:, None] * (axes / np.sqrt(eigenvalues[is_real]) @ axes.T)
+        vectors = matrix @ inverse_root
+        return cls(np.where(np.abs(vectors) > 1e-13, vectors, 0), inverse_root, int(is_real.sum()))
 
     def residuals(self, values: Floats) -> Floats:
         return np.asarray(values - self.vectors @ (self.vectors.T @ values))
@@ -69,67 +70,78 @@ class Design:
     ranks: Ints | None = None  # if neighbours may be correlated: each curve's place in their order
 
     def parts(self, response: Response) -> list[Part]:
-        values = response.values + np.where(self.weights > 0, 0, np.nan)[:, None]
+        values = np.where(self.weights[:, None] > 0, response.values, np.nan)
+        _, curves, points = values.shape
         departures = centred(values, self.weights)
-        curves, points = values.shape[1:]
+
+        # How the curves depend on each other is judged from the ordinary least squares.
         residuals = Basis.of(self.matrix).residuals(departures) * np.sqrt(response.shares)
-        dependence = np.column_stack([self._kept_of_means(residuals), self._correlation(residuals)])
+        between_shares = self._between_shares(residuals)
+        correlations = self._correlations(residuals)
+        dependence = np.column_stack([between_shares, correlations]).repeat(points, axis=0)
+
         seen = ~np.isnan(values).swapaxes(1, 2).reshape(-1, curves)
-        departures, found = departures.swapaxes(0, 1).reshape(curves, -1), []
-        for columns in alike(np.packbits(seen, axis=1), dependence.repeat(points, axis=0)):
-            if (rows := np.flatnonzero(seen[columns[0]])).size:
+        departures = departures.swapaxes(0, 1).reshape(curves, -1)
+        parts = []
+        for columns in alike(np.packbits(seen, axis=1), dependence):
+            rows = np.flatnonzero(seen[columns[0]])
+            if rows.size:
+                between_share, correlation = dependence[columns[0]]
                 own = self._of_rows(rows)
-                both = np.column_stack(
-                    [own.matrix, np.ones(len(rows)), departures[rows][:, columns]]
+                parts.append(
+                    own._part(columns, departures[rows][:, columns], between_share, correlation)
                 )
-                both = own._whitened(both, *dependence[columns[0] // points])
-                matrix, ones, rest = np.split(both, own.matrix.shape[1] + np.arange(2), axis=1)
-                found.append(Part(columns, matrix, ones, rest, own.clusters))
-        return found
+        return parts
 
     def _of_rows(self, rows: Ints) -> "Design":
         ranks = None if self.ranks is None else np.unique(self.ranks[rows], return_inverse=True)[1]
-        return replace(
-            self,
-            matrix=self.matrix[rows],
-            clusters=self.clusters[rows],
-            weights=self.weights[rows],
-            ranks=ranks,
-        )
+        return Design(self.matrix[rows], self.clusters[rows], self.weights[rows], ranks)
 
-    def _whitened(self, rows: Floats, kept: float, correlation: float) -> Floats:
-        """By the transformations of Prais and Winsten, and of Fuller and Battese."""
-        if self.ranks is not None and correlation:
-            before = correlation * _means_by(self.ranks, self.weights, rows)[self.ranks - 1]
-            first = np.sqrt(1 - correlation**2) * rows
-            rows = np.where(self.ranks[:, None] > 0, rows - before, first)
-        if kept < 1:
-            rows = rows - (1 - kept) * _means_by(self.clusters, self.weights, rows)[self.clusters]
-        return np.asarray(np.sqrt(self.weights)[:, None] * rows)
+    def _part(
+        self, columns: Ints, values: Floats, between_share: float, correlation: float
+    ) -> Part:
+        def whitened(rows: Floats) -> Floats:
+            if self.ranks is not None and correlation:  # Prais and Winsten
+                previous = _means_by(self.ranks, self.weights, rows)[self.ranks - 1]
+                first = np.sqrt(1 - correlation**2) * rows
+                rows = np.where(self.ranks[:, None] > 0, rows - correlation * previous, first)
+            if between_share < 1:  # Fuller and Battese
+                cluster_means = _means_by(self.clusters, self.weights, rows)[self.clusters]
+                rows = rows - (1 - between_share) * cluster_means
+            return np.asarray(np.sqrt(self.weights)[:, None] * rows)
 
-    def _kept_of_means(self, residuals: Floats) -> Floats:
-        """How much a unit's mean counts beside the differences within it, in each slice.
+        ones = np.ones((len(values), 1))
+        return Part(columns, whitened(self.matrix), whitened(ones), whitened(values), self.clusters)
 
-        The more units differ among themselves, the more an effect is judged within each.
+    def _between_shares(self, residuals: Floats) -> Floats:
+        """How much a cluster's mean counts beside the differences within it, in each slice.
+
+        The more clusters differ among themselves, the more an effect is judged within each.
         """
-        counts, first = np.bincount(self.clusters), np.unique(self.clusters, return_index=True)[1]
-        if (self.matrix == self.matrix[first][self.clusters]).all():
-            return np.ones(len(residuals))
-        rows = residuals.swapaxes(0, 1).reshape(len(self.clusters), -1)
-        means = _means_by(self.clusters, np.ones(len(rows)), rows)
-        within, between = (
-            (one**2).reshape(len(one), len(residuals), -1).sum(axis=(0, 2)) + 1e-300
-            for one in (rows - means[self.clusters], means)
-        )
-        ratio = within / (len(rows) - len(counts)) * np.sum(1 / counts) / between
-        return 2 ** np.round(np.log2(ratio) / 2).clip(-5, 0)  # in steps, so that slices share parts
+        slices, curves, _ = residuals.shape
+        _, first_curves = np.unique(self.clusters, return_index=True)
+        if (self.matrix == self.matrix[first_curves][self.clusters]).all():
+            return np.ones(slices)
 
-    def _correlation(self, residuals: Floats) -> Floats:
+        def sum_of_squares(rows: Floats) -> Floats:
+            return np.asarray((rows**2).reshape(len(rows), slices, -1).sum(axis=(0, 2)) + 1e-300)
+
+        sizes = np.bincount(self.clusters)
+        rows = residuals.swapaxes(0, 1).reshape(curves, -1)
+        means = _means_by(self.clusters, np.ones(curves), rows)
+        within_variance = sum_of_squares(rows - means[self.clusters]) / (curves - len(sizes))
+        explained_share = within_variance * np.sum(1 / sizes) / sum_of_squares(means)
+        # Its root, in steps, so that slices share their parts.
+        return 2 ** np.round(np.log2(explained_share) / 2).clip(-5, 0)
+
+    def _correlations(self, residuals: Floats) -> Floats:
+        """Between neighbours in each slice, in steps likewise."""
+        slices, curves, _ = residuals.shape
         if self.ranks is None:
-            return np.zeros(len(residuals))
-        rows = residuals.swapaxes(0, 1).reshape(len(self.ranks), -1)
-        means = _means_by(self.ranks, np.ones(len(rows)), rows)
-        series = means.reshape(len(means), len(residuals), -1).swapaxes(0, 1)
+            return np.zeros(slices)
+        rows = residuals.swapaxes(0, 1).reshape(curves, -1)
+        means = _means_by(self.ranks, np.ones(curves), rows)
+        series = means.reshape(len(means), slices, -1).swapaxes(0, 1)
         return np.round(20 * neighbour_correlation(series)) / 20
 
 
@@ -146,7 +158,7 @@ def neighbour_correlation(residuals: Floats) -> Floats:
 
 
 def members_of(clusters: Ints) -> sparse.csr_array:
-    """Multiplying by it sums the curves of each unit."""
+    """Multiplying by it sums the curves of each cluster."""
     return sparse.csr_array((np.ones(len(clusters)), (clusters, np.arange(len(clusters)))))
 
 

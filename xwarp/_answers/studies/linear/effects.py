@@ -1,6 +1,6 @@
 """Combinations of the model's coefficients, with bands that hold at all times.
 
-Standard errors come from each unit's part in the estimate, enlarged by its leverage, and have
+Standard errors come from each cluster's part in the estimate, enlarged by its leverage, and have
 Satterthwaite's degrees of freedom. A band is as wide as makes a t process leave it with the allowed
 probability, by Rice's formula for its crossings between neighbouring times.
 """
@@ -13,6 +13,7 @@ from scipy.special import stdtr, stdtrit
 from xwarp._answers.shared.responses import Response
 from xwarp._answers.studies.linear.design import Part
 from xwarp._numerics.interpolate import interpolate
+from xwarp._numerics.missing import missing_like
 from xwarp._typing import Floats
 
 _CRITICAL_VALUES = np.geomspace(0.3, 3000, 64)
@@ -30,56 +31,106 @@ class Effect(NamedTuple):
         return self.estimate[:, None] + self.margins
 
 
+class _Pointwise(NamedTuple):
+    """One contrast at each time by itself, as (slice, grid)."""
+
+    estimate: Floats
+    dof: Floats
+    influence: Floats  # (cluster, slice, grid) the squares add up to the estimate's variance
+
+    @property
+    def standard_error(self) -> Floats:
+        return missing_like(np.linalg.norm(self.influence, axis=0), self.dof)
+
+
+class _Tails(NamedTuple):
+    """For each slice and each of some critical values, the probability of exceeding it."""
+
+    at_one_time: Floats  # one-sided
+    at_any_time: Floats  # two-sided
+
+    def at_one_time_for(self, level: float) -> Floats:
+        logs = interpolate(
+            np.array([-np.log(level)]), -np.log(self.at_any_time), np.log(self.at_one_time)
+        )
+        return np.exp(logs)
+
+    def at_any_time_for(self, tail: Floats) -> Floats:
+        logs = interpolate(
+            -np.log(tail + 1e-300), -np.log(self.at_one_time), -np.log(self.at_any_time)
+        )
+        return np.exp(-logs)
+
+
 def estimate(
     response: Response, parts: list[Part], contrasts: Floats, confidence: float, jointly: int = 1
 ) -> Effect:
-    """`contrasts` weigh the coefficients. So many bands and p-values are to hold `jointly`."""
-    found = [_of_contrast(response, parts, one, (1 - confidence) / jointly) for one in contrasts]
-    values, margins, pvalues = (np.stack(one, axis=1) for one in zip(*found, strict=True))
-    return Effect(values, np.stack([-margins, margins], axis=1), np.minimum(jointly * pvalues, 1))
+    level = (1 - confidence) / jointly  # Bonferroni's
+    estimates = []
+    margins = []
+    pvalues = []
+    for contrast in contrasts:
+        pointwise = _pointwise(parts, contrast, response.tolerance.shape)
+        errors = pointwise.standard_error
+        dof = np.fmax(pointwise.dof, 1)
+        tails = _tails(pointwise)
+        estimates.append(pointwise.estimate)
+        # Where fewer curves were seen, the same tail probability takes a larger critical value.
+        margins.append(-stdtrit(dof, tails.at_one_time_for(level)) * errors)
+
+        size = np.abs(pointwise.estimate)
+        t = missing_like(np.where(size > response.tolerance, size / (errors + 1e-300), 0), errors)
+        least_tail = np.fmin.reduce(stdtr(dof, -t), axis=1, keepdims=True)
+        pvalue = np.where(least_tail < 0.5, tails.at_any_time_for(least_tail), 1)
+        pvalues.append(missing_like(pvalue, least_tail)[:, 0])
+    margin = np.stack(margins, axis=1)
+    return Effect(
+        estimate=np.stack(estimates, axis=1),
+        margins=np.stack([-margin, margin], axis=1),
+        pvalue=np.minimum(jointly * np.stack(pvalues, axis=1), 1),
+    )
 
 
-def _of_contrast(
-    response: Response, parts: list[Part], contrast: Floats, level: float
-) -> tuple[Floats, Floats, Floats]:
-    shape = response.tolerance.shape
-    values, freedom = np.full((2, response.tolerance.size), np.nan)
-    influence = np.zeros((max((part.clusters.max() for part in parts), default=0) + 1, len(values)))
+def _pointwise(parts: list[Part], contrast: Floats, shape: tuple[int, ...]) -> _Pointwise:
+    clusters = max((part.clusters.max() for part in parts), default=0) + 1
+    columns = shape[0] * shape[1]
+    estimates = np.full(columns, np.nan)
+    dof = np.full(columns, np.nan)
+    influence = np.zeros((clusters, columns))
     for part in parts:
-        pulls = part.basis.vectors @ (contrast @ part.basis.to_coefficients)
-        if not np.allclose(pulls @ part.matrix, contrast, atol=1e-6 * np.abs(contrast).max()):
+        # The estimate is a weighted sum of the curves' values.
+        weights = part.basis.vectors @ (contrast @ part.basis.to_coefficients)
+        is_estimable = np.allclose(
+            weights @ part.matrix, contrast, atol=1e-6 * np.abs(contrast).max()
+        )
+        if not is_estimable:
             continue
-        values[part.columns], squares = pulls @ part.values, part.members @ pulls**2
-        taken = ((part.members @ (pulls[:, None] * part.basis.vectors)) ** 2).sum(axis=1)
-        counts = squares > 1e-12 * squares.max()
-        if (left := 1 - taken[counts] / squares[counts]).min() < 1e-6:
-            continue  # one unit decides it, and has no residual
-        freedom[part.columns] = squares.sum() ** 2 / np.sum(squares[counts] ** 2 / left)
-        sums = (part.members @ (pulls[:, None] * part.residuals))[counts]
-        influence[np.ix_(np.flatnonzero(counts), part.columns)] = sums / np.sqrt(left)[:, None]
-    values, freedom = values.reshape(shape), freedom.reshape(shape)
-    errors = np.linalg.norm(influence, axis=0).reshape(shape) + 0 * freedom
-    directions = influence.reshape(-1, *shape) / np.where(errors > 0, errors, np.nan)
-    cosines = np.abs((directions[..., 1:] * directions[..., :-1]).sum(axis=0))
-    usual = np.fmax(np.fmax.reduce(freedom, axis=1), 1)[:, None]
-    tails, leaving = _leaving(np.nan_to_num(np.arccos(np.minimum(cosines, 1))), usual)
+        estimates[part.columns] = weights @ part.values
 
-    # Where fewer curves were seen, the same tail probability takes a larger critical value.
-    tail = np.exp(interpolate(np.array([-np.log(level)]), -np.log(leaving), np.log(tails)))
-    margins = -stdtrit(np.fmax(freedom, 1), tail) * errors
-    beyond = np.abs(values) > response.tolerance
-    ratios = np.where(beyond, np.abs(values) / (errors + 1e-300), 0 * errors)
-    least = np.fmin.reduce(stdtr(np.fmax(freedom, 1), -ratios), axis=1, keepdims=True)
-    pvalue = np.exp(-interpolate(-np.log(least + 1e-300), -np.log(tails), -np.log(leaving)))
-    return values, margins, np.where(least < 0.5, pvalue, 1 + 0 * least)[:, 0]
+        squares = part.members @ weights**2
+        takes_part = squares > 1e-12 * squares.max()
+        fitted = ((part.members @ (weights[:, None] * part.basis.vectors)) ** 2).sum(axis=1)
+        residual_share = 1 - fitted[takes_part] / squares[takes_part]  # 1 less the leverage
+        if residual_share.min() < 1e-6:
+            continue  # one cluster decides it, and has no residual
+        dof[part.columns] = squares.sum() ** 2 / np.sum(squares[takes_part] ** 2 / residual_share)
+        scores = (part.members @ (weights[:, None] * part.residuals))[takes_part]
+        places = np.ix_(np.flatnonzero(takes_part), part.columns)
+        influence[places] = scores / np.sqrt(residual_share)[:, None]
+    return _Pointwise(estimates.reshape(shape), dof.reshape(shape), influence.reshape(-1, *shape))
 
 
-def _leaving(angles: Floats, freedom: Floats) -> tuple[Floats, Floats]:
-    """For some critical values: the tail at one time, and the chance to exceed it at any.
+def _tails(pointwise: _Pointwise) -> _Tails:
+    """A step between two times adds at most what an independent time would."""
+    errors = pointwise.standard_error
+    directions = pointwise.influence / np.where(errors > 0, errors, np.nan)
+    correlations = np.abs((directions[..., 1:] * directions[..., :-1]).sum(axis=0))
+    angles = np.nan_to_num(np.arccos(np.minimum(correlations, 1)))
+    dof = np.fmax(np.fmax.reduce(pointwise.dof, axis=1), 1)[:, None]
 
-    A step between two times adds at most what an independent time would.
-    """
-    tails = stdtr(freedom, -_CRITICAL_VALUES) + 1e-300
-    per_angle = (1 + _CRITICAL_VALUES**2 / freedom) ** (-(freedom - 1) / 2) / np.pi
-    steps = np.minimum(angles[..., None] * per_angle[:, None], 2 * tails[:, None])
-    return tails, np.minimum.accumulate(2 * tails + steps.sum(axis=1), axis=1)
+    at_one_time = stdtr(dof, -_CRITICAL_VALUES) + 1e-300
+    crossings_per_angle = (1 + _CRITICAL_VALUES**2 / dof) ** (-(dof - 1) / 2) / np.pi
+    crossings = angles[..., None] * crossings_per_angle[:, None]
+    crossings = np.minimum(crossings, 2 * at_one_time[:, None])
+    at_any_time = np.minimum.accumulate(2 * at_one_time + crossings.sum(axis=1), axis=1)
+    return _Tails(at_one_time, at_any_time)
