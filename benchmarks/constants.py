@@ -17,7 +17,7 @@ from xwarp._methods.elastic import constants
 SEEDS = range(2000, 2040)
 UNSEEN = 0.001  # of the range: an error that no figure would show
 # These are changed by halving and doubling their distance from 1.
-FROM_ONE = ("MOST_CARRIED", "BEYOND_DOUBT", "USUAL_INFLATION", "END_DOUBT", "PAUSE")
+FROM_ONE = ("MOST_CORRELATION", "BEYOND_DOUBT", "USUAL_INFLATION", "END_DOUBT", "PAUSE")
 
 
 def compiled_names():

@@ -93,7 +93,7 @@ def test_spline_solves_its_penalised_least_squares(natural, rng):
     penalty += natural * bends.T * spline.penalties[0, [0, -1]] @ bends / 4  # cells in the window
     hat = design @ np.linalg.solve(design.T @ design + penalty, design.T)
     np.testing.assert_allclose(spline(at)[0], hat @ values, atol=1e-6)
-    assert spline.freedom[0] == pytest.approx(np.trace(hat), abs=1e-3)
+    assert spline.effective_dof[0] == pytest.approx(np.trace(hat), abs=1e-3)
 
 
 def test_skyline_solves_and_inverts_as_numpy_does(rng):

@@ -23,9 +23,8 @@ def mapped(function: Callable[..., Any], *records: Record) -> Record:
     elif hasattr(first, "_fields"):
         found = first._make([mapped(function, *parts) for parts in zip(*records, strict=True)])
     elif is_dataclass(first) and not isinstance(first, type):
-        parts = {
-            one.name: [getattr(record, one.name) for record in records] for one in fields(first)
-        }
+        names = [field.name for field in fields(first)]
+        parts = {name: [getattr(record, name) for record in records] for name in names}
         found = replace(first, **{name: mapped(function, *like) for name, like in parts.items()})
     else:
         found = first
@@ -34,6 +33,15 @@ def mapped(function: Callable[..., Any], *records: Record) -> Record:
 
 def take(record: Record, chosen: Ints | Flags) -> Record:
     return mapped(lambda array: array[chosen], record)
+
+
+def put(record: Record, rows: Ints, source: Record) -> None:
+    """The inverse of `take`, in place."""
+
+    def assign(target: NDArray[Any], values: NDArray[Any]) -> None:
+        target[rows] = values
+
+    mapped(assign, record, source)
 
 
 def joined(records: Sequence[Record]) -> Record:

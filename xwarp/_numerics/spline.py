@@ -28,7 +28,7 @@ class Splines(NamedTuple):
 
     coefficients: Floats  # (row, cells + 3)
     penalties: Floats  # (row, cells) precision of each third difference
-    freedom: Floats  # (row,) effective number of parameters
+    effective_dof: Floats  # (row,) effective number of parameters
     variance: Floats  # (row, cells + 1) of the values at the knots
     complexity: Floats  # (row,) what it adds to the misfit, to give −2 log of the evidence
 
@@ -122,9 +122,9 @@ def fit_splines(
             each, np.minimum(np.maximum(np.arange(array.shape[1]) - first[:, None], 0), last)
         ]
 
-    coefficients, penalties, freedom, variance, complexity = found
+    coefficients, penalties, effective_dof, variance, complexity = found
     return Splines(
-        in_place(coefficients), in_place(penalties), freedom, in_place(variance), complexity
+        in_place(coefficients), in_place(penalties), effective_dof, in_place(variance), complexity
     )
 
 
@@ -257,7 +257,7 @@ def _smooth_all(
         size, window = cells + 3, scratch[0][3, : min(max(cells // 12, _NARROWEST), _WIDEST)]
         for k in range(len(window)):
             window[k] = np.cos(k * (np.pi / 2 / len(window))) ** 2
-        out.freedom[row], out.complexity[row] = _smooth_by_evidence(
+        out.effective_dof[row], out.complexity[row] = _smooth_by_evidence(
             systems.gram[row, : envelope.base[size - 1] + size],
             systems.moments[row, :size],
             Envelope(envelope.first[:size], envelope.base[:size]),
@@ -313,11 +313,11 @@ def _smooth_by_evidence(
             penalties[k] = _SCEPTICISM * decided / squares
     for k in range(cells + 1):
         variance[k] = max(_variance(matrix, base, k, (1 / 6, 2 / 3, 1 / 6, 0.0)), 0.0)
-    freedom = 3.0 - 2 * ends
+    effective_dof = 3.0 - 2 * ends
     for k in range(cells):
-        freedom += used[k]
+        effective_dof += used[k]
         complexity += penalties[k] * rough[k] - np.log(penalties[k])
-    return freedom, complexity
+    return effective_dof, complexity
 
 
 @helper

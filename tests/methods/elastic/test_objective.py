@@ -15,10 +15,10 @@ from xwarp._methods.elastic.refine import Start, refine
 from xwarp._numerics.batches import take
 from xwarp._numerics.curves import pack_rows
 
-GAUSSIAN = {"tail": 1e7, "height_tail": 1e7}
+GAUSSIAN = {"t_dof": 1e7, "height_tail": 1e7}
 CASES = {
     "Gaussian": GAUSSIAN,
-    "heavy tails": {"tail": 4.0, "height_tail": 4.0},
+    "heavy tails": {"t_dof": 4.0, "height_tail": 4.0},
     "correlated": GAUSSIAN | {"correlation_time": 0.02},
 }
 
@@ -77,10 +77,10 @@ class Dense:
 
     def misfit(self, unknowns):
         scaled, log_scales = self.innovations(unknowns)
-        return -2 * (stats.t.logpdf(scaled, self.model.noise.tail) - log_scales).sum()
+        return -2 * (stats.t.logpdf(scaled, self.model.noise.t_dof) - log_scales).sum()
 
     def cost(self, unknowns):
-        of_sizes = -2 * stats.t.logpdf(self.sizes(unknowns)[0], self.model.sizes.tail).sum()
+        of_sizes = -2 * stats.t.logpdf(self.sizes(unknowns)[0], self.model.sizes.t_dof).sum()
         rough = self.roughness(self.log_speeds(unknowns))
         return self.misfit(unknowns) + of_sizes + rough @ rough
 
@@ -114,7 +114,7 @@ def solved(learned, changes):
     noise = model.noise._replace(
         variance=variance,
         inflation=one,
-        tail=law["tail"] * one,
+        tail=law["t_dof"] * one,
         correlation_time=law["correlation_time"] * one,
     )
     sizes, warps = (

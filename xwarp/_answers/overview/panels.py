@@ -48,7 +48,8 @@ def warps(ax: Axes, view: View) -> None:
 
 
 def mean(ax: Axes, view: View) -> None:
-    layout, estimate = view.layout, view["structural_mean"]
+    layout = view.layout
+    estimate = view["structural_mean"]
     time = view.scale(estimate[layout.time_name])
     order = np.argsort(time)
     lower, upper = view["structural_mean_band"].transpose(view.bound, ...).values[:, order]
@@ -78,16 +79,18 @@ def mean(ax: Axes, view: View) -> None:
 
 def inverse(ax: Axes, view: View) -> None:
     """Against levels if the mean is monotone, or else against the share of its way."""
-    level, mean = view["level"].values, view["structural_mean"].values
-    times, band = (
-        view.scale(view["inverse_mean"]),
-        view.scale(view["inverse_mean_band"].transpose(view.bound, ...)),
-    )
-    low, high = np.nanmin(mean), np.nanmax(mean)
+    level = view["level"].values
+    mean = view["structural_mean"].values
+    times = view.scale(view["inverse_mean"])
+    band = view.scale(view["inverse_mean_band"].transpose(view.bound, ...))
+    low = np.nanmin(mean)
+    high = np.nanmax(mean)
     if np.fmax.reduce(level) > high + 0.05 * (high - low):
-        along, label = np.linspace(0, 1, len(level)), "share of the distance up and down"
+        along = np.linspace(0, 1, len(level))
+        label = "share of the distance up and down"
     else:
-        along, label = level, axis_label(view.layout.data)
+        along = level
+        label = axis_label(view.layout.data)
         band = _band_at_levels(view, band)
     ax.fill_between(along, *band, color=view.colour, alpha=0.25, linewidth=0, label=view.band_name)
     ax.plot(along, times, color=view.colour, linewidth=2, label=view.name or "inverse mean")
@@ -101,10 +104,12 @@ def _band_at_levels(view: View, at_progress: Floats) -> Floats:
     assert view.fit is not None
     if not view.fit.attrs["rescale"] or view["method"] == "nearest":  # they match by level already
         return at_progress
-    grid, level = view.scale(view["structural_mean"][view.layout.time_name]), view["level"].values
+    grid = view.scale(view["structural_mean"][view.layout.time_name])
+    level = view["level"].values
     edges = view["structural_mean_band"].transpose(view.bound, ...).values
     known = np.flatnonzero(~np.isnan(edges[0]))
-    known, sign = known[np.argsort(grid[known])], -1 if level[-1] < level[0] else 1
+    known = known[np.argsort(grid[known])]
+    sign = -1 if level[-1] < level[0] else 1
     if len(known) < 2:
         return at_progress
     rising = np.maximum.accumulate(sign * edges[:, known], axis=1)
@@ -152,7 +157,8 @@ def distances(ax: Axes, view: View) -> None:
             names = [short(name) for name in view.layout.names[flags]]
             label = fill(f"{kind}: {listed(names, _MOST_NAMED, str)}", 40)
             delay, distance = points[:, flags[report["place"]]]
-            colour, marker = _MARKS[kind]["color"], "o" if kind == "outlier" else "x"
+            colour = _MARKS[kind]["color"]
+            marker = "o" if kind == "outlier" else "x"
             ax.scatter(delay, distance, s=30, color=colour, marker=marker, label=label)
     ax.update_datalim([(0, 0)])
     ax.autoscale_view()
@@ -168,7 +174,8 @@ def _bundle(
     heights: Callable[[Any, Any], Floats] = lambda values, _: values.astype(float),
 ) -> None:
     """Many curves as one collection. `heights` takes their values and times."""
-    layout, drawn = view.layout, view.drawn
+    layout = view.layout
+    drawn = view.drawn
     if len(drawn) < len(layout.names):
         data = data.isel({layout.curve_dim: drawn})
         title += f" ({len(drawn)} of {len(layout.names):,})"

@@ -70,7 +70,8 @@ def to_linear(grid: Floats, times: Floats) -> Floats:
     """
     steps = np.diff(grid)
     pace = np.maximum(np.diff(times) / steps, _SLOWEST)
-    logs, weights = np.log(pace), steps / steps.sum()
+    logs = np.log(pace)
+    weights = steps / steps.sum()
     logs += (np.log(pace @ weights) - logs @ weights)[:, None]
     return np.cumsum(np.column_stack([times[:, 0] - grid[0], logs * steps]), axis=1)
 
@@ -78,7 +79,8 @@ def to_linear(grid: Floats, times: Floats) -> Floats:
 def from_linear(grid: Floats, rows: Floats) -> Floats:
     """The inverse of `to_linear`."""
     steps = np.diff(grid)
-    logs, weights = np.diff(rows) / steps, steps / steps.sum()
+    logs = np.diff(rows) / steps
+    weights = steps / steps.sum()
     pace = np.exp(logs - logs.max(axis=1, keepdims=True))
     pace *= (np.exp(logs @ weights) / (pace @ weights))[:, None]
     return np.cumsum(np.column_stack([grid[0] + rows[:, 0], pace * steps]), axis=1)

@@ -4,7 +4,16 @@ import numpy as np
 
 from xwarp._methods.elastic import constants, resolution
 from xwarp._methods.elastic.matching import Elastic
-from xwarp._methods.elastic.model import UNKNOWN, Ends, Limits, Noise, Sizes, Template, Units, Warps
+from xwarp._methods.elastic.model import (
+    GAUSSIAN,
+    Ends,
+    Limits,
+    Noise,
+    Sizes,
+    Template,
+    Units,
+    Warps,
+)
 from xwarp._methods.elastic.search import slope_units, slopes
 from xwarp._methods.pilot import Pilot
 from xwarp._methods.request import Request
@@ -25,53 +34,71 @@ def blank_model(
 ) -> Elastic:
     """`curves` are the pilot's, in the standard `units`."""
     slices, channels = units.unit.shape
-    spans = resolution.spans(curves, slices)
-    widest = np.column_stack([spans[..., 0].min(axis=1), spans[..., 1].max(axis=1)])
-    times = np.where(tied | bool(request.period), spans.mean(axis=1), widest)
-    if request.period:
-        times[:, 1] = times[:, 0] + request.period
     margin = resolution.margin_count(cells, request.ends, bool(request.period))
-    each, ones, knots = np.ones(slices), np.ones((slices, channels)), cells + 2 * margin + 1
-    grids = np.linspace(times[:, 0], times[:, 1], cells + 1, axis=1).repeat(pilot.count, axis=0)
+    knots = cells + 2 * margin + 1
+    bounds = _ends(curves, tied, request.period)
+    grids = np.linspace(bounds.times[:, 0], bounds.times[:, 1], cells + 1, axis=1)
+    grids = grids.repeat(pilot.count, axis=0)
     rises = slopes(smooth(curves, pilot.bandwidths), grids).reshape(slices, -1, channels, cells)
-    offsets = np.nanmean(curves.by_slice(slices), axis=3).var(axis=1)
-    noise = constants.FIRST_MISFIT + (pilot.noise / units.unit) ** 2
-    penalties = np.where(searched[:, None], constants.SEARCHED_PENALTIES, constants.GROWN_PENALTIES)
-    if request.stiffness:
-        penalties[:] = 0, request.stiffness**2, 0
-    warp_tail = UNKNOWN if request.stiffness else constants.WARP_TAIL
-    spread = 0.2 if request.period else 0.03  # of the ends, as a share of the span
+    offset_variance = np.nanmean(curves.by_slice(slices), axis=3).var(axis=1)
+    noise_variance = constants.FIRST_MISFIT + (pilot.noise / units.unit) ** 2
+    by_channel = slices, channels
     return Elastic(
         units=units,
         template=Template(
-            np.zeros((slices, channels, knots + 2)), np.outer(each, [0.0, 1.0]), slope_units(rises)
+            coefficients=np.zeros((slices, channels, knots + 2)),
+            known=np.tile([0.0, 1.0], (slices, 1)),
+            slope_units=slope_units(rises),
         ),
         sizes=Sizes(
             heights=np.zeros((slices, channels, knots)),
-            tilt=0.05 * ones,
-            offset=0.01 + offsets,
-            gain=0.04 * ones,
-            pivot_level=0 * ones,
-            pivot_time=ones / 2,
-            tail=4 * each,
+            tilt=np.full(by_channel, 0.05),
+            offset=0.01 + offset_variance,
+            gain=np.full(by_channel, 0.04),
+            pivot_level=np.zeros(by_channel),
+            pivot_time=np.full(by_channel, 0.5),
+            t_dof=np.full(slices, 4.0),
         ),
         noise=Noise(
-            variance=noise[..., None].repeat(knots, axis=2),
+            variance=noise_variance[..., None].repeat(knots, axis=2),
             rounding=rounding_variance(pilot.grain / units.unit),
-            correlation_time=0 * each,
-            tail=5 * each,
-            inflation=each,
-            fitted=0 * each,
+            correlation_time=np.zeros(slices),
+            t_dof=np.full(slices, 5.0),
+            inflation=np.ones(slices),
+            fitted_dof=np.zeros(slices),
         ),
-        warps=Warps(penalties, UNKNOWN * each, warp_tail * each, 0 * each),
-        bounds=Ends(times, np.diff(times) * [spread, spread], tied),
-        limits=Limits(np.inf * each, np.inf * each, 0 * each, each, np.inf * each),
+        warps=_warps(searched, request.stiffness),
+        bounds=bounds,
+        limits=Limits.none(slices),
         bandwidth=pilot.bandwidths,
-        detail=np.inf * each,
+        detail=np.full(slices, np.inf),
         nodes=resolution.node_count(cells),
         margin=margin,
         free=request.ends != ("fixed", "fixed") and not request.period,
         period=request.period,
         max_shift=request.max_shift,
         asked_ends=request.ends,
+    )
+
+
+def _ends(curves: Curves, tied: Flags, period: float) -> Ends:
+    spans = resolution.spans(curves, len(tied))
+    widest = np.column_stack([spans[..., 0].min(axis=1), spans[..., 1].max(axis=1)])
+    times = np.where(tied | bool(period), spans.mean(axis=1), widest)
+    if period:
+        times[:, 1] = times[:, 0] + period
+    spread = 0.2 if period else 0.03  # as a share of the span
+    return Ends(times, np.diff(times) * [spread, spread], tied)
+
+
+def _warps(searched: Flags, stiffness: float | None) -> Warps:
+    slices = len(searched)
+    penalties = np.where(searched[:, None], constants.SEARCHED_PENALTIES, constants.GROWN_PENALTIES)
+    if stiffness:
+        penalties[:] = 0, stiffness**2, 0
+    return Warps(
+        penalties=penalties,
+        effective_dof=np.full(slices, GAUSSIAN),
+        t_dof=np.full(slices, GAUSSIAN if stiffness else constants.WARP_TAIL),
+        total_delay=np.zeros(slices),
     )

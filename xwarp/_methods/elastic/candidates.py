@@ -33,7 +33,9 @@ class Candidates(NamedTuple):
 
     @classmethod
     def of(cls, pilot: Pilot, request: Request) -> "Candidates":
-        curves, slices, asked = pilot.curves, len(pilot.slices), np.array(request.ends)
+        curves = pilot.curves
+        slices = len(pilot.slices)
+        asked = np.array(request.ends)
         is_open = (asked == "auto") & (not request.period)
         ragged = resolution.ragged(curves, slices) & is_open
         # Loose ends would evade a stiffness that the user has set.
@@ -49,42 +51,48 @@ class Candidates(NamedTuple):
                 rhythmic * periods,
                 searched * constants.SEARCH_CHARGE + stretched * of_gaps,
             )
-            applies = (ragged.any(axis=1) | (not stretched)) & ((periods > 0) | (not rhythmic))
-            rows.append(take(row, applies))
+            suits_ends = ragged.any(axis=1) | (not stretched)
+            suits_spectrum = (periods > 0) | (not rhythmic)
+            rows.append(take(row, suits_ends & suits_spectrum))
         return joined(rows)
 
     def begin(self, pilot: Pilot, cells: int, request: Request) -> tuple[Estimate, Curves]:
         """Each candidate's first estimate, and its curves in standard units."""
         own_units = take(units.units_for(pilot.curves, len(pilot.slices)), self.slices)
-        own_units, pilot = own_units._replace(rhythm=self.rhythm), pilot.part(self.slices)
+        own_units = own_units._replace(rhythm=self.rhythm)
+        pilot = pilot.part(self.slices)
         owners = np.arange(len(self.slices)).repeat(pilot.count)
         curves = units.standard(pilot.curves, take(own_units, owners))
         blank = blank_model(pilot, curves, own_units, self.tied, self.searched, cells, request)
 
-        tied, rows = self.tied[owners], self.searched[owners]
+        tied = self.tied[owners]
+        rows = self.searched[owners]
         nodes = starts.within(starts.frames(blank, curves, owners, tied), blank.stages)
         nodes[rows] = starts.searched(take(blank, self.searched), curves.take(rows), tied[rows])
         shape = len(blank), pilot.count, -1
         return first_estimate(blank, curves, nodes.reshape(shape), tied.reshape(shape)), curves
 
     def winners(self, pilot: Pilot, estimate: Estimate, report: Report) -> Ints:
-        """For each slice, the row with the least deviance and charge.
-
-        Its candidates share one inflation, and a curve that is a stray in all of them has no vote.
-        """
-        entries, misfit = np.bincount(self.slices), report.misfit
+        """For each slice, the row with the least deviance and charge."""
+        counts = np.bincount(self.slices)
+        misfit = report.misfit
         if self.rhythm.any():
             misfit = misfit + self._price_of_rhythms(pilot, estimate, report)
-        logs = np.bincount(self.slices, np.log(estimate.model.noise.inflation))
-        inflation = np.exp(logs / entries)[self.slices, None]
-        votes = np.zeros((len(entries), pilot.count))
+
+        # A slice's candidates share the geometric mean of their inflations.
+        log_inflations = np.bincount(self.slices, np.log(estimate.model.noise.inflation))
+        inflation = np.exp(log_inflations / counts)[self.slices, None]
+        deviances = misfit / inflation + report.complexity
+
+        # A curve that is a stray in all of them has no vote.
+        votes = np.zeros((len(counts), pilot.count))
         np.maximum.at(votes, self.slices, report.belonging)
-        deviances = (votes[self.slices] * (misfit / inflation + report.complexity)).mean(axis=1)
-        order = np.lexsort([deviances + self.charge, self.slices])
-        return np.asarray(order[entries.cumsum() - entries])
+        costs = (votes[self.slices] * deviances).mean(axis=1) + self.charge
+        by_slice_and_cost = np.lexsort([costs, self.slices])
+        return np.asarray(by_slice_and_cost[counts.cumsum() - counts])
 
     def _price_of_rhythms(self, pilot: Pilot, estimate: Estimate, report: Report) -> Floats:
         own = take(estimate.model.units, np.arange(len(self.slices)).repeat(pilot.count))
         curves = units.with_rhythm(pilot.part(self.slices).curves, own)
-        price = rhythm.complexity(curves, own.rhythm, report.residuals, report.carried)
+        price = rhythm.complexity(curves, own.rhythm, report.residuals, report.correlation)
         return price.reshape(report.misfit.shape)

@@ -18,11 +18,13 @@ FIRST_LOOSENING = 1e-2  # of the sizes' priors in the first step, so that their 
 KEPT_WIDTH = 0.3  # of a cell between nodes, in one step
 SLOWEST_SPEED = 0.01  # over a curve's mean speed
 # By how much the template changes between two warps that are the same match, or rival ones.
-SAME_MATCH, RIVAL_MATCH = 0.15, 1.0
+SAME_MATCH = 0.15
+RIVAL_MATCH = 1.0
 
 # Matching: the starts.
 TOLL = 0.3  # of a search's step off the diagonal, over the cost of missing a usual slope
-WARY_TOLL, WARY_REACH = 4.0, 8.0  # among many peaks; the reach is in usual delays
+WARY_TOLL = 4.0  # among many peaks
+WARY_REACH = 8.0  # usual delays, likewise
 TENSION = 6.0  # of the line that is drawn through a search's path
 SCAN_REACH = 3.5  # standard deviations of the prior
 SCAN_VALUES = 30.0  # independent values that a sketch is worth, against the prior
@@ -47,7 +49,8 @@ NODES_PER_ROOT = 4  # of the cells: long curves' clocks change less from one fea
 CUT = 0.05  # of the span, beyond which a lacking end is more than a gap
 
 # Learning: the schedule.
-TRIAL_ROUNDS, MOST_ROUNDS = 3, 20
+TRIAL_ROUNDS = 3
+MOST_ROUNDS = 20
 STEPS = 3  # of Gauss–Newton in a round
 LONG = 1000  # cells, beyond which a curve may have so many peaks that the first search is wary
 SEARCH_CHARGE = 15.0  # deviance for each curve: a search gains that much by lining up noise
@@ -59,11 +62,13 @@ FASTEST_CHANGE = 10.0  # of a variance, in one round
 # The first penalties. Searched warps start smooth, which irons out what the search made of noise:
 # their speed drifts by about half over the span. Those that grow from none are stiffer, but may
 # bend from one feature to the next; any rougher, and they would build features out of slow noise.
-SEARCHED_PENALTIES, GROWN_PENALTIES = (1.0, 3.0, 0.03), (10.0, 2.0, 0.01)
+SEARCHED_PENALTIES = (1.0, 3.0, 0.03)
+GROWN_PENALTIES = (10.0, 2.0, 0.01)
 FIRST_MISFIT = 0.02  # variance that a rough alignment leaves
 # A weak prior keeps the warps' variance off 0: as if so many changes of speed had been seen in all,
 # at this stiffness.
-WARP_PRIOR, PRIOR_STIFFNESS = 3.0, 2.0
+WARP_PRIOR = 3.0
+PRIOR_STIFFNESS = 2.0
 MOST_PULL = 4.0  # of that prior on stiff warps, so that many curves without timing can overrule it
 WARP_TAIL = 10.0  # Student's degrees of freedom: a rare curve may be far ahead or behind
 ROUGHEST = 5.0  # times the median roughness, beyond which a warp counts no more
@@ -84,7 +89,7 @@ LEAST_STEP = 0.06  # of its leg's rise, on either side of a shoulder
 LIVELY = 4.0  # times the variance at the baseline, from which a height is a feature's own
 LEAST_NOISE = 1e-7  # variance: about what a spline can follow
 NOISE_RANGE = (0.1, 30.0)  # of its local variance, over the usual one
-MOST_CARRIED = 0.92  # ρ, beyond which the level of a curve would drift unchecked
+MOST_CORRELATION = 0.92  # ρ, beyond which the level of a curve would drift unchecked
 SMOOTH_NOISE = 0.6  # by which that limit falls for noise that is wholly smooth
 
 # Rhythms.

@@ -10,28 +10,31 @@ import numpy as np
 
 from xwarp._methods.elastic import constants, resolution
 from xwarp._methods.elastic.matching import Elastic
-from xwarp._methods.elastic.refine import Solution
-from xwarp._methods.elastic.trust import middle
+from xwarp._methods.elastic.over_curves import MAD_TO_SD, median
+from xwarp._methods.elastic.solution import Solution
 from xwarp._methods.elastic.warps import made_increasing
 from xwarp._numerics.batches import alike, take
 from xwarp._numerics.curves import Curves
 from xwarp._typing import Flags, Floats, Ints
 
 
-def learn_spreads(model: Elastic, curves: Curves, nodes: Floats, change: Floats) -> Floats:
-    """`change` is the factor on the ends' variances.
+def learn_spreads(model: Elastic, curves: Curves, nodes: Floats, factors: Floats) -> Floats:
+    """The `factors` are for the ends' variances.
 
-    They are seen only through the warps, so it is applied to the spreads, which doubles its effect.
+    Those are seen only through the warps, so they are applied to the spreads, which doubles their
+    effect.
     """
-    own = nodes[..., [0, -1]]
-    of_own = 1.48 * middle(np.abs(own - middle(own)[:, None]))
-    few = constants.CLEAR_EVIDENCE / nodes.shape[1]  # chance goes further among few curves
-    doubt = np.where(_is_open(model), constants.END_DOUBT + few, 1)
-    spreads = np.where(model.tied, of_own, model.bounds.spreads * change / doubt)
+    ends = nodes[..., [0, -1]]
+    of_tied_ends = MAD_TO_SD * median(np.abs(ends - median(ends)[:, None]))
+    for_few = constants.CLEAR_EVIDENCE / nodes.shape[1]  # chance goes further among few curves
+    doubt = np.where(_is_open(model), constants.END_DOUBT + for_few, 1)
+    spreads = np.where(model.tied, of_tied_ends, model.bounds.spreads * factors / doubt)
+
     # Sizes can stand in for the delay of an end, so that of a window would tighten if it were let.
-    free = (np.array(model.asked_ends) == "free") | (_is_open(model) & _look_cut(model, curves))
-    of_free = free * constants.FREE_END * model.warps.total_delay[:, None]
-    return np.asarray(spreads.clip(np.fmax(0.1 * model.span[:, None] / model.cells, of_free), 0.5))
+    is_free = (np.array(model.asked_ends) == "free") | (_is_open(model) & _look_cut(model, curves))
+    least_if_free = is_free * constants.FREE_END * model.warps.total_delay[:, None]
+    least = np.fmax(0.1 * model.span[:, None] / model.cells, least_if_free)
+    return np.asarray(spreads.clip(least, 0.5))
 
 
 def usualness(model: Elastic, found: Solution) -> Floats:
@@ -70,12 +73,16 @@ def are_tightening(before: Elastic, after: Elastic) -> Flags:
 
 def by_kind(model: Elastic, curves: Curves, nodes: Floats) -> list[tuple[Ints, Elastic]]:
     """The slices whose ends are alike, and their model."""
-    lacking = np.abs(nodes[..., [0, -1]] - resolution.spans(curves, len(model))).max(axis=(1, 2))
-    fixed, cut, found = model.tied.min(axis=1), lacking > constants.CUT * model.span, []
-    for rows in alike(fixed, fixed & cut):
-        own = take(model, rows)
-        found.append((rows, _fixed(own, bool(cut[rows[0]])) if fixed[rows[0]] else own))
-    return found
+    unseen = np.abs(nodes[..., [0, -1]] - resolution.spans(curves, len(model))).max(axis=(1, 2))
+    is_fixed = np.asarray(model.tied.all(axis=1))
+    some_are_cut = is_fixed & (unseen > constants.CUT * model.span)
+    kinds = []
+    for slices in alike(is_fixed, some_are_cut):
+        own = take(model, slices)
+        if is_fixed[slices[0]]:
+            own = _fixed(own, bool(some_are_cut[slices[0]]))
+        kinds.append((slices, own))
+    return kinds
 
 
 def _look_cut(model: Elastic, curves: Curves) -> Flags:

@@ -18,39 +18,52 @@ _ZERO = (0.0, 0.0, 0.0, 0.0, 0.0)
 
 @inlined
 def _cell_and_leg(fit: Fit, c: int, j: int, nodes: int) -> tuple[int, int]:
-    place, leg = fit.place[0, np.uintp(j)], fit.leg[c, np.uintp(j)]
+    place = fit.place[0, np.uintp(j)]
+    leg = fit.leg[c, np.uintp(j)]
     return int(min(max(place, 0.0), nodes - 2.0)), int(leg)
 
 
 @inlined
-def _effects(fit: Fit, carried: float, c: int, j: int, cell: int, nodes: int) -> tuple[Five, Five]:
-    """How the unknowns of a sample's cell and leg move its fitted value and its innovation.
+def _effects(
+    fit: Fit, correlation: float, c: int, j: int, cell: int, nodes: int
+) -> tuple[Five, Five]:
+    """How the unknowns of a sample's cell and leg move its fitted value, and its innovation.
 
     The previous sample is treated as if it were in the same cell and leg. That keeps the matrix
     narrow, and changes the curvature of the objective a little, but not its gradient.
     """
-    here, before = np.uintp(j), np.uintp(max(j - 1, 0))
-    place, slope, share = fit.place[0, here], fit.slope[c, here], fit.share[c, here]
-    along, per_node = place - cell, 1 / (nodes - 1)
-    raw = (slope * (along - 1), -slope * along, 1 - share, share, place * per_node - 0.5)
-    earlier = min(max(fit.place[0, before] - cell, along - 1), along)
-    pull = carried * fit.slope[c, before]
-    shared = carried * fit.share[c, before] * (fit.leg[c, before] == fit.leg[c, here])
-    white = (
-        raw[0] - pull * (earlier - 1),
-        raw[1] + pull * earlier,
-        raw[2] - carried + shared,
-        share - shared,
-        raw[4] - carried * (fit.place[0, before] * per_node - 0.5),
+    here = np.uintp(j)
+    before = np.uintp(max(j - 1, 0))
+    per_node = 1 / (nodes - 1)
+    along = fit.place[0, here] - cell
+    slope = fit.slope[c, here]
+    share = fit.share[c, here]
+    on_value = (
+        slope * (along - 1),
+        -slope * along,
+        1 - share,
+        share,
+        fit.place[0, here] * per_node - 0.5,
     )
-    return raw, white
+    along_before = min(max(fit.place[0, before] - cell, along - 1), along)
+    carried_slope = correlation * fit.slope[c, before]
+    carried_share = correlation * fit.share[c, before] * (fit.leg[c, before] == fit.leg[c, here])
+    on_innovation = (
+        on_value[0] - carried_slope * (along_before - 1),
+        on_value[1] + carried_slope * along_before,
+        on_value[2] - correlation + carried_share,
+        on_value[3] - carried_share,
+        on_value[4] - correlation * (fit.place[0, before] * per_node - 0.5),
+    )
+    return on_value, on_innovation
 
 
 @inlined
 def _rows(slots: Ints, nodes: int, channels: int, c: int, cell: int, leg: int) -> tuple[int, ...]:
     """In the order of `Unknowns`."""
     anchors = (len(slots) - nodes) // channels - 3
-    height, tilt = nodes + c * anchors + leg, nodes + channels * anchors + c
+    height = nodes + c * anchors + leg
+    tilt = nodes + channels * anchors + c
     return (
         slots[np.uintp(cell)],
         slots[np.uintp(cell + 1)],
@@ -76,28 +89,33 @@ def add_samples(
     descent: Floats,
 ) -> None:
     """Neighbours that share their unknowns are summed first, which spares finding their places."""
-    base, channels = system.envelope.base, len(fit.leg)
+    base = system.envelope.base
+    channels = len(fit.leg)
     for c in range(channels):
-        j, onward = count - 1, 0.0
+        j = count - 1
+        from_the_next = 0.0
         while j >= 0:
             cell, leg = _cell_and_leg(fit, c, j, nodes)
-            pulls, block = _ZERO, (_ZERO, _ZERO, _ZERO, _ZERO, _ZERO)
+            gradient = _ZERO
+            block = (_ZERO, _ZERO, _ZERO, _ZERO, _ZERO)
             while j >= 0 and _cell_and_leg(fit, c, j, nodes) == (cell, leg):
-                carried, weight = innovations.carried[c, j], innovations.weight[c, j]
-                raw, white = _effects(fit, carried, c, j, cell, nodes)
-                own = weight * innovation(fit.residual, innovations.carried, c, j)
-                pulls = _plus(pulls, own - onward, raw)
+                correlation = innovations.correlation[c, j]
+                weight = innovations.weight[c, j]
+                on_value, on_innovation = _effects(fit, correlation, c, j, cell, nodes)
+                weighted = weight * innovation(fit.residual, innovations.correlation, c, j)
+                gradient = _plus(gradient, weighted - from_the_next, on_value)
                 block = (
-                    _plus(block[0], weight * white[0], white),
-                    _plus(block[1], weight * white[1], white),
-                    _plus(block[2], weight * white[2], white),
-                    _plus(block[3], weight * white[3], white),
-                    _plus(block[4], weight * white[4], white),
+                    _plus(block[0], weight * on_innovation[0], on_innovation),
+                    _plus(block[1], weight * on_innovation[1], on_innovation),
+                    _plus(block[2], weight * on_innovation[2], on_innovation),
+                    _plus(block[3], weight * on_innovation[3], on_innovation),
+                    _plus(block[4], weight * on_innovation[4], on_innovation),
                 )
-                j, onward = j - 1, own * carried
+                j = j - 1
+                from_the_next = weighted * correlation
             rows = _rows(system.slots, nodes, channels, c, cell, leg)
             for a in range(5):
-                descent[np.uintp(rows[a])] += pulls[a]
+                descent[np.uintp(rows[a])] += gradient[a]
                 for b in range(a + 1):
                     matrix[entry(base, rows[a], rows[b])] += block[a][b]
 
@@ -114,19 +132,24 @@ def set_leverages(
     out: tuple[Floats, Floats],
 ) -> None:
     """Gives leverages and the fit's variances. `block` is scratch space for five covariances."""
-    base, channels, (leverage, variance) = system.envelope.base, len(fit.leg), out
+    base = system.envelope.base
+    channels = len(fit.leg)
+    leverage, variance = out
     for c in range(channels):
         last = (-1, -1)
         for j in range(count):
             cell, leg = _cell_and_leg(fit, c, j, nodes)
             if (cell, leg) != last:
-                last, rows = (cell, leg), _rows(system.slots, nodes, channels, c, cell, leg)
+                last = (cell, leg)
+                rows = _rows(system.slots, nodes, channels, c, cell, leg)
                 for a in range(5):
                     for b in range(a + 1):
                         block[a, b] = inverse[entry(base, rows[a], rows[b])] * (1 + (a != b))
-            raw, white = _effects(fit, innovations.carried[c, j], c, j, cell, nodes)
-            variance[c, j] = _quadratic(block, raw)
-            leverage[c, j] = _quadratic(block, white) * innovations.weight[c, j]
+            on_value, on_innovation = _effects(
+                fit, innovations.correlation[c, j], c, j, cell, nodes
+            )
+            variance[c, j] = _quadratic(block, on_value)
+            leverage[c, j] = _quadratic(block, on_innovation) * innovations.weight[c, j]
 
 
 @inlined

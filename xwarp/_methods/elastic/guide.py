@@ -17,7 +17,9 @@ from xwarp._numerics.smoothing import smooth
 from xwarp._numerics.spline import fit_splines, knot_values
 from xwarp._typing import Floats
 
-_POINTS, _CELLS, _NODES = 101, 66, 41
+_POINTS = 101
+_CELLS = 66
+_NODES = 41
 _SMALL = 1e-3  # variance of sizes and noise, in standard units; each curve scales the noise
 
 
@@ -26,10 +28,10 @@ def model_around(
 ) -> Elastic:
     """`offset` and `gain` are the standard deviations by which curves differ from this one."""
     even, step = np.linspace(times[0], times[-1], _POINTS, retstep=True)
-    one, both = np.ones(1), np.ones((1, 1))
     given = pack_rows(even, np.interp(even, times, values)[None, None])
     own_units = units.units_for(given, 1)
-    guide, shares = units.standard(given, own_units), np.linspace(0, 1, _POINTS)[None]
+    guide = units.standard(given, own_units)
+    shares = np.linspace(0, 1, _POINTS)[None]
     spline = fit_splines(shares, guide.values[0], np.full((1, _POINTS), 1e6), _CELLS, 3)
     anchors = find_anchors(
         knot_values(spline.coefficients), spline.variance, np.array([[0, _CELLS + 1]])
@@ -42,28 +44,31 @@ def model_around(
         ),
         sizes=Sizes(
             heights=_SMALL * anchors[None],
-            tilt=_SMALL * both,
+            tilt=np.array([[_SMALL]]),
             offset=_SMALL + (offset / own_units.unit) ** 2,
-            gain=(_SMALL + gain**2) * both,
-            pivot_level=0 * both,
-            pivot_time=both / 2,
-            tail=4 * one,
+            gain=np.array([[_SMALL + gain**2]]),
+            pivot_level=np.array([[0.0]]),
+            pivot_time=np.array([[0.5]]),
+            t_dof=np.array([4.0]),
         ),
         noise=Noise(
             variance=np.full((1, 1, _CELLS + 1), _SMALL),
             rounding=rounding_variance(grain(guide.values[None])),
-            correlation_time=0 * one,
-            tail=5 * one,
-            inflation=one,
-            fitted=0 * one,
+            correlation_time=np.array([0.0]),
+            t_dof=np.array([5.0]),
+            inflation=np.ones(1),
+            fitted_dof=np.array([0.0]),
         ),
         warps=Warps(
-            np.array([[1.0, 3.0, 0.03]]), freedom=8 * one, tail=10 * one, total_delay=0 * one
+            np.array([[1.0, 3.0, 0.03]]),
+            effective_dof=np.array([8.0]),
+            t_dof=np.array([10.0]),
+            total_delay=np.array([0.0]),
         ),
         bounds=Ends(even[None, [0, -1]], np.full((1, 2), step), np.ones((1, 2), bool)),
-        limits=Limits(np.inf * one, np.inf * one, 0 * one, one, np.inf * one),
-        bandwidth=1.5 * step * one,
-        detail=spline.freedom,
+        limits=Limits.none(1),
+        bandwidth=np.array([1.5 * step]),
+        detail=spline.effective_dof,
         nodes=_NODES,
         margin=0,
         free=False,

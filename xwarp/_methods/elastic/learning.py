@@ -32,12 +32,15 @@ class _Outcome(NamedTuple):
 def learn_together(pilot: Pilot, request: Request) -> list[Learned]:
     if pilot.count < 2:
         return [Learned(np.arange(len(pilot.slices)), Unwarped())]
-    cells, found = resolution.cell_counts(pilot.curves, pilot.bandwidths), []
+    cells = resolution.cell_counts(pilot.curves, pilot.bandwidths)
+    found = []
     for group in alike(cells):
         estimate, curves = _best_candidates(pilot.part(group), int(cells[group[0]]), request)
-        _, estimate, reliability, converged = _converge(estimate, curves, request)
-        for rows, model in ends.by_kind(estimate.model, curves, estimate.nodes):
-            found.append(Learned(group[rows], model, reliability[rows], converged[rows]))
+        outcome = _converge(estimate, curves, request)
+        for rows, model in ends.by_kind(outcome.estimate.model, curves, outcome.estimate.nodes):
+            found.append(
+                Learned(group[rows], model, outcome.reliability[rows], outcome.converged[rows])
+            )
     return found
 
 
@@ -52,7 +55,9 @@ def _best_candidates(pilot: Pilot, cells: int, request: Request) -> tuple[Estima
 
 
 def _rematched(estimate: Estimate, curves: Curves) -> Estimate:
-    model, nodes, tied = estimate.model, estimate.nodes, estimate.tied
+    model = estimate.model
+    nodes = estimate.nodes
+    tied = estimate.tied
     search = Multistart(model, curves, model.owners(len(curves)))
     search.run(model.asked_ends, (nodes.reshape(len(curves), -1), tied.reshape(-1, 2)))
     return estimate._replace(
@@ -61,7 +66,8 @@ def _rematched(estimate: Estimate, curves: Curves) -> Estimate:
 
 
 def _converge(estimate: Estimate, curves: Curves, request: Request) -> _Outcome:
-    active, outcomes = np.arange(len(estimate.model)), []
+    active = np.arange(len(estimate.model))
+    outcomes = []
     for done in range(1, constants.MOST_ROUNDS + 1):
         if (done - 1) % constants.TRIAL_ROUNDS == 0:
             estimate = _rematched(estimate, curves)
@@ -72,9 +78,11 @@ def _converge(estimate: Estimate, curves: Curves, request: Request) -> _Outcome:
         if not leaves.any():
             continue
         outcomes.append(take(_Outcome(active, estimate, report.reliability, converged), leaves))
-        if not (stay := np.flatnonzero(~leaves)).size:
+        stay = np.flatnonzero(~leaves)
+        if not stay.size:
             break
-        estimate, curves = take(estimate, stay), curves.of_slices(stay, len(active))
+        estimate = take(estimate, stay)
+        curves = curves.of_slices(stay, len(active))
         active = active[stay]
     whole = joined(outcomes)
     return take(whole, np.argsort(whole.slices))

@@ -10,16 +10,16 @@ from xwarp._methods.elastic import constants, rhythm, trust, units
 from xwarp._methods.elastic.model import Parameters
 from xwarp._methods.elastic.multistart import Multistart
 from xwarp._methods.elastic.objective import Anchors, Objective
-from xwarp._methods.elastic.refine import Solution
 from xwarp._methods.elastic.resolution import capacity
 from xwarp._methods.elastic.samples import predict
+from xwarp._methods.elastic.solution import Solution
 from xwarp._methods.elastic.warps import continued, continued_count
 from xwarp._methods.model import Match, Size
 from xwarp._methods.pilot import Pilot
 from xwarp._methods.request import Request
 from xwarp._methods.survey import varying_rows
 from xwarp._methods.verdicts import Uncertainty, Verdict
-from xwarp._numerics.batches import take
+from xwarp._numerics.batches import put, take
 from xwarp._numerics.curves import Curves
 from xwarp._tasks.threads import run_all
 from xwarp._typing import Floats, Ints
@@ -35,6 +35,14 @@ class _Outcome(NamedTuple):
     unknowns: Floats
     uncertainty: Uncertainty
     verdict: Verdict
+
+    @classmethod
+    def blank(cls, rows: int, unknowns: int, nodes: int) -> "_Outcome":
+        return cls(
+            np.full((rows, unknowns), np.nan),
+            Uncertainty(np.full((rows, nodes), np.nan), np.full(rows, np.nan)),
+            Verdict(*np.full((len(Verdict._fields), rows), np.nan)),
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,23 +66,26 @@ class Elastic(Parameters):
         return "cyclic" if self.period else "free" if self.free or self.some_cut else "fixed"
 
     def is_sound(self, nodes: int) -> bool:
-        coefficients, heights = self.template.coefficients, self.sizes.heights
+        coefficients = self.template.coefficients
+        heights = self.sizes.heights
+        finite = coefficients, heights, *self.bounds
         positive = (
             self.units.unit,
             self.units.scale,
             self.noise.variance,
-            self.noise.tail,
+            self.noise.t_dof,
             self.span,
+            self.warps.slowest_penalty,
         )
         return bool(
             self.noise.variance.shape == heights.shape == coefficients[..., 2:].shape
             and 0 <= 2 * self.margin < heights.shape[2] - 4
             and self.nodes > 3
             and nodes == continued_count(self.nodes, self.free, bool(self.period))
-            and all(np.isfinite(one).all() for one in (coefficients, heights, *self.bounds))
-            and ((heights > 0).sum(axis=2) >= 2).all()
+            and all(np.isfinite(array).all() for array in finite)
+            and all((array > 0).all() for array in positive)
             and (heights >= 0).all()
-            and all((one > 0).all() for one in (*positive, self.warps.slowest_penalty))
+            and ((heights > 0).sum(axis=2) >= 2).all()
         )
 
     def as_reference(self, clock: Floats, request: Request) -> Self:
@@ -100,24 +111,22 @@ class Elastic(Parameters):
 
     def match(self, curves: Curves) -> Match:
         """A constant curve tells nothing about timing, and its rows are NaN."""
-        rows, owners = varying_rows(curves), self.owners(len(curves))
-        unknowns = np.full((len(curves), self._objective.system.slots.shape[1]), np.nan)
-        variance, rest = (
-            np.full((len(curves), self.nodes), np.nan),
-            np.full((5, len(curves)), np.nan),
-        )
+        varying = varying_rows(curves)
+        owners = self.owners(len(curves))
+        outcome = _Outcome.blank(len(curves), self._objective.system.slots.shape[1], self.nodes)
 
         def match_rows(rows: Ints) -> None:
-            found = self._match(curves.take(rows), owners[rows])
-            unknowns[rows], (variance[rows], rest[0, rows]), rest[1:, rows] = found
+            put(outcome, rows, self._match(curves.take(rows), owners[rows]))
 
-        tasks = min(1 + len(rows) * curves.values[0].size // _VALUES_PER_TASK, len(rows))
-        run_all(match_rows, np.array_split(rows, tasks) if tasks else [], stage="matching")
-        nodes, cyclic = unknowns[:, : self.nodes].copy(), bool(self.period)
-        if self.free or cyclic:
-            nodes = continued(nodes, cyclic)
-            variance = _continued_variance(variance, nodes.shape[1], cyclic)
-        return Match(nodes, Uncertainty(variance, rest[0]), unknowns, Verdict(*rest[1:]))
+        tasks = min(1 + len(varying) * curves.values[0].size // _VALUES_PER_TASK, len(varying))
+        run_all(match_rows, np.array_split(varying, tasks) if tasks else [], stage="matching")
+        nodes = outcome.unknowns[:, : self.nodes].copy()
+        variance, sweep = outcome.uncertainty
+        is_cyclic = bool(self.period)
+        if self.free or is_cyclic:
+            nodes = continued(nodes, is_cyclic)
+            variance = _continued_variance(variance, nodes.shape[1], is_cyclic)
+        return Match(nodes, Uncertainty(variance, sweep), outcome.unknowns, outcome.verdict)
 
     @cached_property
     def _objective(self) -> Objective:
@@ -134,23 +143,29 @@ class Elastic(Parameters):
         deviance += units.change_of_units(given, own_units)
         if own_units.rhythm.any():
             whole = units.with_rhythm(given, own_units)
-            deviance += rhythm.price(whole, own_units.rhythm, best.fit.residual, best.carried)
+            deviance += rhythm.price(whole, own_units.rhythm, best.fit.residual, best.correlation)
         verdict = Verdict(weight, belonging, search.clarity * plausibility, -deviance / 2)
         return _Outcome(best.unknowns, self._uncertainty(best, curves, owners), verdict)
 
     def _uncertainty(self, best: Solution, curves: Curves, owners: Ints) -> Uncertainty:
-        nodes, variance = best.unknowns[:, : self.nodes], np.maximum(best.node_variance, 0)
-        steps = best.rough.variance[:, 0] * np.diff(nodes) ** 2
-        both = np.sqrt(variance[:, 1:] * variance[:, :-1])
-        cosines = (variance[:, 1:] + variance[:, :-1] - steps) / (2 * both + 1e-300)
+        nodes = best.unknowns[:, : self.nodes]
+        variance = np.maximum(best.node_variance, 0)
+
+        # The correlation of neighbouring errors follows from the variance of their difference.
+        of_difference = best.roughness.variance[:, 0] * np.diff(nodes) ** 2
+        product = np.sqrt(variance[:, 1:] * variance[:, :-1])
+        correlation = (variance[:, 1:] + variance[:, :-1] - of_difference) / (2 * product + 1e-300)
         starts, ends = curves.spans()
-        seen = (nodes[:, 1:] > starts) & (nodes[:, :-1] < ends)
-        seen &= both > 1e-10 * both.max(axis=1, keepdims=True)
-        sweep = (np.arccos(cosines.clip(-1, 1)) * (seen | bool(self.period))).sum(axis=1)
+        is_seen = (nodes[:, 1:] > starts) & (nodes[:, :-1] < ends)
+        is_loose = product > 1e-10 * product.max(axis=1, keepdims=True)
+        counts = (is_seen & is_loose) | bool(self.period)
+        sweep = (np.arccos(correlation.clip(-1, 1)) * counts).sum(axis=1)
+
         # A warp that was not applied is as unsure as the timing that could have been there.
-        held = variance.max(axis=1) < 1e-25
-        shape = 1 if self.free or self.period else 2 * np.sin(np.pi * self.stages) ** 2
-        variance[held], sweep[held] = self.warps.total_delay[owners[held], None] ** 2 * shape, np.pi
+        was_frozen = variance.max(axis=1) < 1e-25
+        profile = 1 if self.free or self.period else 2 * np.sin(np.pi * self.stages) ** 2
+        variance[was_frozen] = self.warps.total_delay[owners[was_frozen], None] ** 2 * profile
+        sweep[was_frozen] = np.pi
         return Uncertainty(variance, sweep)
 
 

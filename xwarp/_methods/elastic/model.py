@@ -34,7 +34,7 @@ from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.spline import knot_values
 from xwarp._typing import Flags, Floats, Ints
 
-UNKNOWN = 1e9  # so many degrees of freedom that the prior on warps is Gaussian
+GAUSSIAN = 1e9  # so many degrees of freedom that a warp's prior has no heavy tail, as at the start
 
 
 class Units(NamedTuple):
@@ -66,22 +66,22 @@ class Sizes(NamedTuple):
     gain: Floats
     pivot_level: Floats  # the offset is measured at this level and time, where curves agree best
     pivot_time: Floats
-    tail: Floats  # (slice,) Student's degrees of freedom, also for the ends
+    t_dof: Floats  # (slice,) Student's degrees of freedom, also for the ends
 
 
 class Noise(NamedTuple):
     variance: Floats  # (slice, channel, knot) σ²
     rounding: Floats  # (slice, channel) variance of a value that repeats; see `grain.py`
     correlation_time: Floats  # (slice,) τ
-    tail: Floats  # (slice,) Student's degrees of freedom
+    t_dof: Floats  # (slice,) Student's degrees of freedom
     inflation: Floats  # (slice,) T
-    fitted: Floats  # (slice,) effective degrees of freedom that a curve's match takes
+    fitted_dof: Floats  # (slice,) effective degrees of freedom that a curve's match takes
 
 
 class Warps(NamedTuple):
     penalties: Floats  # (slice, 3) λ
-    freedom: Floats  # (slice,) effective degrees of freedom of a warp
-    tail: Floats  # (slice,) Student's degrees of freedom for a warp as a whole
+    effective_dof: Floats  # (slice,) effective degrees of freedom of a warp
+    t_dof: Floats  # (slice,) Student's degrees of freedom for a warp as a whole
     total_delay: Floats  # (slice,) RMS, whether found or hidden by noise
 
     @property
@@ -106,6 +106,17 @@ class Limits(NamedTuple):
     odd_penalty_scale: Floats
     usual_delay: Floats
     far_delay: Floats
+
+    @classmethod
+    def none(cls, slices: int) -> "Limits":
+        """Under which no curve is doubted."""
+        return cls(
+            stray_noise=np.full(slices, np.inf),
+            odd_unlikeness=np.full(slices, np.inf),
+            odd_penalty_scale=np.zeros(slices),
+            usual_delay=np.ones(slices),
+            far_delay=np.full(slices, np.inf),
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -169,10 +180,12 @@ class Parameters(Model):
     @cached_property
     def steepness(self) -> Floats:
         """How much a squared delay at each node changes the template, as (slice, node)."""
-        passed = np.zeros((len(self), len(self.knots)))
-        passed[:, 1:] = (np.diff(self.levels) ** 2).mean(axis=1).cumsum(axis=1) * self.cells
-        edges = np.concatenate([[0], (self.stages[1:] + self.stages[:-1]) / 2, [1]])
-        return np.diff(interpolate(edges, self.knots, passed)) / self.span[:, None] ** 2
+        squared_rises = (np.diff(self.levels) ** 2).mean(axis=1)
+        integral = np.zeros((len(self), len(self.knots)))  # of the squared slope
+        integral[:, 1:] = squared_rises.cumsum(axis=1) * self.cells
+        halfway = (self.stages[1:] + self.stages[:-1]) / 2
+        edges = np.concatenate([[0], halfway, [1]])
+        return np.diff(interpolate(edges, self.knots, integral)) / self.span[:, None] ** 2
 
     @property
     def mode_penalties(self) -> Floats:

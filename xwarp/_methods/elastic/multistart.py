@@ -1,6 +1,7 @@
 """Each curve's best warp among those refined from several starts, and how clearly it won."""
 
-from functools import cached_property, partial
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,44 +9,60 @@ from xwarp._methods.elastic import constants, starts
 from xwarp._methods.elastic.constants import CLEAR_EVIDENCE
 from xwarp._methods.elastic.model import Parameters
 from xwarp._methods.elastic.objective import Anchors, Objective
-from xwarp._methods.elastic.refine import Solution, Start, refine
+from xwarp._methods.elastic.refine import Start, refine
 from xwarp._methods.elastic.scan import Bank
-from xwarp._numerics.batches import mapped
+from xwarp._methods.elastic.solution import Solution
+from xwarp._numerics.batches import put, take
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.smoothing import smooth
 from xwarp._typing import Flags, Floats, Ints
+
+
+class _Entry(NamedTuple):
+    """Some curves, as refined from one start."""
+
+    rows: Ints
+    nodes: Floats
+    costs: Floats
 
 
 class Multistart:
     """For curves in standard units. A `surcharge` is a deviance that counts against a start."""
 
     def __init__(self, model: Parameters, curves: Curves, owners: Ints) -> None:
-        self._model, self._curves, self._owners = model, curves, owners
+        self._model = model
+        self._curves = curves
+        self._owners = owners
         self._anchors = Anchors.of(model)
         self._objective = Objective.of(model, self._anchors)
         self.best = Solution.blank(model, self._objective, curves)
         self.tied = np.zeros((len(curves), 2), bool)
         self._costs = np.full(len(curves), np.inf)
-        self._entries: list[tuple[Ints, Floats, Floats]] = []
+        self._entries: list[_Entry] = []
 
     def run(self, ends: tuple[str, str], current: tuple[Floats, Flags] | None = None) -> None:
         """`ends` is the option: whether a tied end may be cut off, and whether that needs evidence.
 
         While a model is learned, the `current` nodes and ends take the place of the scan.
         """
-        model, everyone = self._model, np.arange(len(self._curves))
-        tied, asked = model.tied[self._owners], np.array(ends)
-        short, unusual = starts.falls_short(model, self._curves, self._owners)
-        tied = tied & ~(short & (asked == "free"))
-        in_doubt = tied & (asked == "auto")
-        short &= in_doubt
-        surcharge = (unusual * in_doubt).sum(axis=1) * short.any(axis=1)
-        cut = np.flatnonzero(short.any(axis=1))
-        self._enter_all(cut, (tied & ~short)[cut], np.full(len(cut), CLEAR_EVIDENCE))
+        asked = np.array(ends)
+        is_short, shortness_deviance = starts.falls_short(self._model, self._curves, self._owners)
+        tied = self._model.tied[self._owners] & ~(is_short & (asked == "free"))
+        is_open = tied & (asked == "auto")
+        may_be_cut = is_short & is_open
+
+        # A short curve is either cut off, which needs clear evidence, or else unusually fast.
+        cut = np.flatnonzero(may_be_cut.any(axis=1))
+        self._enter_all(cut, (tied & ~may_be_cut)[cut], np.full(len(cut), CLEAR_EVIDENCE))
+        if_whole = (shortness_deviance * is_open).sum(axis=1) * may_be_cut.any(axis=1)
+        everyone = np.arange(len(self._curves))
         if current:
-            same = (current[1] == tied).all(axis=1)
-            self._enter(everyone, *current, np.where(same, surcharge, CLEAR_EVIDENCE))
-        self._enter_all(everyone, tied, surcharge, scans=not current)
+            current_nodes, current_tied = current
+            is_whole = (current_tied == tied).all(axis=1)
+            self._enter(
+                everyone, current_nodes, current_tied, np.where(is_whole, if_whole, CLEAR_EVIDENCE)
+            )
+        self._enter_all(everyone, tied, if_whole, scans=not current)
 
     @property
     def nodes(self) -> Floats:
@@ -81,37 +98,36 @@ class Multistart:
         """All starts for some curves, with these ends."""
         if not rows.size:
             return
-        model, owners = self._model, self._owners[rows]
+        model = self._model
+        owners = self._owners[rows]
         curves = smooth(self._curves.take(rows), model.bandwidth[owners])
         frame = starts.frames(model, curves, owners, tied)
-        own, straight = (
-            starts.sketches(model, curves, owners, frame),
-            starts.within(frame, model.stages),
-        )
+        sketches = starts.sketches(model, curves, owners, frame)
+        straight = starts.within(frame, model.stages)
 
         def enter(chosen: Flags, nodes: Floats, easing: int) -> None:
             self._enter(rows[chosen], nodes, tied[chosen], surcharge[chosen], easing)
 
         def enter_searched(chosen: Flags, wary: bool) -> None:
-            found = starts.places(model, own[chosen], self._templates, owners[chosen], wary)
-            enter(
-                chosen,
-                starts.nodes_at(model, curves.take(chosen), frame[chosen], tied[chosen], found),
-                3,
-            )
+            places = starts.places(model, sketches[chosen], self._templates, owners[chosen], wary)
+            nodes = starts.nodes_at(model, curves.take(chosen), frame[chosen], tied[chosen], places)
+            enter(chosen, nodes, easing=3)
 
         if not model.warps_differ:
             self._enter(rows, straight, tied, surcharge, steps=0)
             surcharge = surcharge + 3 * CLEAR_EVIDENCE
-        few = self._anchors.real.sum(axis=2).min(axis=1) <= constants.SCANNED_ANCHORS
-        scanned = few[owners] & model.warps_differ
-        for found, shares in self._bank.best(model, own, owners) if scans and scanned.any() else ():
-            enter(found & scanned, starts.within(frame, shares)[found & scanned], 4)
-        if not scanned.all():
-            enter_searched(~scanned, wary=True)
+        has_few_features = self._anchors.real.sum(axis=2).min(axis=1) <= constants.SCANNED_ANCHORS
+        suits_scan = has_few_features[owners] & model.warps_differ
+        if scans and suits_scan.any():
+            for choice in self._bank.choices(model, sketches, owners):
+                chosen = choice.exists & suits_scan
+                enter(chosen, starts.within(frame, choice.shares)[chosen], easing=4)
+        if not suits_scan.all():
+            enter_searched(~suits_scan, wary=True)
         enter_searched(np.ones(len(rows), bool), wary=False)
         # All those starts can be lured by one feature, so an unusual warp must also beat none.
-        enter(lured := self._unusual[rows], straight[lured], 4)
+        is_unusual = self._unusual[rows]
+        enter(is_unusual, straight[is_unusual], easing=4)
 
     def _enter(
         self,
@@ -123,27 +139,30 @@ class Multistart:
         steps: int = constants.MOST_STEPS,
     ) -> None:
         """Refine some curves from a start, unless it is close to a good match that they have."""
-        good = np.isfinite(self._costs[rows]) & ~self._unusual[rows]
-        good &= (self.best.noise_scales[rows].mean(axis=1) < 2) & (self.tied[rows] == tied).all(
-            axis=1
+        has_good_match = (
+            np.isfinite(self._costs[rows])
+            & ~self._unusual[rows]
+            & (self.best.noise_scales[rows].mean(axis=1) < 2)
+            & (self.tied[rows] == tied).all(axis=1)
         )
-        new = ~(good & (self._distance(rows, nodes) < constants.SAME_MATCH))
-        if not new.any():
+        is_new = ~(has_good_match & (self._distance(rows, nodes) < constants.SAME_MATCH))
+        if not is_new.any():
             return
-        model, rows, tied = self._model, rows[new], tied[new]
-        start, owners = (
-            Start(nodes[new], tied, np.full(len(rows), steps), easing),
-            self._owners[rows],
-        )
+        model = self._model
+        rows = rows[is_new]
+        owners = self._owners[rows]
+        start = Start(nodes[is_new], tied[is_new], np.full(len(rows), steps), easing)
         found = refine(model, self._objective, self._curves.take(rows), owners, start)
-        costs = found.deviance(model.noise.inflation[owners]) + surcharge[new]
-        self._entries.append((rows, found.unknowns[:, : model.nodes].copy(), costs))
+        costs = found.deviance(model.noise.inflation[owners]) + surcharge[is_new]
+        self._entries.append(_Entry(rows, found.unknowns[:, : model.nodes].copy(), costs))
+
         wins = (costs < self._costs[rows] - 2 * constants.SMALL_GAIN) | np.isinf(self._costs[rows])
-        self._costs[rows[wins]], self.tied[rows[wins]] = costs[wins], tied[wins]
-        if wins.sum() == len(self._costs):
+        self._costs[rows[wins]] = costs[wins]
+        self.tied[rows[wins]] = start.tied[wins]
+        if wins.sum() == len(self._costs):  # which spares a copy
             self.best = found
         elif wins.any():
-            mapped(partial(_copy_rows, rows[wins], wins), self.best, found)
+            put(self.best, rows[wins], take(found, wins))
 
     def _distance(self, rows: Ints, nodes: Floats) -> Floats:
         """From the best warps so far, by how much the template changes, to first order."""
@@ -151,7 +170,3 @@ class Multistart:
         if period := self._model.period:
             gaps -= period * np.round(gaps.mean(axis=1, keepdims=True) / period)
         return np.sqrt((gaps**2 * self._model.steepness[self._owners[rows]]).sum(axis=1))
-
-
-def _copy_rows(rows: Ints, chosen: Flags, target: Floats, source: Floats) -> None:
-    target[rows] = source[chosen]

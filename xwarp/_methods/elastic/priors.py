@@ -21,6 +21,16 @@ class Penalised(NamedTuple):
     precision: Floats  # with the heavy tail allowed for
     variance: Floats  # of the value, given the curve
 
+    @classmethod
+    def blank(cls, *shape: int) -> "Penalised":
+        return cls(np.zeros(shape), np.zeros(shape), np.zeros(shape))
+
+
+class WarpLaw(NamedTuple):
+    t_dof: float
+    effective_dof: float
+    least_scale: float  # of the penalty
+
 
 @inlined
 def penalised_of_row(some: Penalised, k: int) -> Penalised:
@@ -50,60 +60,66 @@ def set_terms(unknowns: Floats, terms: Terms, ends: Floats, out: Floats) -> None
 
 @helper
 def reweigh_roughness(
-    rough: Penalised, precisions: Floats, law: tuple[float, float, float], easing: float
+    roughness: Penalised, precisions: Floats, law: WarpLaw, easing: float
 ) -> tuple[float, float]:
     """Loosen an unusual warp. Gives its mean penalty scale, and its deviance less constants.
 
     A long warp is judged stretch by stretch, or one kink would loosen all of it. The scales apply
     to the power `easing`.
     """
-    (tail, freedom, least), cells = law, rough.value.shape[1]
-    stretches = max(min(int(freedom / constants.STRETCH_FREEDOM), cells // 24), 1)
-    overall, total = 1.0, 0.0
+    cells = roughness.value.shape[1]
+    stretches = max(min(int(law.effective_dof / constants.STRETCH_FREEDOM), cells // 24), 1)
+    mean_scale = 1.0
+    deviance = 0.0
     for stretch in range(stretches):
-        first, stop = cells * stretch // stretches, cells * (stretch + 1) // stretches
-        roughness = 0.0
+        first = cells * stretch // stretches
+        stop = cells * (stretch + 1) // stretches
+        squares = 0.0
         for order in range(3):
             for k in range(first, stop):
-                roughness += precisions[order] * rough.value[order, np.uintp(k)] ** 2
-        scale = min(max((tail + freedom / stretches) / (tail + roughness), least), 1.0)
-        overall, scale = overall * scale ** (1 / stretches), scale**easing
+                squares += precisions[order] * roughness.value[order, np.uintp(k)] ** 2
+        scale = (law.t_dof + law.effective_dof / stretches) / (law.t_dof + squares)
+        scale = min(max(scale, law.least_scale), 1.0)
+        mean_scale *= scale ** (1 / stretches)
+        scale = scale**easing
         for order in range(3):
             for k in range(first, stop):
-                rough.precision[order, np.uintp(k)] = scale * precisions[order]
-        total += scale * roughness + tail * (scale - 1 - np.log(scale))
-        total -= (stop - first - 1 / stretches) * np.log(scale)
-    return overall, total
+                roughness.precision[order, np.uintp(k)] = scale * precisions[order]
+        deviance += scale * squares + law.t_dof * (scale - 1 - np.log(scale))
+        deviance -= (stop - first - 1 / stretches) * np.log(scale)
+    return mean_scale, deviance
 
 
 @helper
-def reweigh_terms(state: Penalised, precisions: Floats, of_ends: Floats, tail: float) -> float:
+def reweigh_terms(state: Penalised, precisions: Floats, of_ends: Floats, t_dof: float) -> float:
     """Loosen the terms that are far out. Gives their deviance, less constants."""
     total = 0.0
     for term in range(len(precisions)):
         precision = of_ends[term] if term < 2 else precisions[term]
-        share = tail / (tail + precision * state.value[term] ** 2)
-        state.precision[term] = precision * share * (tail + 1) / tail
+        share = t_dof / (t_dof + precision * state.value[term] ** 2)
+        state.precision[term] = precision * share * (t_dof + 1) / t_dof
         if share < 1:
-            total -= (tail + 1) * np.log(share)
+            total -= (t_dof + 1) * np.log(share)
     return total
 
 
 @inlined
 def change_of_variables(nodes: Floats, log_speeds: Floats) -> float:
     """The deviance that a warp gains on the way from its log-speeds to its nodes."""
-    cells, span, total = len(log_speeds), nodes[-1] - nodes[0], 0.0
+    cells = len(log_speeds)
+    span = nodes[-1] - nodes[0]
+    total = 0.0
     for k in range(cells):
         total += log_speeds[k]
     return 2 * (total + cells * np.log(span / cells)) - np.log(span * span / cells)
 
 
 @helper
-def penalty(rough: Penalised, state: Penalised) -> float:
+def penalty(roughness: Penalised, state: Penalised) -> float:
     total = 0.0
     for order in range(3):
-        for k in range(rough.value.shape[1]):
-            total += rough.precision[order, k] * rough.value[order, k] ** 2
+        for k in range(roughness.value.shape[1]):
+            total += roughness.precision[order, k] * roughness.value[order, k] ** 2
     for term in range(len(state.value)):
         total += state.precision[term] * state.value[term] ** 2
     return total
@@ -118,8 +134,10 @@ def _linearised(
     Differences are mirrored at the ends, where a node that is lacking so has no effect.
     """
     cells = len(nodes) - 1
-    first, last = np.uintp(max(k - 1, 0)), np.uintp(min(k + 2, cells))
-    left, right = np.uintp(k), np.uintp(k + 1)
+    first = np.uintp(max(k - 1, 0))
+    last = np.uintp(min(k + 2, cells))
+    left = np.uintp(k)
+    right = np.uintp(k + 1)
     here = 1 / (nodes[right] - nodes[left])
     before = 1 / (nodes[left] - nodes[first]) if k > 0 else 0.0
     after = 1 / (nodes[last] - nodes[right]) if k < cells - 1 else 0.0
@@ -135,13 +153,17 @@ def _linearised(
 
 @helper
 def add_roughness(
-    nodes: Floats, rough: Penalised, system: System, matrix: Floats, descent: Floats
+    nodes: Floats, roughness: Penalised, system: System, matrix: Floats, descent: Floats
 ) -> None:
-    base, weights, values = system.envelope.base, rough.precision, rough.value
+    base = system.envelope.base
+    weights = roughness.precision
+    values = roughness.value
     for k in range(len(nodes) - 1):
         rows, speed, drift, bend = _linearised(nodes, system.slots, k)
         for a in range(4):
-            x, y, z = weights[0, k] * speed[a], weights[1, k] * drift[a], weights[2, k] * bend[a]
+            x = weights[0, k] * speed[a]
+            y = weights[1, k] * drift[a]
+            z = weights[2, k] * bend[a]
             descent[np.uintp(rows[a])] -= x * values[0, k] + y * values[1, k] + z * values[2, k]
             for b in range(a + 1):
                 matrix[entry(base, rows[a], rows[b])] += x * speed[b] + y * drift[b] + z * bend[b]
@@ -151,32 +173,41 @@ def add_roughness(
 def add_terms(
     terms: Terms, state: Penalised, system: System, matrix: Floats, descent: Floats
 ) -> None:
-    (columns, mixes, _), slots, base = terms, system.slots, system.envelope.base
+    columns, mixes, _ = terms
+    slots = system.slots
+    base = system.envelope.base
     for term in range(len(columns)):
         for a in range(3):
-            row, pull = slots[np.uintp(columns[term, a])], state.precision[term] * mixes[term, a]
-            descent[np.uintp(row)] -= pull * state.value[term]
-            for b in range(a + 1 if pull else 0):
-                matrix[entry(base, row, slots[np.uintp(columns[term, b])])] += pull * mixes[term, b]
+            row = slots[np.uintp(columns[term, a])]
+            weight = state.precision[term] * mixes[term, a]
+            descent[np.uintp(row)] -= weight * state.value[term]
+            for b in range(a + 1 if weight else 0):
+                matrix[entry(base, row, slots[np.uintp(columns[term, b])])] += (
+                    weight * mixes[term, b]
+                )
 
 
 @helper
 def set_roughness_variances(nodes: Floats, system: System, inverse: Floats, out: Floats) -> None:
     for k in range(len(nodes) - 1):
         rows, speed, drift, bend = _linearised(nodes, system.slots, k)
-        x = y = z = 0.0
+        of_speed = of_drift = of_bend = 0.0
         for a in range(4):
             for b in range(a + 1):
                 covariance = inverse[entry(system.envelope.base, rows[a], rows[b])] * (1 + (a != b))
-                x += speed[a] * speed[b] * covariance
-                y += drift[a] * drift[b] * covariance
-                z += bend[a] * bend[b] * covariance
-        out[0, k], out[1, k], out[2, k] = x, y, z
+                of_speed += speed[a] * speed[b] * covariance
+                of_drift += drift[a] * drift[b] * covariance
+                of_bend += bend[a] * bend[b] * covariance
+        out[0, k] = of_speed
+        out[1, k] = of_drift
+        out[2, k] = of_bend
 
 
 @helper
 def set_term_variances(terms: Terms, system: System, inverse: Floats, out: Floats) -> None:
-    (columns, mixes, _), slots, base = terms, system.slots, system.envelope.base
+    columns, mixes, _ = terms
+    slots = system.slots
+    base = system.envelope.base
     for term in range(len(columns)):
         total = 0.0
         for a in range(3):

@@ -52,11 +52,17 @@ def node_count(cells: int) -> int:
 
 
 def margin_count(cells: int, ends: tuple[str, str], cyclic: bool) -> int:
-    return cells // 2 if cyclic else cells // 4 if "free" in ends else cells // 8 * ("auto" in ends)
+    """The cells that the template needs beyond either end."""
+    if cyclic:
+        return cells // 2
+    if "free" in ends:
+        return cells // 4
+    return cells // 8 if "auto" in ends else 0
 
 
 def capacity(size: Size) -> dict[str, int]:
-    cells, cyclic = max(size.samples, constants.SPARSE_POINTS), size.cyclic
+    cells = max(size.samples, constants.SPARSE_POINTS)
+    cyclic = size.cyclic
     nodes = node_count(cells)
     return {
         "node": 5 * nodes if cyclic else nodes + 2,

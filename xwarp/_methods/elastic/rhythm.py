@@ -11,6 +11,7 @@ from xwarp._numerics.batches import known_mean
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.interpolate import interpolate
+from xwarp._numerics.missing import missing_like
 from xwarp._numerics.smoothing import smooth
 from xwarp._typing import Floats, Ints
 
@@ -22,29 +23,47 @@ _BAND = (2 - 0.5**0.5) / np.sqrt(2 * np.pi)
 
 def suggest_periods(curves: Curves, slices: int) -> Floats:
     """For each slice, that of its spectrum's main line if slower features outweigh it, or 0."""
-    first = curves.starts.reshape(slices, -1).min(axis=1)
-    span, periods = curves.ends.reshape(slices, -1).max(axis=1) - first, np.zeros(slices)
     samples = curves.values.shape[2]
+    periods = np.zeros(slices)
     cycles = np.arange(constants.FEWEST_CYCLES, int(_FASTEST * (samples - 1)))
     if not len(cycles):
         return periods
-    # In the spectrum of slopes, ends and trends leak little. Under a root, the power of glitches
-    # and narrow peaks cannot hide a line.
-    grids = first[:, None] + span[:, None] * np.linspace(0, 1, samples)
-    slopes = np.diff(interpolate(grids, curves.times, curves.values.reshape(-1, samples)))
-    spectra = np.fft.fft(np.sign(slopes) * np.sqrt(np.abs(slopes)))
-    power = (spectra.real**2 + spectra.imag**2).reshape(slices, -1, samples - 1).mean(axis=1)
-    sums, edges = power.cumsum(axis=1), np.rint(_SIDES[:, None] * cycles).astype(np.intp)
-    sides = (sums[:, edges[1::2]] - sums[:, edges[::2]]) / (edges[1::2] - edges[::2])
-    chance = 2 * np.log(samples - 1) * slices / len(curves)
-    is_line = power[:, cycles] > (constants.PROMINENT + chance) * sides.max(axis=1)
-    is_line &= cycles + 1 <= _FASTEST * (span / curves.steps(slices))[:, None] + 1e-9
+    start = curves.starts.reshape(slices, -1).min(axis=1)
+    span = curves.ends.reshape(slices, -1).max(axis=1) - start
+    power = _spectrum(curves, start[:, None] + span[:, None] * np.linspace(0, 1, samples))
+    by_chance = 2 * np.log(samples - 1) * slices / len(curves)
+    is_prominent = power[:, cycles] > (constants.PROMINENT + by_chance) * _beside(power, cycles)
+    is_resolved = cycles + 1 <= _FASTEST * (span / curves.steps(slices))[:, None] + 1e-9
+    is_line = is_prominent & is_resolved
     for k in np.flatnonzero(is_line.any(axis=1)):
-        own, lines = curves.of_slices(np.array([k]), slices), cycles[is_line[k]]
+        own = curves.of_slices(np.array([k]), slices)
+        lines = cycles[is_line[k]]
         period = span[k] / _fundamental(lines, power[k, lines])
         if _variance(smooth(own, period / 2).values) > _variance(_rhythm(own, period)):
             periods[k] = period
     return periods
+
+
+def _spectrum(curves: Curves, grids: Floats) -> Floats:
+    """Each slice's, of the signed roots of its slopes.
+
+    In the spectrum of slopes, ends and trends leak little. Under a root, the power of glitches and
+    narrow peaks cannot hide a line.
+    """
+    slices, samples = grids.shape
+    slopes = np.diff(interpolate(grids, curves.times, curves.values.reshape(-1, samples)))
+    transforms = np.fft.fft(np.sign(slopes) * np.sqrt(np.abs(slopes)))
+    power = transforms.real**2 + transforms.imag**2
+    return np.asarray(power.reshape(slices, -1, samples - 1).mean(axis=1))
+
+
+def _beside(power: Floats, cycles: Ints) -> Floats:
+    """The mean power on the louder side of each frequency."""
+    sums = power.cumsum(axis=1)
+    edges = np.rint(_SIDES[:, None] * cycles).astype(np.intp)
+    lower = edges[::2]
+    upper = edges[1::2]
+    return np.asarray(((sums[:, upper] - sums[:, lower]) / (upper - lower)).max(axis=1))
 
 
 def without_rhythm(curves: Curves, periods: Floats) -> Curves:
@@ -54,21 +73,19 @@ def without_rhythm(curves: Curves, periods: Floats) -> Curves:
     )
 
 
-def price(curves: Curves, periods: Floats, residuals: Floats, carried: Floats) -> Floats:
+def price(curves: Curves, periods: Floats, residuals: Floats, correlation: Floats) -> Floats:
     """The deviance that each curve is spared when its rhythm is taken off, after Whittle.
 
     The rhythm takes a share of the noise's frequencies with it, and is itself unforeseen.
     """
     share = _share(curves, periods)
-    within, without = (
-        known_mean((one[..., 1:] - carried[..., 1:] * one[..., :-1]) ** 2) + 1e-100
-        for one in (_rhythms(curves, periods), residuals + 0 * curves.values)
-    )
-    excess = np.maximum(within * (1 - share) / (without * share + 1e-100), 1)
+    of_rhythm = _innovation_variance(_rhythms(curves, periods), correlation)
+    of_noise = _innovation_variance(missing_like(residuals, curves.values), correlation)
+    excess = np.maximum(of_rhythm * (1 - share) / (of_noise * share + 1e-100), 1)
     return curves.counts * (share * np.log(excess) - np.log1p(-share)).sum(axis=1)
 
 
-def complexity(curves: Curves, periods: Floats, residuals: Floats, carried: Floats) -> Floats:
+def complexity(curves: Curves, periods: Floats, residuals: Floats, correlation: Floats) -> Floats:
     """As `price`, but frequency by frequency, as if the rhythm's spectrum were known.
 
     A steady rhythm has a narrow line, and is cheap. Waves on the curves' own clocks are not.
@@ -78,11 +95,16 @@ def complexity(curves: Curves, periods: Floats, residuals: Floats, carried: Floa
     even = interpolate(grids, curves.times, _rhythms(curves, periods).reshape(-1, samples))
     window = np.hanning(samples)
     power = np.abs(np.fft.fft(even * window)).reshape(curves.values.shape) ** 2 / (window @ window)
-    new = residuals[..., 1:] - carried[..., 1:] * residuals[..., :-1] + 0 * curves.values[..., 1:]
-    colour = np.abs(1 - carried[..., 1:2] * np.exp(2j * np.pi * np.fft.fftfreq(samples))) ** 2
-    excess = np.maximum(power * colour / (known_mean(new**2)[..., None] + 1e-100), 1)
+    variance = _innovation_variance(missing_like(residuals, curves.values), correlation)
+    colour = np.abs(1 - correlation[..., 1:2] * np.exp(2j * np.pi * np.fft.fftfreq(samples))) ** 2
+    excess = np.maximum(power * colour / variance[..., None], 1)
     of_noise = -curves.counts[:, None] * np.log1p(-_share(curves, periods))
     return np.asarray((np.log(excess).sum(axis=2) + of_noise).sum(axis=1))
+
+
+def _innovation_variance(values: Floats, correlation: Floats) -> Floats:
+    innovations = values[..., 1:] - correlation[..., 1:] * values[..., :-1]
+    return known_mean(innovations**2) + 1e-100
 
 
 def _share(curves: Curves, periods: Floats) -> Floats:
@@ -110,7 +132,8 @@ def _rhythms(curves: Curves, periods: Floats) -> Floats:
 def _rhythm(curves: Curves, period: float) -> Floats:
     """By complex demodulation, so that its size and phase may change from cycle to cycle."""
     quick = _recurring(curves, period)
-    total, phases = np.zeros(quick.shape), 2 * np.pi / period * curves.times[:, None]
+    total = np.zeros(quick.shape)
+    phases = 2 * np.pi / period * curves.times[:, None]
     for harmonic in range(1, constants.HARMONICS + 1):
         resolved = (harmonic * curves.own_steps < _FASTEST * period)[:, None, None]
         for wave in np.cos(harmonic * phases), np.sin(harmonic * phases):

@@ -24,16 +24,23 @@ class Fit(NamedTuple):
     place: Floats  # (2, sample) where it is among the nodes, and how fast it passes them
 
     @classmethod
-    def blank(cls, rows: int, channels: int, length: int) -> "Fit":
-        return cls(*np.zeros((6, rows, channels, length)), np.zeros((rows, 2, length)))  # type: ignore[call-arg]
+    def blank(cls, rows: int, channels: int, samples: int) -> "Fit":
+        residual, level, slope, leg, share, noise = np.zeros((6, rows, channels, samples))
+        return cls(residual, level, slope, leg, share, noise, place=np.zeros((rows, 2, samples)))
+
+
+class NoiseLaw(NamedTuple):
+    t_dof: float
+    inflation: float
+    fitted_dof: float
 
 
 class Innovations(NamedTuple):
     """Of one curve, as (channel, sample)."""
 
-    carried: Floats  # ρ
+    correlation: Floats  # ρ
     precision: Floats  # w / (1 − ρ²)
-    least: Floats  # what a squared innovation counts as at least, since its value is rounded
+    least_square: Floats  # what a squared innovation counts as at least, since its value is rounded
     weight: Floats  # in the normal equations
 
 
@@ -47,12 +54,12 @@ def predict(
     objective: Objective, owners: Ints, unknowns: Floats, nodes: int, period: float, times: Floats
 ) -> Floats:
     """The fitted curves at each one's row of times, as (row, channel, time)."""
-    channels, known = objective.shape.legs.shape[1], ~np.isnan(times + unknowns[:, :1])
-    out, scratch = (
-        np.zeros((len(times), channels, times.shape[1])),
-        Fit.blank(1, channels, times.shape[1]),
-    )
-    owners, times = np.where(known.any(axis=1), owners, -1), np.where(known, times, 0)
+    channels = objective.shape.legs.shape[1]
+    known = ~np.isnan(times + unknowns[:, :1])
+    out = np.zeros((len(times), channels, times.shape[1]))
+    scratch = Fit.blank(1, channels, times.shape[1])
+    owners = np.where(known.any(axis=1), owners, -1)
+    times = np.where(known, times, 0)
     _predict(objective, owners, unknowns, nodes, float(period), times, scratch, out)
     return np.where(known[:, None], out, np.nan)
 
@@ -81,51 +88,67 @@ def _predict(
 
 
 @helper
-def place_samples(time: Floats, nodes: Floats, period: float, out: Floats) -> None:
-    node, start, stop, speed = int(np.intp(0)), 0.0, 0.0, 0.0
-    for j in range(len(time)):
-        moment = time[j]
+def place_samples(times: Floats, nodes: Floats, period: float, out: Floats) -> None:
+    """Where each sample lies among the nodes, and how fast it passes them."""
+    node = int(np.intp(0))  # a literal 0 would compile `locate` twice
+    start = stop = speed = 0.0
+    for j in range(len(times)):
+        time = times[j]
         if period:
-            moment -= period * np.floor((moment - nodes[0]) / period)
-        if not start <= moment < stop:
-            node = locate(nodes, moment, node, len(nodes) - 2)
-            start, stop = nodes[node], nodes[node + 1]
+            time -= period * np.floor((time - nodes[0]) / period)
+        if not start <= time < stop:
+            node = locate(nodes, time, node, len(nodes) - 2)
+            start = nodes[node]
+            stop = nodes[node + 1]
             speed = 1 / (stop - start)
-        out[0, j], out[1, j] = node + (moment - start) * speed, speed
+        out[0, j] = node + (time - start) * speed
+        out[1, j] = speed
 
 
 @helper
 def compare(
-    value: Floats, count: int, unknowns: Floats, nodes: int, shape: Shape, out: Fit
+    values: Floats, count: int, unknowns: Floats, nodes: int, shape: Shape, out: Fit
 ) -> None:
     """Each placed sample with the template, as it is stretched to the curve's sizes."""
-    coefficients, noise, legs, middles, per_rise, stages = shape
-    origin, low, high = stages[0], stages[2], stages[3]
-    cells, one, places, speeds = legs.shape[1], np.uintp(1), out.place[0], out.place[1]
-    per_node, per_cell = 1 / (nodes - 1), cells / (stages[1] - origin)
-    for c in range(len(value)):
-        heights, tilt = unknowns[nodes + c * middles.shape[1] :], unknowns[nodes + middles.size + c]
+    coefficients, noise, legs, mid_levels, per_rise, stages = shape
+    first_knot = stages[0]
+    known_from = stages[2]
+    known_to = stages[3]
+    cells = legs.shape[1]
+    per_node = 1 / (nodes - 1)
+    per_cell = cells / (stages[1] - first_knot)
+    places = out.place[0]
+    speeds = out.place[1]
+    next_ = np.uintp(1)  # unsigned indices need no test for being negative
+    for c in range(len(values)):
+        heights = unknowns[nodes + c * mid_levels.shape[1] :]
+        tilt = unknowns[nodes + mid_levels.size + c]
         # Two short loops overlap their steps better than a long one. First, the template alone.
         for j in range(count):
             stage = places[j] * per_node
-            within = min(max(stage, low), high)
-            along = (within - origin) * per_cell
-            whole = max(0, min(int(along), cells - 1))
-            cell, along = np.uintp(whole), along - whole
+            known_stage = min(max(stage, known_from), known_to)
+            position = (known_stage - first_knot) * per_cell
+            whole = max(0, min(int(position), cells - 1))
+            cell = np.uintp(whole)
+            along = position - whole
             level, slope = value_and_slope(coefficients[c], cell, along)
-            out.level[c, j] = level + slope * per_cell * (stage - within)
+            out.level[c, j] = level + slope * per_cell * (stage - known_stage)
             out.slope[c, j] = slope * per_cell
-            out.noise[c, j] = noise[c, cell] + along * (noise[c, cell + one] - noise[c, cell])
+            out.noise[c, j] = noise[c, cell] + along * (noise[c, cell + next_] - noise[c, cell])
             # Unwarped samples fall on anchors, where rounding must not choose the leg.
             out.leg[c, j] = legs[c, np.uintp(min(whole + (along > 1 - 1e-6), cells - 1))]
         for j in range(count):
-            leg, level = np.uintp(int(out.leg[c, j])), out.level[c, j]
-            floor, lift, rate = heights[leg], heights[leg + one] - heights[leg], per_rise[c, leg]
+            leg = np.uintp(int(out.leg[c, j]))
+            level = out.level[c, j]
+            lift = heights[leg + next_] - heights[leg]
+            rate = per_rise[c, leg]
+            share = 0.5 + (level - mid_levels[c, leg]) * rate
+            fitted = level + heights[leg] + share * lift + tilt * (places[j] * per_node - 0.5)
+            out.share[c, j] = share
             out.slope[c, j] = speeds[j] * (out.slope[c, j] * (1 + rate * lift) + tilt) * per_node
-            out.share[c, j] = share = 0.5 + (level - middles[c, leg]) * rate
-            fitted = level + floor + share * lift + tilt * (places[j] * per_node - 0.5)
-            out.residual[c, j] = value[c, j] - fitted
-            if lift * rate < -1:
+            out.residual[c, j] = values[c, j] - fitted
+            is_turned_over = lift * rate < -1
+            if is_turned_over:
                 out.noise[c, j] += (constants.TURNED_LEG * (lift + 1 / rate)) ** 2
 
 
@@ -134,53 +157,58 @@ def set_correlation(
     time: Floats, weights: Floats, correlation_time: float, out: Innovations
 ) -> None:
     """A vague value carries less over into a precise one."""
-    gap = carried = 0.0
+    gap = correlation = 0.0
     for j in range(len(time)):
         if j and correlation_time and abs(time[j] - time[j - 1] - gap) > 1e-9 * gap:
             gap = time[j] - time[j - 1]
-            carried = min(np.exp(-gap / correlation_time), 0.999)
+            correlation = min(np.exp(-gap / correlation_time), 0.999)
         for c in range(len(weights)):
             before = weights[c, max(j - 1, 0)]
             fades = np.sqrt(before / weights[c, j]) if before < weights[c, j] else 1.0
-            out.carried[c, j] = carried * fades
-            out.precision[c, j] = weights[c, j] / (1 - carried * carried)
+            out.correlation[c, j] = correlation * fades
+            out.precision[c, j] = weights[c, j] / (1 - correlation * correlation)
 
 
 @inlined
-def innovation(residual: Floats, carried: Floats, c: int, j: int) -> float:
-    return residual[c, j] - carried[c, j] * residual[c, np.uintp(max(j - 1, 0))]
+def innovation(residual: Floats, correlation: Floats, c: int, j: int) -> float:
+    return residual[c, j] - correlation[c, j] * residual[c, np.uintp(max(j - 1, 0))]
 
 
 @helper
 def reweigh(
     fit: Fit,
     count: int,
-    law: tuple[float, float, float],
+    law: NoiseLaw,
     scales: Floats,
     squares: Floats,
     out: Innovations,
 ) -> None:
     """Update the curve's own scales of noise, and weigh its innovations as Student's `law` does."""
-    (tail, inflation, fitted), prior = law, constants.NOISE_PRIOR
-    independent, per_sample = count / inflation, 1 / inflation
-    left = max(independent - fitted / len(scales), 0.2 * independent)
+    t_dof = law.t_dof
+    prior = constants.NOISE_PRIOR
+    independent = count / law.inflation
+    per_sample = 1 / law.inflation
+    residual_dof = max(independent - law.fitted_dof / len(scales), 0.2 * independent)
     for c in range(len(scales)):
         total = 0.0
         for j in range(count):
-            out.weight[c, j] = precision = out.precision[c, j] / fit.noise[c, j]
-            square = max(innovation(fit.residual, out.carried, c, j) ** 2, out.least[c, j])
+            precision = out.precision[c, j] / fit.noise[c, j]
+            out.weight[c, j] = precision
+            square = max(
+                innovation(fit.residual, out.correlation, c, j) ** 2, out.least_square[c, j]
+            )
             squares[j] = precision * square
             total += squares[j]
-        scale = (prior + total * per_sample) / (prior + left)
+        scale = (prior + total * per_sample) / (prior + residual_dof)
         scale = min(scale, 2 * scales[c])  # the last scale is the better start
-        for _ in range(3):
+        for _ in range(3):  # of the EM algorithm
             total = 0.0
             for j in range(count):
-                total += squares[j] / (tail * scale + squares[j])
-            scale = (prior + (tail + 1) * scale * total * per_sample) / (prior + left)
+                total += squares[j] / (t_dof * scale + squares[j])
+            scale = (prior + (t_dof + 1) * scale * total * per_sample) / (prior + residual_dof)
         scales[c] = scale
         for j in range(count):
-            out.weight[c, j] *= (tail + 1) * per_sample / (tail * scale + squares[j])
+            out.weight[c, j] *= (t_dof + 1) * per_sample / (t_dof * scale + squares[j])
 
 
 @helper
@@ -188,26 +216,28 @@ def weighted_squares(residual: Floats, count: int, innovations: Innovations) -> 
     total = 0.0
     for c in range(len(residual)):
         for j in range(count):
-            total += innovations.weight[c, j] * innovation(residual, innovations.carried, c, j) ** 2
+            total += (
+                innovations.weight[c, j] * innovation(residual, innovations.correlation, c, j) ** 2
+            )
     return total
 
 
 @helper
 def deviance(
-    fit: Fit, count: int, innovations: Innovations, tail: float, scales: Floats
+    fit: Fit, count: int, innovations: Innovations, t_dof: float, scales: Floats
 ) -> tuple[float, float]:
     """−2 log density of the innovations, without Student's constant; and that of the scales."""
-    misfit = spread = of_scales = 0.0
-    carried, precision, least, _ = innovations
+    log_kernels = log_variances = of_scales = 0.0
+    correlation, precision, least_square, _ = innovations
     for c in range(len(scales)):
         of_scales += constants.NOISE_PRIOR * (np.log(scales[c]) + 1 / scales[c] - 1)
         for start in range(0, count, 8):  # logarithms are slow, so few are taken
-            misfits = spreads = 1.0
+            kernels = variances = 1.0
             for j in range(start, min(start + 8, count)):
                 variance = scales[c] * fit.noise[c, j] / precision[c, j]
-                square = max(innovation(fit.residual, carried, c, j) ** 2, least[c, j])
-                misfits *= 1 + square / (tail * variance)
-                spreads *= variance
-            misfit += np.log(misfits)
-            spread += np.log(spreads)
-    return (tail + 1) * misfit + spread, of_scales
+                square = max(innovation(fit.residual, correlation, c, j) ** 2, least_square[c, j])
+                kernels *= 1 + square / (t_dof * variance)
+                variances *= variance
+            log_kernels += np.log(kernels)
+            log_variances += np.log(variances)
+    return (t_dof + 1) * log_kernels + log_variances, of_scales

@@ -38,8 +38,9 @@ def sketches(model: Parameters, smoothed: Curves, owners: Ints, frame: Floats) -
 def template_sketches(model: Parameters) -> Floats:
     """Blurred as the curves are."""
     blurred = smooth(pack_rows(model.knots, model.levels), model.bandwidth / model.span).values
-    middles, known = (model.knots[1:] + model.knots[:-1]) / 2, model.template.known[:, None]
-    is_known = bool(model.period) | (middles > known[..., :1]) & (middles < known[..., 1:])
+    midpoints = (model.knots[1:] + model.knots[:-1]) / 2
+    known = model.template.known[:, None]
+    is_known = bool(model.period) | (midpoints > known[..., :1]) & (midpoints < known[..., 1:])
     return sketch(np.diff(blurred) * is_known, model.template.slope_units)
 
 
@@ -69,25 +70,40 @@ def nodes_at(
 
 def searched(model: Parameters, curves: Curves, tied: Flags) -> Floats:
     """With no template yet: search against the most typical curve, and then against the mean."""
-    slices, owners = len(model), model.owners(len(curves))
+    slices = len(model)
+    owners = model.owners(len(curves))
     frame = frames(model, curves, owners, tied)
     own = sketches(model, smooth(curves, model.bandwidth), owners, frame)
-    middles, shape = (model.knots[1:] + model.knots[:-1]) / 2, (slices, -1, *own.shape[1:])
-    seen, filled = ~np.isnan(own[:, 0]), np.nan_to_num(own)
-    aligned, weights = _most_typical(filled.reshape(shape), seen.reshape(slices, -1, len(middles)))
+    _, features, cells = own.shape
+    midpoints = (model.knots[1:] + model.knots[:-1]) / 2
+    seen = ~np.isnan(own[:, 0])
+    filled = np.nan_to_num(own).reshape(slices, -1, features, cells)
+    aligned, weights = _most_typical(filled, seen.reshape(slices, -1, cells))
     for _ in range(2):
-        sums, counts = aligned.sum(axis=1), weights.sum(axis=1, keepdims=True)
-        if model.period:
-            sums, counts = _folded(sums, model.cells), _folded(counts, model.cells)
-        templates = sums / np.maximum(counts, min(weights.shape[1], 2))
+        templates = _mean_sketches(model, aligned, weights)
         found = made_increasing(places(model, own, templates, owners, model.cells > constants.LONG))
-        at = interpolate(middles, found.reshape(slices, -1, found.shape[1]).mean(axis=1), found)
-        aligned = interpolate(at, middles, filled.reshape(-1, len(middles))).reshape(shape)
-        weights = interpolate(at, middles, seen).reshape(slices, -1, len(middles))
+        mean_places = found.reshape(slices, -1, cells + 1).mean(axis=1)
+        on_mean_clock = interpolate(midpoints, mean_places, found)
+        aligned = interpolate(on_mean_clock, midpoints, filled.reshape(-1, cells)).reshape(
+            filled.shape
+        )
+        weights = interpolate(on_mean_clock, midpoints, seen).reshape(slices, -1, cells)
     nodes = nodes_at(model, curves, frame, tied, found)
-    if not model.period:
-        return nodes
-    # The template starts where least happens, wherever the cycles were cut.
+    return _from_quietest_phase(model, templates, nodes) if model.period else nodes
+
+
+def _mean_sketches(model: Parameters, aligned: Floats, weights: Floats) -> Floats:
+    """Faded where fewer than two curves were seen."""
+    sums = aligned.sum(axis=1)
+    counts = weights.sum(axis=1, keepdims=True)
+    if model.period:
+        sums = _folded(sums, model.cells)
+        counts = _folded(counts, model.cells)
+    return np.asarray(sums / np.maximum(counts, min(weights.shape[1], 2)))
+
+
+def _from_quietest_phase(model: Parameters, templates: Floats, nodes: Floats) -> Floats:
+    """The template starts where least happens, wherever the cycles were cut."""
     activity = (templates[..., model.margin : model.margin + model.cells] ** 2).sum(axis=1)
     nearby = convolve1d(activity, np.hanning(2 * (model.cells // 16) + 3), mode="wrap")
     seams = (nearby.argmin(axis=1)[:, None] + 0.5) / model.cells
@@ -107,17 +123,22 @@ def _most_typical(sketches: Floats, seen: Flags) -> tuple[Floats, Floats]:
 
     The next best fill its gaps, or the features there would be matched to others.
     """
-    (slices, count, _), lengths = seen.shape, seen.sum(axis=2)
+    slices, count, _ = seen.shape
     flat = sketches.reshape(slices, count, -1)
-    squares = (flat**2).sum(axis=2, keepdims=True)
-    distances = np.sort(squares + squares.swapaxes(1, 2) - 2 * flat @ flat.swapaxes(1, 2))
+    norms = (flat**2).sum(axis=2, keepdims=True)
+    distances = np.sort(norms + norms.swapaxes(1, 2) - 2 * flat @ flat.swapaxes(1, 2))
+    to_nearer_half = distances[..., : count // 2 + 1].sum(axis=2).round(6)
+    lengths = seen.sum(axis=2)
     is_short = lengths < (1 - constants.CUT) * np.sort(lengths)[:, 3 * count // 4, None]
-    order = np.lexsort([distances[..., : count // 2 + 1].sum(axis=2).round(6), is_short])
-    ranked = np.take_along_axis(seen, order[..., None], axis=1)
-    in_span = ranked[:, 0].cumsum(axis=1) * ranked[:, 0, ::-1].cumsum(axis=1)[:, ::-1] > 0
-    rows = np.take_along_axis(order, ranked.argmax(axis=1) * in_span, axis=1)[:, None]
-    weights = np.take_along_axis(seen, rows, axis=1).astype(float)
-    return np.take_along_axis(sketches, rows[:, None], axis=1), weights
+    order = np.lexsort([to_nearer_half, is_short])
+
+    seen_in_order = np.take_along_axis(seen, order[..., None], axis=1)
+    has_started = seen_in_order[:, 0].cumsum(axis=1) > 0
+    has_not_ended = seen_in_order[:, 0, ::-1].cumsum(axis=1)[:, ::-1] > 0
+    ranks = np.where(has_started & has_not_ended, seen_in_order.argmax(axis=1), 0)
+    curve_of_each_cell = np.take_along_axis(order, ranks, axis=1)[:, None]
+    weights = np.take_along_axis(seen, curve_of_each_cell, axis=1).astype(float)
+    return np.take_along_axis(sketches, curve_of_each_cell[:, None], axis=1), weights
 
 
 def _folded(values: Floats, cells: int) -> Floats:

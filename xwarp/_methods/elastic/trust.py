@@ -14,8 +14,9 @@ from scipy.special import stdtrit
 from xwarp._methods.elastic import constants
 from xwarp._methods.elastic.model import Limits, Parameters
 from xwarp._methods.elastic.objective import Unknowns
-from xwarp._methods.elastic.refine import Solution
+from xwarp._methods.elastic.over_curves import MAD_TO_SD, median
 from xwarp._methods.elastic.samples import Fit
+from xwarp._methods.elastic.solution import Solution
 from xwarp._numerics.batches import mapped, take
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.kernel import kernel
@@ -42,6 +43,15 @@ class _Departures(NamedTuple):
     penalty_scale: Floats
 
 
+class _Variances(NamedTuple):
+    """Over each curve's samples, and summed over the channels."""
+
+    of_template: Floats
+    of_curve: Floats  # as fitted, and without its tilt
+    covariance: Floats
+    of_noise: Floats
+
+
 def judge(model: Parameters, curves: Curves, owners: Ints, found: Solution) -> Judgement:
     departures = _departures(model, curves, owners, found)
     return _judge(departures, take(model.limits, owners), (model.span / model.cells)[owners])
@@ -51,106 +61,124 @@ def learn_limits(
     model: Parameters, curves: Curves, owners: Ints, found: Solution
 ) -> tuple[Limits, Judgement]:
     """The judgement is given as (slice, curve)."""
-    slices, count = len(model), len(curves) // len(model)
-    departures = mapped(
-        lambda one: one.reshape(slices, -1), _departures(model, curves, owners, found)
-    )
+    slices = len(model)
+    count = len(curves) // slices
+    cell = model.span / model.cells
+    departures = _departures(model, curves, owners, found)
+    departures = mapped(lambda array: array.reshape(slices, count), departures)
+
     # The farthest curve drags the clock after it, and would so hide among a few others.
     nodes = found.unknowns[:, : model.nodes].reshape(slices, count, -1)
-    others = nodes.sum(axis=1) - nodes[np.arange(slices), departures.delay.argmax(axis=1)]
-    departures = departures._replace(delay=_delays(nodes, others[:, None] / (count - 1)))
-    usual, cell = mapped(middle, departures), model.span / model.cells
-    spread = 1.48 * middle(np.abs(np.log(departures.noise / usual.noise[:, None])))
-    few = 1 + 4 / count  # a few curves show the usual range poorly
-    # However widely the others' noise ranges, that excuses none as large as a curve's features.
-    excused = np.exp(np.minimum(np.log(usual.noise) + few * 3 * spread, 0))
-    stray = np.maximum(usual.noise * constants.STRAY_NOISE**few, excused)
+    farthest = nodes[np.arange(slices), departures.delay.argmax(axis=1)]
+    clock_of_others = (nodes.sum(axis=1) - farthest)[:, None] / (count - 1)
+    departures = departures._replace(delay=_rms_delays(nodes, clock_of_others))
+
+    usual = mapped(median, departures)
     limits = Limits(
-        np.maximum(stray, constants.HARMLESS_NOISE),
-        np.maximum(constants.ODD * usual.unlikeness, constants.FOREIGN / constants.ODD),
-        usual.penalty_scale / constants.ODD,
-        np.maximum(usual.delay, cell),
-        np.maximum(_far_beyond(np.sort(departures.delay)), cell),
+        stray_noise=_stray_noise(departures.noise),
+        odd_unlikeness=np.maximum(
+            constants.ODD * usual.unlikeness, constants.FOREIGN / constants.ODD
+        ),
+        odd_penalty_scale=usual.penalty_scale / constants.ODD,
+        usual_delay=np.maximum(usual.delay, cell),
+        far_delay=np.maximum(_far_delay(departures.delay), cell),
     )
-    return limits, _judge(departures, mapped(lambda one: one[:, None], limits), cell[:, None])
+    for_each_curve = mapped(lambda limit: limit[:, None], limits)
+    return limits, _judge(departures, for_each_curve, cell[:, None])
 
 
-def middle(values: Floats) -> Floats:
-    """The upper median over the curves of (slice, curve, ...)."""
-    return np.sort(values, axis=1)[:, values.shape[1] // 2]
+def _stray_noise(noise: Floats) -> Floats:
+    usual = median(noise)
+    log_deviation = MAD_TO_SD * median(np.abs(np.log(noise / usual[:, None])))
+    for_few = 1 + 4 / noise.shape[1]  # a few curves show the usual range poorly
+    # However widely the others' noise ranges, that excuses none as large as a curve's features.
+    within_range = np.exp(np.minimum(np.log(usual) + for_few * 3 * log_deviation, 0))
+    limit = np.maximum(usual * constants.STRAY_NOISE**for_few, within_range)
+    return np.maximum(limit, constants.HARMLESS_NOISE)
 
 
-def _far_beyond(ordered: Floats) -> Floats:
+def _far_delay(delays: Floats) -> Floats:
     """By Grubbs's test. Delays are capped in the spread, so that a few far ones cannot hide."""
-    if (count := ordered.shape[1]) < 3:
-        return np.full(len(ordered), np.inf)
+    slices, count = delays.shape
+    if count < 3:
+        return np.full(slices, np.inf)
+    ordered = np.sort(delays)
     others = np.minimum(ordered[:, :-1], 2 * ordered[:, 3 * count // 4, None])
-    spread = np.sqrt((others**2).sum(axis=1) / (count - 2) * count / (count - 1))
-    return np.asarray(-stdtrit(count - 2, constants.FAR_BY_CHANCE / 2 / count**2) * spread)
+    deviation = np.sqrt((others**2).sum(axis=1) / (count - 2) * count / (count - 1))
+    critical_value = -stdtrit(count - 2, constants.FAR_BY_CHANCE / 2 / count**2)
+    return np.asarray(critical_value * deviation)
 
 
 def _judge(departures: _Departures, limits: Limits, cell: Floats) -> Judgement:
     """An unusual warp is plausible if it leaves an ordinary curve.
 
-    If it also takes unusual heights, features have probably been confused.
+    If it also takes unusual heights, features have probably been confused. All ratios below are 1
+    at their limit.
     """
-    noise, unlikeness, foreignness, delay, penalty_scale = departures
-    belonging = _within(np.maximum(noise / limits.stray_noise, foreignness / constants.FOREIGN))
-    far = delay / limits.far_delay
-    rough = np.minimum(
-        limits.odd_penalty_scale / penalty_scale, delay / cell
-    )  # under a cell, no harm
-    plausibility = _within(np.minimum(np.maximum(far, rough), unlikeness / limits.odd_unlikeness))
-    return Judgement(
-        belonging * plausibility * _within(far) + _LEAST_WEIGHT, belonging, plausibility
-    )
+    noisy = departures.noise / limits.stray_noise
+    foreign = departures.foreignness / constants.FOREIGN
+    far = departures.delay / limits.far_delay
+    unlike = departures.unlikeness / limits.odd_unlikeness
+    rough = limits.odd_penalty_scale / departures.penalty_scale
+    rough = np.minimum(rough, departures.delay / cell)  # under a cell, it does no harm
+
+    belonging = _within_limit(np.maximum(noisy, foreign))
+    plausibility = _within_limit(np.minimum(np.maximum(far, rough), unlike))
+    weight = belonging * plausibility * _within_limit(far) + _LEAST_WEIGHT
+    return Judgement(weight, belonging, plausibility)
 
 
 def _departures(model: Parameters, curves: Curves, owners: Ints, found: Solution) -> _Departures:
-    own, sums = (
-        Unknowns.of(found.unknowns, model.nodes, curves.values.shape[1]),
-        np.zeros((4, len(curves))),
-    )
+    own = Unknowns.of(found.unknowns, model.nodes, curves.values.shape[1])
+    seen = _Variances(*np.zeros((4, len(curves))))
     tilts = own.tilts / (model.nodes - 1)
-    _covariances(found.fit, curves.values, curves.counts, tilts, found.noise_scales, sums)
-    whole = model.levels[..., model.margin : model.margin + model.cells].var(axis=2).sum(axis=1)
-    unseen = np.maximum(whole[owners] - sums[0], 0) + 1e-12
-    (of_template, of_curve, shared), noise = sums[:3] + unseen, sums[3]
-    likeness = shared / np.sqrt(of_template * of_curve)
-    explained, delays = (
-        np.maximum(likeness, shared / of_curve),
-        _delays(own.nodes, model.clock[owners]),
-    )
+    _add_variances(found.fit, curves.values, curves.counts, tilts, found.noise_scales, seen)
+
+    # What a curve did not see of the template is taken to be like it.
+    levels = model.levels[..., model.margin : model.margin + model.cells]
+    unseen = np.maximum(levels.var(axis=2).sum(axis=1)[owners] - seen.of_template, 0) + 1e-12
+    of_template = seen.of_template + unseen
+    of_curve = seen.of_curve + unseen
+    covariance = seen.covariance + unseen
+    correlation = covariance / np.sqrt(of_template * of_curve)
     return _Departures(
-        np.sqrt(noise / of_curve), 1 - likeness, 1 - explained, delays, found.penalty_scale
+        noise=np.sqrt(seen.of_noise / of_curve),
+        unlikeness=1 - correlation,
+        foreignness=1 - np.maximum(correlation, covariance / of_curve),
+        delay=_rms_delays(own.nodes, model.clock[owners]),
+        penalty_scale=found.penalty_scale,
     )
 
 
 @kernel
-def _covariances(
-    fit: Fit, values: Floats, counts: Ints, tilts: Floats, scales: Floats, out: Floats
+def _add_variances(
+    fit: Fit, values: Floats, counts: Ints, tilts: Floats, scales: Floats, out: _Variances
 ) -> None:
-    """Over a curve's samples: of template, fitted curve less its tilt, the two together, noise."""
     for row in range(len(values)):
+        share = 1 / counts[row]
         for c in range(values.shape[1]):
-            share, a, b, aa, bb, ab, noise = 1 / counts[row], 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+            mean_x = mean_y = sum_xx = sum_yy = sum_xy = mean_noise = 0.0
             for j in range(counts[row]):
-                level, own = fit.level[row, c, j], values[row, c, j] - fit.residual[row, c, j]
-                own -= tilts[row, c] * fit.place[row, 0, j]
-                a, b = a + share * level, b + share * own
-                aa, bb, ab = aa + level * level, bb + own * own, ab + level * own
-                noise += share * np.sqrt(fit.noise[row, c, j])
-            out[0, row] += max(share * aa - a * a, 0.0)
-            out[1, row] += max(share * bb - b * b, 0.0)
-            out[2, row] += share * ab - a * b
-            out[3, row] += scales[row, c] * noise * noise
+                x = fit.level[row, c, j]
+                y = values[row, c, j] - fit.residual[row, c, j]
+                y -= tilts[row, c] * fit.place[row, 0, j]
+                mean_x += share * x
+                mean_y += share * y
+                sum_xx += x * x
+                sum_yy += y * y
+                sum_xy += x * y
+                mean_noise += share * np.sqrt(fit.noise[row, c, j])
+            out.of_template[row] += max(share * sum_xx - mean_x * mean_x, 0.0)
+            out.of_curve[row] += max(share * sum_yy - mean_y * mean_y, 0.0)
+            out.covariance[row] += share * sum_xy - mean_x * mean_y
+            out.of_noise[row] += scales[row, c] * mean_noise * mean_noise
 
 
-def _delays(nodes: Floats, clock: Floats) -> Floats:
+def _rms_delays(nodes: Floats, clock: Floats) -> Floats:
     return np.asarray(np.sqrt(((nodes - clock) ** 2).mean(axis=-1)))
 
 
-def _within(ratios: Floats) -> Floats:
-    """1 up to a limit, and 0 from a little beyond it."""
+def _within_limit(ratios: Floats) -> Floats:
+    """1 up to the limit, and 0 from a little beyond it."""
     shares = (constants.BEYOND_DOUBT - ratios) / (constants.BEYOND_DOUBT - 1)
     return np.minimum(np.maximum(shares, 0), 1)

@@ -30,15 +30,23 @@ def units_for(curves: Curves, slices: int) -> Units:
     unit[unit <= 1e-12 * np.abs(means).max(axis=(1, 3))] = 1
     if curves.value_weights is not None:
         weight = _usual_weight(curves.value_weights.reshape(slices, -1))
-    floor, knee = means.mean(axis=(1, 3)), np.full(unit.shape, np.inf)
     return Units(
-        lowest, highest, floor, unit, knee, 0 * unit, unit / unit, np.zeros(slices), weight
+        lowest=lowest,
+        highest=highest,
+        floor=means.mean(axis=(1, 3)),
+        unit=unit,
+        knee=np.full(unit.shape, np.inf),
+        centre=np.zeros(unit.shape),
+        scale=np.ones(unit.shape),
+        rhythm=np.zeros(slices),
+        weight=weight,
     )
 
 
 def with_rhythm(curves: Curves, units: Units) -> Curves:
     """In standard units, but for the rhythm. Here and below, `units` has a row for each curve."""
-    values, bent = _scaled(curves, units), np.isfinite(units.knee)
+    values = _scaled(curves, units)
+    bent = np.isfinite(units.knee)
     values[bent] = np.arcsinh(values[bent] / units.knee[bent, None])
     values -= units.centre[..., None]
     values /= units.scale[..., None]
@@ -61,17 +69,16 @@ def standard(curves: Curves, units: Units) -> Curves:
 
 def restored(values: Floats, units: Units) -> Floats:
     """From standard units, without the rhythm."""
-    values, bent = (
-        units.centre[..., None] + units.scale[..., None] * values,
-        np.isfinite(units.knee),
-    )
+    values = units.centre[..., None] + units.scale[..., None] * values
+    bent = np.isfinite(units.knee)
     values[bent] = units.knee[bent, None] * np.sinh(values[bent].clip(-30, 30))
     return units.floor[..., None] + units.unit[..., None] * values
 
 
 def change_of_units(curves: Curves, units: Units) -> Floats:
     """What each curve's deviance gains on the way from standard units back to its own."""
-    logs, bent = curves.counts[:, None] * np.log(units.unit * units.scale), np.isfinite(units.knee)
+    logs = curves.counts[:, None] * np.log(units.unit * units.scale)
+    bent = np.isfinite(units.knee)
     if bent.any():
         sizes = np.hypot(_scaled(curves, units)[bent], units.knee[bent, None])
         logs[bent] += np.nansum(np.log(sizes), axis=1)

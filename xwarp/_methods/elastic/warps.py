@@ -32,7 +32,8 @@ def recentre(
 
     The clocks have a row for each slice, and the results one for each curve.
     """
-    nodes, clock = continued(nodes, cyclic), continued(clock, cyclic)
+    nodes = continued(nodes, cyclic)
+    clock = continued(clock, cyclic)
     template_times = (clock - new_clock[:, :1]) / (new_clock[:, -1:] - new_clock[:, :1])
     stages = interpolate(times, nodes, template_times)
     return interpolate(new_clock, clock, nodes), stages % 1 if cyclic else stages
@@ -43,8 +44,9 @@ def made_increasing(nodes: Floats, slowest: float = 0.1) -> Floats:
     length = np.maximum(nodes[:, -1:] - nodes[:, :1], 1e-3)
     ramp = slowest * length * np.linspace(0, 1, nodes.shape[1])
     rest = np.minimum(np.maximum(nodes - ramp, nodes[:, :1]), nodes[:, :1] + (1 - slowest) * length)
-    rising = np.maximum.accumulate(rest, axis=1)
-    mended = ramp + (rising + np.minimum.accumulate(rest[:, ::-1], axis=1)[:, ::-1]) / 2
+    running_maximum = np.maximum.accumulate(rest, axis=1)
+    running_minimum = np.minimum.accumulate(rest[:, ::-1], axis=1)[:, ::-1]
+    mended = ramp + (running_maximum + running_minimum) / 2
     mended[:, 0] = nodes[:, 0]
     mended[:, -1:] = np.maximum(nodes[:, -1:], nodes[:, :1] + 1e-3)
     return mended
