@@ -15,10 +15,10 @@ from xwarp._methods.elastic.refine import Start, refine
 from xwarp._numerics.batches import take
 from xwarp._numerics.curves import pack_rows
 
-GAUSSIAN = {"t_dof": 1e7, "height_tail": 1e7}
+GAUSSIAN = {"t_dof": 1e7, "height_dof": 1e7}
 CASES = {
     "Gaussian": GAUSSIAN,
-    "heavy tails": {"t_dof": 4.0, "height_tail": 4.0},
+    "heavy tails": {"t_dof": 4.0, "height_dof": 4.0},
     "correlated": GAUSSIAN | {"correlation_time": 0.02},
 }
 
@@ -46,11 +46,11 @@ class Dense:
         share = (shape - levels[leg]) / np.diff(levels)[leg]
         fitted = shape + heights[leg] + share * np.diff(heights)[leg] + tilt * (stage - 0.5)
         residuals = self.values - fitted
-        carried = np.r_[
+        correlation = np.r_[
             0, np.exp(-np.diff(self.time) / (self.model.noise.correlation_time + 1e-12))
         ]
-        scales = np.sqrt(self.variance * (1 - carried**2))
-        return (residuals - carried * np.roll(residuals, 1)) / scales, np.log(scales)
+        scales = np.sqrt(self.variance * (1 - correlation**2))
+        return (residuals - correlation * np.roll(residuals, 1)) / scales, np.log(scales)
 
     def log_speeds(self, unknowns):
         nodes = self.split(unknowns)[0]
@@ -114,12 +114,12 @@ def solved(learned, changes):
     noise = model.noise._replace(
         variance=variance,
         inflation=one,
-        tail=law["t_dof"] * one,
+        t_dof=law["t_dof"] * one,
         correlation_time=law["correlation_time"] * one,
     )
     sizes, warps = (
-        model.sizes._replace(tail=law["height_tail"] * one),
-        model.warps._replace(tail=1e9 * one),
+        model.sizes._replace(t_dof=law["height_dof"] * one),
+        model.warps._replace(t_dof=1e9 * one),
     )
     model, owners = replace(model, noise=noise, sizes=sizes, warps=warps), model.owners(len(given))
     curves = units.standard(given, take(model.units, owners))
