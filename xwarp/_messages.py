@@ -77,9 +77,9 @@ class Names:
         places = (
             ", ".join(
                 f"{dim}={spelled(labels[k])}"
-                for (dim, labels), k in zip(self.batch, np.unravel_index(one, shape), strict=True)
+                for (dim, labels), k in zip(self.batch, np.unravel_index(index, shape), strict=True)
             )
-            for one in slices[:_MOST_SLICES]
+            for index in slices[:_MOST_SLICES]
         )
         more = f" and {rest:,} more slice{'s' * (rest > 1)}" if rest > 0 else ""
         return " at " + "; ".join(places) + more

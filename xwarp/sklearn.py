@@ -109,7 +109,7 @@ class Aligner(_base.TransformerMixin, _base.BaseEstimator):
         _validation.check_is_fitted(self)
         names = _base.OneToOneFeatureMixin.get_feature_names_out(self, input_features)
         return _np.array(
-            [f"{kind}_{one}" for kind in _OUTPUTS[self.output] for one in names], object
+            [f"{kind}_{name}" for kind in _OUTPUTS[self.output] for name in names], object
         )
 
     def __sklearn_tags__(self) -> _Any:

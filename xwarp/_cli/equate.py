@@ -16,7 +16,7 @@ from xwarp._cli.spreadsheets import inert
 from xwarp._labels.fill_values import masked
 from xwarp._messages import spelled
 from xwarp._scores.doubts import warn_of_tiny_groups
-from xwarp._scores.groups import Groups
+from xwarp._scores.groups import ScoreGroups
 from xwarp._scores.packing import Grouped
 from xwarp._tables import doubts, finding, numbers
 from xwarp._tables.cells import read_cells
@@ -29,7 +29,8 @@ _MOST_GROUPS = 15
 def run(given: Namespace) -> None:
     if given.input.is_dir():
         raise ValueError(f"{given.input} is a folder. Give a NetCDF file or a table.")
-    table, suffix = is_table(given.input), given.output.suffix.lower()
+    table = is_table(given.input)
+    suffix = given.output.suffix.lower()
     if suffix in ((".nc", ".nc4", ".xlsx", ".xls") if table else (".csv", ".tsv", ".xlsx", ".xls")):
         kind = "A table is written as text: end the output's name in .csv or .tsv."
         raise ValueError(
@@ -37,7 +38,7 @@ def run(given: Namespace) -> None:
         )
     with writing([given.output], [given.input], given.overwrite) as (draft,):
         scores = (_equate_table if table else _equate_netcdf)(given, draft)
-    groups = Groups.of(scores, given.by, given.dim)
+    groups = ScoreGroups.of(scores, given.by, given.dim)
     present = scores.notnull().any(set(scores.dims) - set(groups.dims)).transpose(*groups.dims)
     sizes = groups.packing.count(groups.packing.pack(present.values.ravel())).tolist()
     warn_of_tiny_groups(groups.labels, sizes)
@@ -59,7 +60,7 @@ def _equate(scores: xr.DataArray, given: Namespace) -> tuple[xr.DataArray, xr.Da
         return sample.unpack(len(values) + 1.0 - np.sort(values).searchsorted(values, side="right"))
 
     equated = scores.warp.equate(by=given.by, dim=given.dim, ties=given.ties)
-    groups = Groups.of(equated, given.by, given.dim)
+    groups = ScoreGroups.of(equated, given.by, given.dim)
     rank = groups.map(ranks, {dim: scores.sizes[dim] for dim in groups.dims}).transpose(
         *scores.dims
     )
@@ -70,7 +71,8 @@ def _equate(scores: xr.DataArray, given: Namespace) -> tuple[xr.DataArray, xr.Da
 
 def _added_names(taken: Collection[Hashable]) -> list[str]:
     """The input's own columns are never replaced."""
-    names, taken = list(_ADDED), {str(name).casefold() for name in taken}
+    names = list(_ADDED)
+    taken = {str(name).casefold() for name in taken}
     for k in range(len(names)):
         while names[k] in taken:
             names[k] = f"xwarp_{names[k]}"
@@ -99,10 +101,12 @@ def _equate_netcdf(given: Namespace, draft: Path) -> xr.DataArray:
 def _equate_table(given: Namespace, draft: Path) -> xr.DataArray:
     cells = read_cells(given.input, given.encoding, given.delimiter, given.sheet, exact=True)
     table = finding.plain(cells, given.header, [given.score, given.by])
-    score, group = table.column(given.score), table.column(given.by)
+    score = table.column(given.score)
+    group = table.column(given.by)
     table = table.without_codes([score], given.missing or [])
     decimal = table.decimal([score], given.decimal)
-    values, labels = table.numbers(score, decimal)[0], table.texts[:, group]
+    values = table.numbers(score, decimal)[0]
+    labels = table.texts[:, group]
     unlabelled = numbers.is_missing(labels)
     for position in np.flatnonzero(unlabelled & ~np.isnan(values))[:1]:
         raise ValueError(

@@ -100,8 +100,9 @@ def _check(given: Namespace) -> None:
 
 def _fit(given: Namespace, stack: ExitStack) -> xr.Dataset:
     options = _given(given, _FITTING) | ({"smooth": _smooth(given.smooth)} if given.smooth else {})
-    options |= {name: _length(one) for name, one in _given(given, _LENGTHS).items()}
-    dataset, sources = xr.Dataset(), None
+    options |= {name: _length(text) for name, text in _given(given, _LENGTHS).items()}
+    dataset = xr.Dataset()
+    sources = None
     if is_table(given.input[0]):
         data, *sources = inputs.from_tables(given, options)
     else:
@@ -110,7 +111,8 @@ def _fit(given: Namespace, stack: ExitStack) -> xr.Dataset:
     if given.chunks or given.scheduler:
         data = _on_dask(data, given, stack)
     data = data.copy(data=masked(data.variable).data) if sources is None else data
-    weights, time_dim = options.get("value_weights"), options.get("time_dim")
+    weights = options.get("value_weights")
+    time_dim = options.get("time_dim")
     curves = (
         [data] if weights is None else [data, weights.broadcast_like(data).where(data.notnull())]
     )
@@ -118,11 +120,12 @@ def _fit(given: Namespace, stack: ExitStack) -> xr.Dataset:
         cut = {"by": given.split, "time_dim": time_dim, "keep_incomplete": given.keep_incomplete}
         data = data.warp.split(start_month=given.start_month, **cut)
         month = data["start_month"] if given.start_month == "auto" else given.start_month
-        curves = [data, *(one.warp.split(start_month=month, **cut) for one in curves[1:])]
+        curves = [data, *(other.warp.split(start_month=month, **cut) for other in curves[1:])]
         options.pop("time_dim", None)
     if given.since_start:
-        curves = [inputs.since_start(one, dimensions_in(options)) for one in curves]
-    data, options["value_weights"] = curves[0], None if weights is None else curves[1]
+        curves = [inputs.since_start(record, dimensions_in(options)) for record in curves]
+    data = curves[0]
+    options["value_weights"] = None if weights is None else curves[1]
     print(report.roles(data, dimensions_in(options), sources, given.split), flush=True)
     if given.by:  # a wrong name should not wait for the fit
         Layout.of(data, dimensions_in(options)).facts({}).get(given.by, "by")

@@ -44,7 +44,10 @@ def from_netcdf(given: Namespace, dataset: xr.Dataset, options: dict[str, Any]) 
             f"--{name.replace('_', '-')} is for tables. For NetCDF, use --var, --curve-dim and "
             "--time-dim."
         )
-    for name in {given.var, *(getattr(given, one) for one in _FACTS)} - {None, *dataset.variables}:
+    for name in {given.var, *(getattr(given, option) for option in _FACTS)} - {
+        None,
+        *dataset.variables,
+    }:
         raise ValueError(
             f"{given.input[0]} has no variable {name!r}. It has {list(dataset.data_vars)}."
         )
@@ -59,7 +62,9 @@ def from_netcdf(given: Namespace, dataset: xr.Dataset, options: dict[str, Any]) 
 def since_start(data: xr.DataArray, options: Any) -> xr.DataArray:
     """With each curve's times counted from its first value."""
     layout = Layout.of(data, options)
-    name, curve, sample = layout.time_name, layout.curve_dim, layout.sample_dim
+    name = layout.time_name
+    curve = layout.curve_dim
+    sample = layout.sample_dim
     seen = data.notnull().any(set(data.dims) - {curve, sample}).variable.compute()
     shares = layout.times.where(seen).transpose(curve, sample)
     elapsed = layout.axis.restore_duration((shares - shares.min([sample])).values)
@@ -67,7 +72,8 @@ def since_start(data: xr.DataArray, options: Any) -> xr.DataArray:
     attrs |= {"units": unit} if layout.axis.numeric and (unit := layout.axis.measure[1]) else {}
     data = data.drop_vars([name], errors="ignore")
     if sample == name:
-        data, sample = data.rename({name: "sample"}), "sample"
+        data = data.rename({name: "sample"})
+        sample = "sample"
     return data.assign_coords({name: ((curve, sample), elapsed, attrs)})
 
 
@@ -78,14 +84,21 @@ def _without_weights(data: xr.DataArray, name: str, options: dict[str, Any]) -> 
             f"Found no column {name!r} beside the values. --value-weights needs a table with a "
             "row for each curve and time."
         )
-    options["value_weights"], data = data.sel(channel=name, drop=True), data.drop_sel(channel=name)
+    options["value_weights"] = data.sel(channel=name, drop=True)
+    data = data.drop_sel(channel=name)
     return data.squeeze("channel", drop=True) if data.sizes["channel"] == 1 else data
 
 
 def _only_variable(given: Namespace, dataset: xr.Dataset) -> Hashable:
-    links = {link_to(one, key) for one in dataset.variables.values() for key in LINKS_TO_BOUNDS}
-    helpers = {*(getattr(given, one) for one in _FACTS), *links}
-    names = [name for name, one in dataset.data_vars.items() if one.ndim and name not in helpers]
+    links = {
+        link_to(variable, key) for variable in dataset.variables.values() for key in LINKS_TO_BOUNDS
+    }
+    helpers = {*(getattr(given, option) for option in _FACTS), *links}
+    names = [
+        name
+        for name, variable in dataset.data_vars.items()
+        if variable.ndim and name not in helpers
+    ]
     if len(names) > 1 and not given.split:
         names = [name for name in names if dataset[name].ndim > 1] or names
     if len(names) != 1:

@@ -20,7 +20,8 @@ def open_netcdf(path: Path, decode_times: bool = False) -> xr.Dataset:
     if decode_times:
         with open_netcdf(path) as raw:
             coder = {
-                name: calendars.has_dates(one) and coder for name, one in raw.variables.items()
+                name: calendars.has_dates(variable) and coder
+                for name, variable in raw.variables.items()
             }
     try:
         _check_length(path)
@@ -53,9 +54,9 @@ def plain_errors(source: Path, target: Path) -> Iterator[None]:
 def prepared(dataset: xr.Dataset, name: Hashable) -> xr.DataArray:
     """A variable with its dates decoded and its grid mapping beside it. It is not read yet."""
     data = geometries.curves_of(dataset, name).copy(deep=False)
-    mappings = [one for one in mapping_names(data) if one in dataset.variables]
+    mappings = [mapping for mapping in mapping_names(data) if mapping in dataset.variables]
     if mappings:
-        data = data.assign_coords({one: dataset.variables[one] for one in mappings})
+        data = data.assign_coords({mapping: dataset.variables[mapping] for mapping in mappings})
         data.encoding["grid_mapping"] = data.attrs.pop("grid_mapping")
     coords = data.coords.variables.items()
     mended = {key: _coordinate(key, coord) for key, coord in coords}

@@ -16,29 +16,32 @@ def roles(data: xr.DataArray, dims: Options, sources: list[str] | None, split: s
     layout = Layout.of(data, dims, single=True)
     time, curves = sources or (f"'{layout.time_name}'", f"'{data.name}' along '{layout.curve_dim}'")
     if split:
-        time, curves = f"{time}, since the start of each {split}", f"a {split} each"
-    first, last = (spelled(one) for one in layout.axis.restored_ends)
+        time = f"{time}, since the start of each {split}"
+        curves = f"a {split} each"
+    first, last = (spelled(end) for end in layout.axis.restored_ends)
     unit = f" {layout.axis.units}" if layout.axis.units else ""
     lines = [f"Time: {time}, from {first} to {last}{unit}"]
     lines.append(f"Curves: {curves}: {a_few([spelled(name) for name in layout.names])}")
     if layout.channel_dim:
         lines.append(f"Channels: {a_few(data[layout.channel_dim].values)}")
     along = (layout.curve_dim,)
-    if facts := [str(n) for n, one in data.coords.items() if one.dims == along != (n,)]:
+    if facts := [
+        str(n) for n, coordinate in data.coords.items() if coordinate.dims == along != (n,)
+    ]:
         lines.append(f"Known of each curve: {a_few(facts)}")
     return "\n".join(lines)
 
 
 def tested(tests: xr.Dataset) -> Iterator[str]:
     """What `compare` found."""
-    level, time = 1 - tests.attrs["confidence"], tests[tests.attrs["time_dim"]]
+    level = 1 - tests.attrs["confidence"]
+    time = tests[tests.attrs["time_dim"]]
     for name, noun in ("timing", "timing"), ("amplitude", "size or shape"):
-        pvalue, start = (
-            Answer(tests)[f"{name}_pvalue"],
-            f"Test by {tests.attrs['group_dim']}, of {noun}: p",
-        )
+        pvalue = Answer(tests)[f"{name}_pvalue"]
+        start = f"Test by {tests.attrs['group_dim']}, of {noun}: p"
         if pvalue.ndim:
-            found, tested = int((pvalue < level).sum()), int(pvalue.count())
+            found = int((pvalue < level).sum())
+            tested = int(pvalue.count())
             yield f"{start} < {level:.2g} in {found:,} of {tested:,} slices"
             continue
         flags = ((Answer(tests)[f"{name}_local_pvalue"] < level) & (pvalue < level)).values

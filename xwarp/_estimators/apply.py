@@ -27,7 +27,8 @@ def apply(
     time_dim = _time_of(warps, time_dim)
     warps = fits.with_plain_time(with_plain_numbers(warps), time_dim)
     clock = _any_layout(warps, time_dim, None)
-    layout = _any_layout(data := fits.with_plain_time(data, time_dim), time_dim, clock)
+    data = fits.with_plain_time(data, time_dim)
+    layout = _any_layout(data, time_dim, clock)
     shared = [dim for dim in warps.dims if dim != clock.sample_dim]
     for dim in set(shared) - set(data.dims):
         raise ValueError(
@@ -47,13 +48,14 @@ def apply(
             moved = moved + 1j * move(values.imag, *paths) if np.iscomplexobj(values) else moved
         return moved[..., layout.unorder].astype(dtype)
 
-    values = (
-        data.variable if isinstance(data.dtype, np.dtype) else data.variable.copy(data=data.values)
-    )
-    inputs = [(one, [layout.sample_dim]) for one in (values, layout.times)]
-    inputs += [
-        (renamed(one, clock.sample_dim, "_warp_sample"), ["_warp_sample"])
-        for one in (warps.variable, clock.times)
+    values = data.variable
+    if not isinstance(data.dtype, np.dtype):  # such as pandas' categories
+        values = values.copy(data=data.values)
+    inputs: Any = [
+        (values, [layout.sample_dim]),
+        (layout.times, [layout.sample_dim]),
+        (renamed(warps.variable, clock.sample_dim, "_warp_sample"), ["_warp_sample"]),
+        (renamed(clock.times, clock.sample_dim, "_warp_sample"), ["_warp_sample"]),
     ]
     moved = blockwise(move_block, inputs, [["_grid"]], {"_grid": len(grid)}, dtype)
     moved = moved.transpose(*("_grid" if dim == layout.sample_dim else dim for dim in data.dims))
@@ -61,7 +63,7 @@ def apply(
     coords = surviving_coords(layout.data, dims)
     if layout.own_times:
         coords[layout.grid_dim] = grid_coordinate(layout, grid)
-    flags = {key: one for key, one in data.attrs.items() if picks and key in _FLAGS}
+    flags = {key: value for key, value in data.attrs.items() if picks and key in _FLAGS}
     result = xr.DataArray(moved.data, coords, dims, data.name, descriptive_attrs(data) | flags)
     return finished(result, data)
 
@@ -70,13 +72,14 @@ def apply_to_all(
     data: xr.Dataset, warps: xr.DataArray, time_dim: Hashable | None, method: str
 ) -> xr.Dataset:
     """Variables without the time dimension, and the bounds of cells, stay as they are."""
-    data, time_dim = with_plain_numbers(data), _time_of(warps, time_dim)
+    data = with_plain_numbers(data)
+    time_dim = _time_of(warps, time_dim)
     if time_dim not in (*data.dims, *data.coords):
         raise ValueError(f"The Dataset has no '{time_dim}'. Name its time with time_dim=.")
     time = data[time_dim]
     samples = set(time.dims) - ({_curve_of(time)} if time.ndim > 1 else set())
     bounds = {link_to(time, key) for key in LINKS_TO_BOUNDS}
-    names = [name for name, one in data.data_vars.items() if samples <= set(one.dims)]
+    names = [name for name, variable in data.data_vars.items() if samples <= set(variable.dims)]
     moved = {}
     for name in (name for name in names if name not in bounds):
         try:
@@ -88,7 +91,8 @@ def apply_to_all(
     rest = data.drop_dims(samples) if time.ndim > 1 else data
     result = rest.assign(moved)
     for name, coordinate in rest.coords.items():  # a Dataset can keep its bounds
-        result[name].attrs, result[name].encoding = coordinate.attrs, coordinate.encoding
+        result[name].attrs = coordinate.attrs
+        result[name].encoding = coordinate.encoding
     return result
 
 
@@ -124,7 +128,9 @@ def _type_and_blank(dtype: Any) -> tuple[Any, Any]:
         return object, np.nan
     if dtype.kind in "biuf":
         return np.float32 if dtype == np.float32 else np.float64, np.nan
-    return dtype, "" if dtype.kind in "SUT" else "NaT" if dtype.kind in "mM" else np.nan
+    if dtype.kind in "SUT":
+        return dtype, ""
+    return dtype, "NaT" if dtype.kind in "mM" else np.nan
 
 
 def _any_layout(data: xr.DataArray, time_dim: Hashable, like: Layout | None) -> Layout:

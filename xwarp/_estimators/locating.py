@@ -19,20 +19,27 @@ def locate(pieces: Curves, wholes: Curves, grid: Floats) -> Floats:
 
     A piece stays where it is unless it correlates clearly better elsewhere on the even `grid`.
     """
-    whole, step = evaluate(wholes, grid), grid[1] - grid[0]
-    starts, lengths = pieces.starts[:, None], (pieces.ends - pieces.starts)[:, None]
-    misfits, places = [], []
+    whole = evaluate(wholes, grid)
+    starts = pieces.starts[:, None]
+    lengths = pieces.ends[:, None] - starts
+    misfits = []
+    places = []
     for pace in _PACES:
-        own = evaluate(pieces, starts + (grid - grid[0]) / pace)
-        lags, count, of_piece, of_whole, shared = Overlap.of(own, whole)
-        floor = 1e-6 * np.fmax.reduce(of_piece * of_whole, axis=2, keepdims=True) + 1e-300
-        fits = (np.maximum(shared, 0) ** 2 / np.maximum(of_piece * of_whole, floor)).mean(axis=1)
-        is_inside = count[:, 0] >= _INSIDE * (~np.isnan(own[:, :1])).sum(axis=2)
-        misfits.append(np.where(is_inside, 1 - fits, 1))
-        places.append(grid[0] - lags * step)
-    misfit, place = np.hstack(misfits), np.concatenate(places)
-    here = np.where(np.abs(place - starts) <= _NEAR * lengths, misfit, 1).min(axis=1)
-    best, paces = misfit.argmin(axis=1), _PACES.repeat(len(places[0]))
-    moves = (misfit.min(axis=1) < _CLEARLY * here) & (lengths[:, 0] < _LONGEST * np.ptp(grid))
+        piece = evaluate(pieces, starts + (grid - grid[0]) / pace)
+        lags, count, piece_variance, whole_variance, covariance = Overlap.of(piece, whole)
+        variances = piece_variance * whole_variance
+        floor = 1e-6 * np.fmax.reduce(variances, axis=2, keepdims=True) + 1e-300
+        r_squared = (np.maximum(covariance, 0) ** 2 / np.maximum(variances, floor)).mean(axis=1)
+        is_inside = count[:, 0] >= _INSIDE * (~np.isnan(piece[:, :1])).sum(axis=2)
+        misfits.append(np.where(is_inside, 1 - r_squared, 1))
+        places.append(grid[0] - lags * (grid[1] - grid[0]))
+    misfit = np.hstack(misfits)
+    place = np.concatenate(places)
+    paces = _PACES.repeat(len(places[0]))
+
+    misfit_here = np.where(np.abs(place - starts) <= _NEAR * lengths, misfit, 1).min(axis=1)
+    is_better_elsewhere = misfit.min(axis=1) < _CLEARLY * misfit_here
+    is_short = lengths[:, 0] < _LONGEST * np.ptp(grid)
+    best = misfit.argmin(axis=1)
     found = np.column_stack([place[best] - paces[best] * starts[:, 0], paces[best]])
-    return np.where(moves[:, None], found, [0.0, 1.0])
+    return np.where((is_better_elsewhere & is_short)[:, None], found, [0.0, 1.0])

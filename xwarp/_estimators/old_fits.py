@@ -39,7 +39,7 @@ def relearned(fit: xr.Dataset, options: Any) -> xr.Dataset:
 
     def calibrate(clock: Floats, learned: Any, stored: Any) -> Floats:
         delays = np.full((len(learned), len(clock)), np.nan)
-        pairs = zip(*(old.axis.scale(one) for one in (learned, stored)), strict=True)
+        pairs = zip(old.axis.scale(learned), old.axis.scale(stored), strict=True)
         for delay, (ours, theirs) in zip(delays, pairs, strict=True):
             known = np.flatnonzero(~np.isnan(ours + theirs))
             if known.size:
@@ -50,8 +50,9 @@ def relearned(fit: xr.Dataset, options: Any) -> xr.Dataset:
 
     new = models.without_checksums(new)
     clock = fits.part(new, "model_clock")
-    node, rows = [clock.dims[-1]], [old.curve_dim, old.sample_dim]
-    warps = [(fits.part(one, "warps").variable, rows) for one in (new, fit)]
+    node = [clock.dims[-1]]
+    rows = [old.curve_dim, old.sample_dim]
+    warps = [(fits.part(dataset, "warps").variable, rows) for dataset in (new, fit)]
     moved = blockwise(calibrate, [(clock.variable, node), *warps], [node], one_by_one=True)
     new[clock.name] = xr.Variable(moved.dims, moved.data, clock.attrs)
     lost_channels = old.channel_dim is None and "channel_dim" in fit.attrs
@@ -60,11 +61,11 @@ def relearned(fit: xr.Dataset, options: Any) -> xr.Dataset:
 
 def with_own_curves(result: xr.DataArray, name: str, new: Layout, fit: xr.Dataset) -> xr.DataArray:
     """Format 1 holds no model, but it does hold its own curves' results. Those are given back."""
-    old, stored = fits.layout_of(fit), fits.part(fit, name)
+    old = fits.layout_of(fit)
+    stored = fits.part(fit, name)
     shared = [*new.batch_dims, new.channel_dim]
-    observed, stored = (
-        same_labels(one, new.data, shared, "reference") for one in (old.data, stored)
-    )
+    observed = same_labels(old.data, new.data, shared, "reference")
+    stored = same_labels(stored, new.data, shared, "reference")
     rest = [dim for dim in result.dims if dim not in (new.curve_dim, *new.batch_dims)]
     if any(stored.sizes.get(dim) != result.sizes[dim] for dim in rest):
         return result
@@ -80,7 +81,8 @@ def with_own_curves(result: xr.DataArray, name: str, new: Layout, fit: xr.Datase
         )
 
     curve = new.curve_dim or "_curve"
-    keys, known_keys = _checksums(new.data, new), _checksums(observed, replace(old, axis=new.axis))
+    keys = _checksums(new.data, new)
+    known_keys = _checksums(observed, replace(old, axis=new.axis))
     size = {curve: result.sizes.get(curve, 1)}
     inputs: Any = [
         (result.variable.set_dims({**result.sizes, **size}), [curve, *rest]),

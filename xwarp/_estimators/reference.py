@@ -105,7 +105,7 @@ def _as_they_lie(
     if isinstance(reference, xr.Dataset) and reference.attrs["xwarp_format"] == 1 and name in FIT:
         recorded: Any = fits.options_of(reference)
         given = options.keys() & {*_LEARNING, "landmarks", "max_shift"}
-        if all(np.array_equal(options[one], recorded.get(one)) for one in given):  # type: ignore[literal-required]
+        if all(np.array_equal(options[name], recorded.get(name)) for name in given):  # type: ignore[literal-required]
             return old_fits.with_own_curves(result, name, matching.layout, reference)
     return result
 
@@ -127,7 +127,8 @@ def _piece_and_whole(
     elif "period" in reference.attrs or reference.attrs["xwarp_format"] == 1:
         return None
     else:
-        new, known = with_fit(data, reference, options)[0], mean_of(reference)
+        new = with_fit(data, reference, options)[0]
+        known = mean_of(reference)
         mean = same_labels(known.data, data, [*new.batch_dims, new.channel_dim], "reference")
         known = replace(known, data=mean)
     return None if new.own_times or np.ptp(new.grid) > 1 + 1e-9 else (new, known)

@@ -11,6 +11,7 @@ from xwarp._methods.model import Model
 from xwarp._methods.request import Request
 from xwarp._numerics.cubic import evaluate, evaluate_cycles, sum_warped
 from xwarp._numerics.curves import Curves
+from xwarp._numerics.missing import missing_like
 from xwarp._numerics.moments import Moments
 from xwarp._numerics.sampling import in_gaps
 from xwarp._typing import Flags, Floats
@@ -23,7 +24,10 @@ class Aligned:
     """Values are given as (row, channel, grid)."""
 
     def __init__(self, model: Model, curves: Curves, inverses: InverseWarps, clock: Clock) -> None:
-        self._model, self._curves, self._inverses, self._clock = model, curves, inverses, clock
+        self._model = model
+        self._curves = curves
+        self._inverses = inverses
+        self._clock = clock
         self._shape = (*inverses.nodes.shape[:2], -1, len(clock.grid))
 
     @cached_property
@@ -50,12 +54,12 @@ class Aligned:
         rest = np.nan_to_num(self.completed - self._smooth)
         from scipy.ndimage import gaussian_filter1d
 
-        reaches, mode = (
-            _KEPT_NOISE * rest.shape[2] / self._model.detail,
-            "wrap" if self._model.period else "reflect",
-        )
+        reaches = _KEPT_NOISE * rest.shape[2] / self._model.detail
+        mode = "wrap" if self._model.period else "reflect"
         parts = zip(self._by_slice(rest), reaches, strict=True)
-        return self._smooth + np.concatenate([gaussian_filter1d(*one, mode=mode) for one in parts])
+        return self._smooth + np.concatenate(
+            [gaussian_filter1d(*part, mode=mode) for part in parts]
+        )
 
     def shown(self) -> Floats:
         """As (slice, curve, channel, grid)."""
@@ -89,7 +93,7 @@ class Aligned:
                 progress = progress_of(self._smooth)
                 found["progress"] = moments(self._by_slice(progress), self._by_slice(times))
             found["seen"] = moments(self._by_slice(self.seen), spread=False)
-            varying = self.seen + 0 * self._inverses.effects[:, :1, None]
+            varying = missing_like(self.seen, self._inverses.effects[:, :1, None])
             found["varying"] = moments(self._by_slice(varying), spread=False)
         if request.wants("structural_mean_band"):
             values = self.seen
@@ -100,16 +104,22 @@ class Aligned:
 
     @property
     def _in_gaps(self) -> Flags:
-        period, starts = self._model.period, self._curves.starts[:, None]
+        period = self._model.period
+        starts = self._curves.starts[:, None]
         at = starts + (self.times - starts) % period if period else self.times
         return in_gaps(self._curves, at)
 
     @property
     def _is_plain(self) -> bool:
         """Whether the mean is that of the curves as they are read on the common clock."""
-        inverses, model = self._inverses, self._model
+        inverses = self._inverses
+        model = self._model
         extras = inverses.effects, inverses.own, inverses.weights
-        return all(one is None for one in extras) and np.isinf(model.max_shift) and not model.period
+        return (
+            all(extra is None for extra in extras)
+            and np.isinf(model.max_shift)
+            and not model.period
+        )
 
     @cached_property
     def _residuals(self) -> tuple[Floats, Floats]:
@@ -117,7 +127,8 @@ class Aligned:
 
         A vague value counts less too, and leaves the rest to the fitted curve.
         """
-        curves, at = self._curves, self.times
+        curves = self._curves
+        at = self.times
         residuals = curves.with_values(curves.values - self._fitted(curves.row_times))
         nearest = at if self._model.period else at.clip(*curves.spans())
         weights = self._model.persistence(np.maximum(np.abs(at - nearest) - 1e-8, 0))
@@ -133,11 +144,12 @@ class Aligned:
 
     def _fitted(self, times: Floats) -> Floats:
         """A constant curve has no effects, and is its own fit."""
-        effects, curves = self._inverses.effects, self._curves
+        effects = self._inverses.effects
+        curves = self._curves
         assert effects is not None
         fitted = self._model.fitted(effects, times)
         constant = np.isnan(effects[:, 0])
-        fitted[constant] = curves.values[constant, :, :1] + 0 * times[constant, None]
+        fitted[constant] = missing_like(curves.values[constant, :, :1], times[constant, None])
         return fitted
 
     def _read(self, curves: Curves, at: Floats) -> Floats:

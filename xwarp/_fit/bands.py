@@ -17,7 +17,8 @@ _LOST_AT_PEAKS = 0.03  # of a second difference
 # Places along the ellipse: a scan, then ever smaller steps from the best so far.
 _SEARCH: list[Any] = [np.linspace(-1, 1, 11), *([-0.1 / 2**k, 0.1 / 2**k] for k in range(5))]
 # The order of quantities in moments of aligned curves.
-SIZE, TIMING = 0, 1
+SIZE = 0
+TIMING = 1
 
 
 class NoiseLeft(NamedTuple):
@@ -31,7 +32,8 @@ def pointwise_factor(count: Floats | Ints, request: Request) -> Floats:
     """What the limit process's standard deviation is multiplied by, for a sample of this size."""
     from scipy.special import ndtri, stdtrit
 
-    probability, count = (1 + request.confidence) / 2, np.where(count > 1, count, np.nan)
+    probability = (1 + request.confidence) / 2
+    count = np.where(count > 1, count, np.nan)
     if request.kind == "asymptotic":
         return ndtri(probability) / np.sqrt(count)
     sizes, where = np.unique(count, return_inverse=True)
@@ -100,7 +102,8 @@ def slope(grid: Floats, mean: Floats) -> Floats:
 
 def mean_variance(moments: Moments, slopes: Floats) -> Floats:
     """Of a curve's size at a stage, less the mean's slope times its delay there."""
-    size, timing = moments.covariance(SIZE, SIZE), moments.covariance(TIMING, TIMING)
+    size = moments.covariance(SIZE, SIZE)
+    timing = moments.covariance(TIMING, TIMING)
     return np.maximum(size - 2 * slopes * moments.covariance(SIZE, TIMING) + slopes**2 * timing, 0)
 
 
@@ -118,29 +121,38 @@ def mean_band(
     sides = np.array([-1.0, 1.0])[:, None, None, None]  # the lower edge is found upside down
     edges = sides * mean + _interpolation_error(grid, mean, timing)
     rows = pack_rows(grid, edges.reshape(-1, 1, len(grid)))
-    starts, ends = rows.starts[:, None], rows.ends[:, None]
-    timing, tied, free = factor * timing, factor * sides * tied, factor * free
+    starts = rows.starts[:, None]
+    ends = rows.ends[:, None]
+    timing = factor * timing
+    tied = factor * sides * tied
+    free = factor * free
 
-    best, highest = np.zeros(edges.shape), np.full(edges.shape, -np.inf)
+    best = np.zeros(edges.shape)
+    highest = np.full(edges.shape, -np.inf)
     for offsets in _SEARCH:
         for along in [(best + offset).clip(-1, 1) for offset in offsets]:
             at = (grid + along * timing).reshape(len(rows), -1).clip(starts, ends)
             height = evaluate(rows, at).reshape(edges.shape) - along * tied
             height += np.sqrt(1 - along**2) * free
-            best, highest = np.where(height > highest, along, best), np.maximum(height, highest)
+            best = np.where(height > highest, along, best)
+            highest = np.maximum(height, highest)
     return np.moveaxis(sides * highest, 0, 1)
 
 
 def widen_over_gaps(band: Floats, mean: Floats, unsampled: Flags, request: Request) -> None:
     """Where no curve has a sample, allow for as much as a bridge would miss elsewhere."""
-    grid, unsampled = request.grid, unsampled & ~np.isnan(mean[:, 0])
+    grid = request.grid
+    unsampled = unsampled & ~np.isnan(mean[:, 0])
     edges = np.argwhere(np.diff(unsampled, prepend=False, append=False)).reshape(-1, 2, 2)
     for (index, first), (_, stop) in edges:
         known = ~unsampled[index] & ~np.isnan(mean[index, 0])
         if not known.any():
             continue
-        start, end = grid[max(first - 1, 0)], grid[min(stop, len(grid) - 1)]
-        times, values, half = grid[known], mean[index][:, known], (end - start) / 2
+        start = grid[max(first - 1, 0)]
+        end = grid[min(stop, len(grid) - 1)]
+        times = grid[known]
+        values = mean[index][:, known]
+        half = (end - start) / 2
         bridged = sum(interpolate(times + lag, times, values) for lag in (-half, half)) / 2
         missed = np.quantile(np.abs(values - bridged), request.confidence, axis=1, keepdims=True)
         depth = np.sqrt((grid[first:stop] - start) * (end - grid[first:stop])) / half
@@ -149,7 +161,8 @@ def widen_over_gaps(band: Floats, mean: Floats, unsampled: Flags, request: Reque
 
 def _interpolation_error(grid: Floats, mean: Floats, timing: Floats) -> Floats:
     """Read between their samples, all curves lose a little at a peak, which no spread reveals."""
-    steps, error = np.diff(grid), np.zeros(mean.shape)
+    steps = np.diff(grid)
+    error = np.zeros(mean.shape)
     widths = (steps[:-1] + steps[1:]) / 2
     bends = np.abs(np.diff(np.diff(mean) / steps))
     error[..., 1:-1] = _LOST_AT_PEAKS * bends * np.minimum(widths, timing[..., 1:-1])

@@ -163,7 +163,8 @@ class Sample:
 
 def _transposed(values: NDArray[Any]) -> Floats:
     """In C order. A few curves at a time stay in the cache, which is several times faster."""
-    out, (slices, curves, channels, samples) = np.empty(values.shape), values.shape
+    out = np.empty(values.shape)
+    slices, curves, channels, samples = values.shape
     step = 1 + _CACHED_VALUES // (1 + slices * channels * samples)
     for start in range(0, curves, step):
         out[:, start : start + step] = values[:, start : start + step]

@@ -33,8 +33,10 @@ class BySubject:
             1 if weights is None else weights
         )
         terms = np.where(np.isnan(terms).any(axis=0), 0, terms)
-        codes, count = subjects.codes, len(subjects.weights)
-        sums, totals = sums_by(codes, terms, count, 2), sums_by(codes, present, count, 1)
+        codes = subjects.codes
+        count = len(subjects.weights)
+        sums = sums_by(codes, terms, count, 2)
+        totals = sums_by(codes, present, count, 1)
         return cls(sums, totals, subjects.weights, spread)
 
     @property
@@ -47,7 +49,8 @@ class BySubject:
 
     def collapsed(self) -> Moments:
         """As if each subject's mean were one curve. Its missing curves cost it no weight."""
-        seen, restored = self.sums[0], self.weights / np.where(self.present > 0, self.present, 1)
+        seen = self.sums[0]
+        restored = self.weights / np.where(self.present > 0, self.present, 1)
         weights = seen * restored.reshape(*restored.shape, *[1] * (seen.ndim - 2))
         means = self.sums[1:] / np.where(seen > 0, seen, np.nan)
         return Moments.of(*means, spread=self.spread, weights=weights)

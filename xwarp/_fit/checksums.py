@@ -14,7 +14,9 @@ from xwarp._typing import Flags, Floats
 
 LABEL = "checksum"
 _PLACES = {False: "model_parameters", True: "model_channel_parameters"}  # by having channels
-_TINY, _HUGE = 1e-6, 1e30  # between these, a number counts by its logarithm
+# Between these, a number counts by its logarithm.
+_TINY = 1e-6
+_HUGE = 1e30
 _TOLERANCE = 2e-5  # over the root of the count of numbers, and beyond single precision
 
 
@@ -41,7 +43,8 @@ def broken(arrays: dict[str, Floats], shelf: Shelf) -> Flags:
 
 def _sums(arrays: dict[str, Floats], shelf: Shelf, by_channel: bool) -> tuple[Floats, Floats]:
     """Over the arrays with channels or those without, and how many numbers went into each."""
-    sums, count = np.ones(()), np.zeros(())
+    sums = np.ones(())
+    count = np.zeros(())
     for name, axes in shelf.axes.items():
         if ("channel" in axes) != by_channel or name == "model_span":  # times may be converted
             continue
@@ -50,10 +53,12 @@ def _sums(arrays: dict[str, Floats], shelf: Shelf, by_channel: bool) -> tuple[Fl
             keys = np.array([crc32(label.encode()) for label in labels])
             known = ~np.isnan(values) & (np.array(labels) != LABEL)
         else:
-            keys, known = crc32(name.encode()) + np.arange(values.shape[-1]), ~np.isnan(values)
+            keys = crc32(name.encode()) + np.arange(values.shape[-1])
+            known = ~np.isnan(values)
         sizes = np.zeros(values.shape)
         sizes[known] = 1 + np.arcsinh(values[known].clip(-_HUGE, _HUGE) / _TINY)
         turns = (keys % 2**16) ** 2 * (np.sqrt(5) - 1) / 2
         weights = np.where(turns % 2 < 1, 1, -1) * (1 + turns % 1)
-        sums, count = sums + sizes @ weights, count + known.sum(axis=-1)
+        sums = sums + sizes @ weights
+        count = count + known.sum(axis=-1)
     return sums, count

@@ -10,6 +10,7 @@ from xwarp._fit.subjects import Subjects
 from xwarp._methods.request import Request
 from xwarp._methods.verdicts import OwnWarps, Uncertainty, Verdict
 from xwarp._numerics.interpolate import ROUNDING, interpolate
+from xwarp._numerics.missing import missing_like
 from xwarp._numerics.moments import Moments
 from xwarp._typing import Floats
 
@@ -53,7 +54,7 @@ class Clock:
     times: Floats  # (slice, node)
     deviation: Floats | None  # (slice, node) of the curves' own times
     max_shift: float = np.inf
-    hidden: Floats | None = None  # (slice, node) variance of the timing that noise hides
+    posterior: Floats | None = None  # (slice, node) variance of the timing that noise hides
 
     @classmethod
     def of(cls, moments: Moments, starts: Floats, ends: Floats, request: Request) -> "Clock":
@@ -86,16 +87,17 @@ class Clock:
         at = warps.reshape(len(warps), -1)
         return interpolate(at, self.times, self.deviation).reshape(warps.shape) ** 2
 
-    def hidden_variance(self, at: Floats) -> Floats:
+    def posterior_variance(self, at: Floats) -> Floats:
         """At structural times given as (slice, ...)."""
-        assert self.hidden is not None
-        deviation = interpolate(at.reshape(len(at), -1), self.times, np.sqrt(self.hidden))
+        assert self.posterior is not None
+        deviation = interpolate(at.reshape(len(at), -1), self.times, np.sqrt(self.posterior))
         return deviation.reshape(at.shape) ** 2
 
     def own_variance(self, inverses: InverseWarps, times: Floats) -> Floats:
         """Of each warp at its samples, given the clock."""
         assert inverses.uncertainty
-        nodes, clock = self._nodes(inverses), self.times.repeat(inverses.nodes.shape[1], axis=0)
+        nodes = self._nodes(inverses)
+        clock = self.times.repeat(inverses.nodes.shape[1], axis=0)
         deviation = np.sqrt(inverses.uncertainty.variance) * np.gradient(clock, axis=1)
         deviation /= np.gradient(nodes, axis=1)
         return _at_samples(inverses, times, nodes, np.nan_to_num(deviation)) ** 2
@@ -118,10 +120,13 @@ class Clock:
         """
         nodes = inverses.nodes
         if (unknown := np.isnan(nodes[..., :1])).any():
-            first, last = self.times[:, None, :1], self.times[:, None, -1:]
+            first = self.times[:, None, :1]
+            last = self.times[:, None, -1:]
             shares = (self.times[:, None] - first) / (last - first)
             stretched = inverses.starts * (1 - shares) + inverses.ends * shares
-            paced = stretched if inverses.fixed_ends else self.times[:, None] + 0 * stretched
+            paced = (
+                stretched if inverses.fixed_ends else missing_like(self.times[:, None], stretched)
+            )
             nodes = np.where(unknown, paced, nodes)
         return nodes.reshape(-1, nodes.shape[2])
 
@@ -139,7 +144,8 @@ def support(grid: Floats, starts: Floats, ends: Floats) -> Floats:
     The grid points nearest to those two count as inside, so that one missing first sample does
     not blank the start of the mean.
     """
-    starts, ends = starts[:, None], ends[:, None]
+    starts = starts[:, None]
+    ends = ends[:, None]
     halves = (grid[:-1] + grid[1:]) / 2
     edges = np.concatenate([grid[:1], halves, grid[-1:]])
     inside = (edges[1:] >= starts - ROUNDING) & (edges[:-1] <= ends + ROUNDING)

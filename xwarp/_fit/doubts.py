@@ -56,7 +56,8 @@ def warn_of_learning(
 def warn_of_values(pilot: Pilot, request: Request) -> None:
     if not pilot.count:
         return
-    names, slices = pilot.survey.names, len(pilot.slices)
+    names = pilot.survey.names
+    slices = len(pilot.slices)
     names.warn(
         "The values{where} look like angles that wrap round, and their jumps would be averaged as "
         "features. Unwrap each curve first",

@@ -70,7 +70,8 @@ def _is_costly(block: Block, request: Request) -> bool:
         return True
     some = np.linspace(0, block.slices - 1, min(block.slices, _FEWEST_GROUPS)).astype(int)
     values = block.values[some, :2, :1]
-    rises, falls = values[..., 1:] > values[..., :-1], values[..., 1:] < values[..., :-1]
+    rises = values[..., 1:] > values[..., :-1]
+    falls = values[..., 1:] < values[..., :-1]
     return block.shape[2] > 1 or bool((rises.any(axis=3) & falls.any(axis=3)).any())
 
 

@@ -9,6 +9,7 @@ from xwarp._fit.clock import Clock, InverseWarps
 from xwarp._fit.means import Results, Widening
 from xwarp._fit.plans import Plan
 from xwarp._methods.request import Request
+from xwarp._numerics.missing import missing_like
 from xwarp._numerics.moments import Moments
 from xwarp._typing import Floats
 
@@ -28,21 +29,29 @@ class Timing:
 
 def of_warps(timing: Timing, inverses: InverseWarps, times: Floats, request: Request) -> Results:
     """A warp's band holds the uncertainty of the mean clock and that curve's own."""
-    clock, count, widening = timing.clock, timing.count, timing.widening.timing
-    warps, variance, margins = clock.warps(inverses, times), None, None
+    clock = timing.clock
+    count = timing.count
+    widening = timing.widening.timing
+    warps = clock.warps(inverses, times)
+    variance = None
+    margins = None
     if request.wants_spread("warps") and clock.deviation is None:  # a reference's clock is given
-        variance = clock.own_variance(inverses, times) if inverses.uncertainty else 0 * warps
-        sweep = inverses.uncertainty.sweep if inverses.uncertainty else 0 * inverses.starts
+        if inverses.uncertainty:
+            variance = clock.own_variance(inverses, times)
+            sweep = inverses.uncertainty.sweep
+        else:
+            variance = missing_like(0.0, warps)
+            sweep = missing_like(0.0, inverses.starts)
         own = noisy_bands.own_critical_value(sweep.reshape(inverses.starts.shape), _MANY, request)
         margins = (own * np.sqrt(variance))[None]
     elif request.wants_spread("warps"):
         variance = clock.warp_variance(inverses, times, warps)
-        if inverses.uncertainty and clock.hidden is not None:
+        if inverses.uncertainty and clock.posterior is not None:
             sweep = inverses.uncertainty.sweep.reshape(inverses.starts.shape)
             own = noisy_bands.own_critical_value(sweep, count, request)
             factor = widening * bands.pointwise_factor(count, request)
-            hidden = noisy_bands.modelled_share(factor, count) * clock.hidden_variance(warps)
-            of_clock = factor**2 * (variance + hidden)
+            share = noisy_bands.modelled_share(factor, count)
+            of_clock = factor**2 * (variance + share * clock.posterior_variance(warps))
             margins = np.sqrt(of_clock + own**2 * clock.own_variance(inverses, times))[None]
     bounded = timing.plan.model.ends == "fixed" or not inverses.uncertainty
     return means.time_results("warps", warps, variance, count, widening, request, margins, bounded)
@@ -50,17 +59,21 @@ def of_warps(timing: Timing, inverses: InverseWarps, times: Floats, request: Req
 
 def of_means(timing: Timing, moments: dict[str, Moments], request: Request) -> Results:
     """The structural mean and the inverse mean."""
-    plan, model, grid = timing.plan, timing.plan.model, request.grid
-    aligned, residuals = moments["aligned"], moments.get("residuals")
+    plan = timing.plan
+    model = timing.plan.model
+    grid = request.grid
+    aligned = moments["aligned"]
+    residuals = moments.get("residuals")
     seen = moments.get("seen", aligned)
     mean = model.own_mean(timing.clock.support)
     if mean is None:
         reach = moments.get("varying", seen).count
         mean = means.average(aligned, seen, reach, residuals, plan.noise, grid, model.period)
 
-    noise, denoising = None, bands.NoiseLeft()
+    noise = None
+    denoising = bands.NoiseLeft()
     has_bands = request.wants("structural_mean_band", "inverse_mean_band")
-    if residuals and plan.noise and timing.clock.hidden is not None and has_bands:
+    if residuals and plan.noise and timing.clock.posterior is not None and has_bands:
         noise = means.noise_left(aligned, residuals, mean, plan.noise, request)
         factor = timing.widening.mean * bands.pointwise_factor(timing.count, request)
         noise *= noisy_bands.modelled_share(factor, timing.count)
@@ -79,15 +92,16 @@ def of_means(timing: Timing, moments: dict[str, Moments], request: Request) -> R
     levels, times, variance = model.own_inverse(request) or means.invert(
         mean, aligned, own, request
     )
-    margins, widening = None, timing.widening.timing
+    margins = None
+    widening = timing.widening.timing
     if noise is not None and "progress" in moments:
         factor = widening * bands.pointwise_factor(aligned.count, request)
-        hidden = timing.clock.hidden_variance(np.tile(grid, (len(mean), 1)))
-        hidden *= np.fmin.reduce(noisy_bands.modelled_share(factor, aligned.count), axis=(1, 2))[
-            :, None
-        ]
+        share = noisy_bands.modelled_share(factor, aligned.count)
+        least_share = np.fmin.reduce(share, axis=(1, 2), keepdims=True)
+        posterior = timing.clock.posterior_variance(np.tile(grid, (len(mean), 1)))
+        posterior = posterior[:, None] * least_share
         margins = noisy_bands.inverse_margins(
-            grid, mean, times, moments["progress"], noise, hidden[:, None], factor, timing.count - 1
+            grid, mean, times, moments["progress"], noise, posterior, factor, timing.count - 1
         )
         if model.ends == "free":
             margins += noisy_bands.unseen_margins(grid, mean, times)

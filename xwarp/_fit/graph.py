@@ -66,13 +66,16 @@ class Graph:
         return Promise(tasks)
 
     def map(self, function: Callable[..., Any], *arguments: Any) -> Promise:
-        promises = [one for one in arguments if isinstance(one, Promise)]
+        promises = [argument for argument in arguments if isinstance(argument, Promise)]
 
         def call(batch: tuple[int, ...], chunk: int) -> TaskRef:
-            own = (one.at(batch, chunk) if isinstance(one, Promise) else one for one in arguments)
+            own = (
+                argument.at(batch, chunk) if isinstance(argument, Promise) else argument
+                for argument in arguments
+            )
             return self._add(function, *own)
 
-        widest = max(promises, key=lambda one: len(next(iter(one.tasks.values()))))
+        widest = max(promises, key=lambda promise: len(next(iter(promise.tasks.values()))))
         return Promise(
             {at: [call(at, k) for k in range(len(row))] for at, row in widest.tasks.items()}
         )
@@ -90,7 +93,8 @@ class Graph:
 
     def array(self, name: str, source: Promise, sample: Sample, request: Request) -> Any:
         """The named result, picked from those of the given tasks and chunked like the sample."""
-        steps, label = f"xwarp-steps-{self._token}", f"xwarp-{name}-result-{self._token}"
+        steps = f"xwarp-steps-{self._token}"
+        label = f"xwarp-{name}-result-{self._token}"
         if self._built is None:
             self._built = HighLevelGraph.from_collections(steps, self._tasks, self._sources)
         batch_chunks = sample.values.chunks[:-3]
@@ -114,11 +118,12 @@ class Graph:
         return TaskRef(key)
 
     def _read_models(self, models: Stored) -> Promise:
-        arrays, empty = models.arrays.values(), replace(models, arrays=dict.fromkeys(models.arrays))
+        arrays = models.arrays.values()
+        empty = replace(models, arrays=dict.fromkeys(models.arrays))
         self._sources.extend(arrays)
 
         def block(batch: tuple[int, ...]) -> TaskRef:
-            keys = ((one.name, *batch, *[0] * (one.ndim - len(batch))) for one in arrays)
+            keys = ((array.name, *batch, *[0] * (array.ndim - len(batch))) for array in arrays)
             return self._add(_models, empty, *map(TaskRef, keys))
 
         batches = np.ndindex(models.arrays["model_span"].numblocks[:-1])

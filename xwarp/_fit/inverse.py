@@ -69,7 +69,7 @@ def _reach(curves: Curves, heights: Floats, progress: Floats, raw: Scale | None)
     levels = raw.levels(progress) if raw else progress
     times = crossing_times(curves, heights, levels, not raw, _HAIR)
     by_slice = times.reshape(len(progress), -1, progress.shape[1])
-    starts, ends = (one.reshape(len(progress), -1, 1) for one in curves.spans())
+    starts, ends = (times.reshape(len(progress), -1, 1) for times in curves.spans())
     progress = progress[:, None]
     if (constant := np.isnan(by_slice[..., :1])).any():
         np.copyto(by_slice, starts * (1 - progress) + ends * progress, where=constant)

@@ -6,14 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xwarp._fit import bands, inverse
-from xwarp._fit.denoise import Denoised, Noise, denoise, with_total
+from xwarp._fit.denoise import CurveNoise, Denoised, denoise, with_total
 from xwarp._methods.request import Request
+from xwarp._numerics.missing import missing_like
 from xwarp._numerics.moments import Moments
 from xwarp._typing import Floats
 
 # The mean runs as far as this many curves reach (one more from ten up), and this share of them.
-_ENOUGH_CURVES, _ENOUGH_SHARE = 2, 0.1
-_BURST, _BY_CHANCE = 4.0, 2.0  # standard errors: of one point, and of the sum of such points
+_ENOUGH_CURVES = 2
+_ENOUGH_SHARE = 0.1
+# Standard errors: of one point, and of the sum of such points.
+_BURST = 4.0
+_BY_CHANCE = 2.0
 _FOR_BIAS = 1.6  # a spline that adapts to its data understates its error
 
 Results = dict[str, Floats]
@@ -38,10 +42,9 @@ def widening_of(
     influence = aligned - bands.slope(request.grid, mean) * (times - request.grid)[:, None]
     largest = np.fmax.reduce(np.abs(aligned), axis=(0, 2), keepdims=True)
     influence = (influence / np.where(largest > 0, largest, 1)).reshape(len(aligned), -1)
-    timing, size = (
-        bands.simultaneous_widening(part, count, request) for part in (times, influence)
-    )
-    return timing, size
+    of_timing = bands.simultaneous_widening(times, count, request)
+    of_mean = bands.simultaneous_widening(influence, count, request)
+    return of_timing, of_mean
 
 
 def average(
@@ -49,7 +52,7 @@ def average(
     seen: Moments,
     reach: Floats,
     residuals: Moments | None,
-    noise: Noise | None,
+    noise: CurveNoise | None,
     grid: Floats,
     period: float,
 ) -> Floats:
@@ -62,7 +65,8 @@ def average(
         # Where a curve was not seen, its residual is taken to be like the others'.
         unseen = 1 - residuals.count / np.where(aligned.count > 0, aligned.count, np.nan)
         mean = mean + unseen * residuals.mean()
-        curves, most = (one.max(axis=(1, 2), keepdims=True) for one in (aligned.count, reach))
+        curves = aligned.count.max(axis=(1, 2), keepdims=True)
+        most = reach.max(axis=(1, 2), keepdims=True)
         enough = np.maximum(_ENOUGH_CURVES + (curves > 9), _ENOUGH_SHARE * curves)
         mean[reach < np.minimum(enough, most)] = np.nan
     if noise is None:
@@ -70,7 +74,9 @@ def average(
     known = noise.trust_in_fits[:, None, None] * (mean - residuals.mean()) if residuals else 0
     rest = _denoised(grid, mean - known, residuals or aligned, noise, noise.density, period)
     # Where curves were completed, the mean may lie beyond all that was seen, but keeps its sign.
-    low, high, whole = noise.seen[..., :1], noise.seen[..., 1:], seen.count == aligned.count
+    low = noise.seen[..., :1]
+    high = noise.seen[..., 1:]
+    whole = seen.count == aligned.count
     low = np.where(whole, low, np.where(low >= 0, 0, -np.inf))
     high = np.where(whole, high, np.where(high <= 0, 0, np.inf))
     smooth = (known + rest.mean).clip(low, high)
@@ -84,10 +90,11 @@ def average(
 
 
 def noise_left(
-    aligned: Moments, residuals: Moments, mean: Floats, noise: Noise, request: Request
+    aligned: Moments, residuals: Moments, mean: Floats, noise: CurveNoise, request: Request
 ) -> Floats:
     """The variance of the noise in a denoised mean, as (slice, channel, grid)."""
-    raw, density = aligned.mean(bands.SIZE) + 0 * mean, 1.0  # the residuals' correlation shows it
+    raw = missing_like(aligned.mean(bands.SIZE), mean)
+    density = 1.0  # the residuals' correlation shows it
     found = _denoised(request.grid, raw, residuals, noise, density, request.period)
     return _FOR_BIAS * found.variance
 
@@ -96,22 +103,28 @@ def _denoised(
     grid: Floats,
     mean: Floats,
     spread: Moments,
-    noise: Noise,
+    noise: CurveNoise,
     density: Floats | float,
     period: float,
 ) -> Denoised:
     """`spread` holds the residuals and those before them, unless the noise's variance is known."""
     if noise.variance is None:
-        own, before = (
-            np.maximum(spread.covariance(k, k), noise.rounding[..., None]) for k in (0, 1)
-        )
+        own = np.maximum(spread.covariance(0, 0), noise.rounding[..., None])
+        before = np.maximum(spread.covariance(1, 1), noise.rounding[..., None])
         covariance = np.array([own, spread.covariance(0, 1), before])
     else:
-        covariance = np.multiply.outer([1, 0, 1], noise.variance[..., None] + 0 * mean)
-    rows = (one.reshape(*one.shape[:-3], -1, len(grid)) for one in (mean, spread.count, covariance))
-    each = (one.repeat(mean.shape[1]) for one in (noise.inflation * density, noise.cells))
-    found = denoise(grid, *rows, *each, period)  # type: ignore[call-arg, arg-type]
-    return Denoised(*(one.reshape(mean.shape) for one in found))
+        covariance = np.multiply.outer([1, 0, 1], missing_like(noise.variance[..., None], mean))
+    channels = mean.shape[1]
+    found = denoise(
+        grid,
+        mean.reshape(-1, len(grid)),
+        spread.count.reshape(-1, len(grid)),
+        covariance.reshape(3, -1, len(grid)),
+        (noise.inflation * density).repeat(channels),
+        noise.cells.repeat(channels),
+        period,
+    )
+    return Denoised(*(field.reshape(mean.shape) for field in found))
 
 
 def mean_results(
@@ -138,10 +151,12 @@ def invert(
     mean: Floats, aligned: Moments, own: tuple[Moments, inverse.Scale] | None, request: Request
 ) -> tuple[Floats, Floats, Floats | None]:
     """Levels, times and variances: from the curves' `own` inverses if any, or else the mean."""
-    grid, variance = request.grid, None
+    grid = request.grid
+    variance = None
     if own:
         moments, scale = own
-        times, levels = moments.mean(bands.TIMING), scale.levels(scale.progress(request))[:, None]
+        times = moments.mean(bands.TIMING)
+        levels = scale.levels(scale.progress(request))[:, None]
     else:
         times, levels = inverse.invert_mean(grid, mean, request)
 

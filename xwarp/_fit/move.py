@@ -35,10 +35,8 @@ def pick(
     """As `move`, but each time takes its nearest sample, so values may be of any type."""
     shape = np.broadcast_shapes(*(array.shape[:-1] for array in (values, times, warps, warp_times)))
     rows = pack_any(np.arange(values.shape[-1], dtype=float), times, shape)
-    at, places = (
-        _observed_times(pack_any(warps, warp_times, shape), grid, period),
-        rows.values[:, 0],
-    )
+    at = _observed_times(pack_any(warps, warp_times, shape), grid, period)
+    places = rows.values[:, 0]
     starts, ends = rows.spans()
     if period:  # halfway through the cut, the next cycle's first sample becomes the nearest
         first = (starts + ends - period) / 2
@@ -61,10 +59,11 @@ def _observed_times(warps: Curves, grid: Floats, period: float) -> Floats:
 
 def cyclic_inverse(warps: Curves, grid: Floats, period: float) -> Floats:
     """The observed time of each curve at each structural time, for warps that repeat."""
-    structural, observed = warps.values[:, 0], warps.row_times
+    structural = warps.values[:, 0]
+    observed = warps.row_times
     once = np.where(observed < observed[:, :1] + period * (1 - ROUNDING), 0, np.nan)
     turns = period * np.arange(-2, 3).repeat(observed.shape[1])
     structural, observed = (
-        np.sort(np.tile(one + once, 5) + turns) for one in (structural, observed)
+        np.sort(np.tile(times + once, 5) + turns) for times in (structural, observed)
     )
     return interpolate(grid, structural, observed)

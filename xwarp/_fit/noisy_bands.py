@@ -5,10 +5,11 @@ import numpy as np
 from xwarp._methods.request import Request
 from xwarp._numerics.curves import pack_rows
 from xwarp._numerics.interpolate import interpolate
+from xwarp._numerics.missing import missing_like
 from xwarp._numerics.moments import Moments
-from xwarp._typing import Floats
+from xwarp._typing import Floats, Ints
 
-_FREEDOM_PER_CURVE = 3
+_DOF_PER_CURVE = 3
 
 
 def own_critical_value(sweep: Floats, count: Floats, request: Request) -> Floats:
@@ -19,18 +20,16 @@ def own_critical_value(sweep: Floats, count: Floats, request: Request) -> Floats
     """
     from scipy.special import ndtr, stdtrit
 
-    pointwise = (1 - request.confidence) / 2
-    tail = np.full(sweep.shape, pointwise)
+    alpha = 1 - request.confidence
+    tail = np.full(sweep.shape, alpha / 2)
     if request.kind == "simultaneous":
-        values = np.linspace(0, 8, 161)
-        leaves = (
-            2 * ndtr(-values) + np.nan_to_num(sweep)[..., None] * np.exp(-(values**2) / 2) / np.pi
-        )
-        critical = interpolate(
-            np.array([-np.log(2 * pointwise)]), -np.log(leaves).reshape(-1, 161), values
-        )
+        c = np.linspace(0, 8, 161)
+        crossings = np.nan_to_num(sweep)[..., None] * np.exp(-(c**2) / 2) / np.pi
+        exit_probability = (2 * ndtr(-c) + crossings).reshape(-1, len(c))
+        critical = interpolate(np.array([-np.log(alpha)]), -np.log(exit_probability), c)
         tail = ndtr(-critical).reshape(sweep.shape)
-    return np.asarray(-stdtrit(_FREEDOM_PER_CURVE * np.maximum(count - 1, 1), tail))
+    dof = _DOF_PER_CURVE * np.maximum(count - 1, 1)
+    return np.asarray(-stdtrit(dof, tail))
 
 
 def modelled_share(factor: Floats, count: Floats) -> Floats:
@@ -40,9 +39,9 @@ def modelled_share(factor: Floats, count: Floats) -> Floats:
     """
     from scipy.special import stdtr, stdtrit
 
-    freedom = np.maximum(count - 1, 1)
-    critical = factor * np.sqrt(freedom)
-    steadier = stdtrit(_FREEDOM_PER_CURVE * freedom, stdtr(freedom, -critical))
+    dof = np.maximum(count - 1, 1)
+    critical = factor * np.sqrt(dof)
+    steadier = stdtrit(_DOF_PER_CURVE * dof, stdtr(dof, -critical))
     return np.nan_to_num((steadier / critical) ** 2, nan=1)
 
 
@@ -50,7 +49,8 @@ def progress_of(values: Floats) -> Floats:
     """The share of its distance up and down that each curve has covered, along the last axis."""
     steps = np.nan_to_num(np.abs(np.diff(values, prepend=values[..., :1])))
     covered = np.cumsum(steps, axis=-1)
-    return covered / np.where(covered[..., -1:] > 0, covered[..., -1:], 1) + 0 * values
+    total = covered[..., -1:]
+    return missing_like(covered / np.where(total > 0, total, 1), values)
 
 
 def inverse_margins(
@@ -58,45 +58,61 @@ def inverse_margins(
     mean: Floats,
     times: Floats,
     progress: Moments,
-    noise: Floats,
-    hidden: Floats,
+    noise_variance: Floats,
+    posterior_variance: Floats,
     factor: Floats,
     count: Floats,
 ) -> Floats:
     """How far the band reaches before and after the inverse mean's `times`, along a first axis.
 
-    `progress` holds the moments of the fitted curves' progress and times, `noise` the variance of
-    the denoised mean, and `hidden` that of the timing which noise hides. An error in progress is
-    turned into time by inversion and not by a slope, which would be 0 on a plateau.
+    `progress` holds the moments of the fitted curves' progress and times. The variances are those
+    of the denoised mean and of the timing that noise hides. An error in progress is turned into
+    time by inversion and not by a slope, which would be 0 on a plateau.
     """
-    size, shared, timing = (progress.covariance(*pair) for pair in ((0, 0), (0, 1), (1, 1)))
-    stacked = np.stack(
-        np.broadcast_arrays(mean, size, shared, timing + hidden, noise, factor, count), axis=2
+    fields = np.broadcast_arrays(
+        mean,
+        progress.covariance(0, 0),
+        progress.covariance(0, 1),
+        progress.covariance(1, 1) + posterior_variance,
+        noise_variance,
+        factor,
+        count,
     )
+    stacked = missing_like(np.stack(fields, axis=2), mean[:, :, None])
     # A row for each channel of each slice, with the times that the mean reaches first.
-    rows = pack_rows(grid, stacked.reshape(-1, 7, len(grid)) + 0 * mean.reshape(-1, 1, len(grid)))
-    values, size, shared, timing, own, scale, count = rows.values.swapaxes(0, 1)
-    covered, total = progress_of(values), np.nansum(np.abs(np.diff(values)), axis=1, keepdims=True)
-    last = np.arange(len(rows)), rows.counts - 1
-    own = own + (1 - covered) ** 2 * own[:, :1] + covered**2 * own[last][:, None]
-    own[:, 0] = own[last] = 0
-    of_size, of_timing = (
-        np.hypot(np.sqrt(size), np.sqrt(count * own) / (total + 1e-300)),
-        np.sqrt(timing),
+    rows = pack_rows(grid, stacked.reshape(-1, len(fields), len(grid)))
+    values, progress_variance, covariance, time_variance, noise_variance, factor, count = (
+        rows.values.swapaxes(0, 1)
     )
-    tie, at = (
-        np.nan_to_num(shared / (of_size * of_timing + 1e-300)).clip(-1, 1),
-        times.reshape(len(rows), -1),
+    covered = progress_of(values)
+    distance = np.nansum(np.abs(np.diff(values)), axis=1, keepdims=True)
+    noise_variance = _between_ends(noise_variance, covered, rows.counts)
+    sd_of_noise = np.sqrt(count * noise_variance) / (distance + 1e-300)
+    progress_sd = np.hypot(np.sqrt(progress_variance), sd_of_noise)
+    time_sd = np.sqrt(time_variance)
+    correlation = np.nan_to_num(covariance / (progress_sd * time_sd + 1e-300)).clip(-1, 1)
+
+    at = times.reshape(len(rows), -1)
+    reached = interpolate(at, rows.times, covered)
+    progress_margin = interpolate(at, rows.times, factor * progress_sd)
+    time_margin = interpolate(at, rows.times, factor * time_sd)
+    correlation = interpolate(at, rows.times, correlation)
+    earlier = interpolate(reached - progress_margin, covered, rows.times)
+    later = interpolate(reached + progress_margin, covered, rows.times)
+    reach = np.abs([earlier - at, later - at])
+    squares = reach**2 + time_margin**2 - 2 * correlation * reach * time_margin
+    return np.asarray(np.sqrt(np.maximum(squares, 0)).reshape(2, *times.shape))
+
+
+def _between_ends(variance: Floats, covered: Floats, counts: Ints) -> Floats:
+    """Progress is measured between a row's end values: exact there, it has their noise within."""
+    last = np.arange(len(counts)), counts - 1
+    variance = (
+        variance + (1 - covered) ** 2 * variance[:, :1] + covered**2 * variance[last][:, None]
     )
-    here, of_size, of_timing, tie = (
-        interpolate(at, rows.times, one)
-        for one in (covered, scale * of_size, scale * of_timing, tie)
-    )
-    reach = np.abs(
-        [interpolate(here + sign * of_size, covered, rows.times) - at for sign in (-1, 1)]
-    )
-    margins = np.sqrt(np.maximum(reach**2 + of_timing**2 - 2 * tie * reach * of_timing, 0))
-    return np.asarray(margins.reshape(2, *times.shape))
+    variance[:, 0] = 0
+    variance[last] = 0
+    return variance
 
 
 def unseen_margins(grid: Floats, mean: Floats, times: Floats) -> Floats:
@@ -104,18 +120,21 @@ def unseen_margins(grid: Floats, mean: Floats, times: Floats) -> Floats:
 
     With free ends the mean stops where too few curves reach, but the process does not.
     """
-    margins, shares = np.zeros((2, *times.shape)), np.linspace(0, 1, times.shape[2])
+    margins = np.zeros((2, *times.shape))
+    shares = np.linspace(0, 1, times.shape[2])
     for index, channel in np.argwhere(np.isnan(mean).any(axis=2)):
         values = mean[index, channel]
         known = np.flatnonzero(~np.isnan(values))
         if len(known) < 2:
             continue
-        at, covered = grid[known], progress_of(values[known])
+        at = grid[known]
+        covered = progress_of(values[known])
         near = max(len(known) // 10, 1)
         before = (at[0] - grid[0]) * covered[near] / (at[near] - at[0])
         after = (grid[-1] - at[-1]) * (1 - covered[-1 - near]) / (at[-1] - at[-1 - near])
-        further = np.r_[-before, covered, 1 + after], np.r_[grid[0], at, grid[-1]]
-        moves = np.interp(shares * (1 + before + after) - before, *further)
+        whole_progress = np.r_[-before, covered, 1 + after]
+        whole_times = np.r_[grid[0], at, grid[-1]]
+        moves = np.interp(shares * (1 + before + after) - before, whole_progress, whole_times)
         moves -= np.interp(shares, covered, at)
         margins[:, index, channel] = np.maximum([-moves, moves], 0)
     return margins

@@ -41,7 +41,8 @@ def run_passes(run: Runner, sample: Any, request: Request, reference: Any) -> Ou
     def surveyed(source: Any) -> Any:
         return run.reduce(_merge_surveys, run.map(survey, run.read(source), request))
 
-    basis, kept = reference or sample, None
+    basis = reference or sample
+    kept = None
     if isinstance(reference, Stored):
         facts = surveyed(sample)
         timings = run.map(passes.restore, run.read(reference), facts, request)

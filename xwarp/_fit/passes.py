@@ -4,6 +4,7 @@ A pass works tile by tile and returns what can be merged with other blocks' resu
 matches, moments and timings all run parallel to the list of plans.
 """
 
+import math
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -22,12 +23,12 @@ from xwarp._methods import METHODS
 from xwarp._methods.request import ENDS, Request
 from xwarp._methods.survey import PILOT_CURVES, Survey
 from xwarp._numerics.curves import Curves
+from xwarp._numerics.missing import missing_like
 from xwarp._tasks.threads import run_all
 from xwarp._typing import Floats
 
-MomentTable = dict[
-    tuple[str, int], Any
-]  # `Moments` or `BySubject`, by what was measured and the plan's position
+# `Moments` or `BySubject`, by what was measured and the plan's position.
+MomentTable = dict[tuple[str, int], Any]
 Matches = list[list[InverseWarps]]  # by tile and plan
 
 
@@ -36,7 +37,7 @@ def match(block: Block, plans: list[Plan]) -> Matches:
         part = block.part(curves=tile)
         curves = part.pack()
         found = [_match(curves.of_slices(plan.slices, block.slices), plan) for plan in plans]
-        return [replace(one, subjects=part.subjects) for one in found]
+        return [replace(inverses, subjects=part.subjects) for inverses in found]
 
     return run_all(match_tile, block.tiles(), stage="matching")
 
@@ -56,7 +57,7 @@ def node_moments(matches: Matches, request: Request) -> MomentTable:
             )
             if found.uncertainty:
                 variance = found.uncertainty.variance.reshape(found.nodes.shape)
-                table["hidden", k] = found.moments(
+                table["posterior", k] = found.moments(
                     variance, spread=False, weights=found.clock_weights
                 )
         return table
@@ -74,21 +75,21 @@ def merge(*tables: MomentTable) -> MomentTable:
 def set_clocks(
     survey: Survey, plans: list[Plan], moments: MomentTable, request: Request
 ) -> list[Timing]:
-    subjects = {k: one.count for (_, k), one in moments.items() if isinstance(one, BySubject)}
-    timings, moments = [], _over_subjects(moments)
+    subjects = {k: found.count for (_, k), found in moments.items() if isinstance(found, BySubject)}
+    timings = []
+    moments = _over_subjects(moments)
     for k, plan in enumerate(plans):
         starts, ends, first, last = survey.edges[:, plan.slices]
         if not request.rescale and plan.model.inverts_exactly:
             first, last = survey.shared_range(plan.slices)
         clock = Clock.of(moments["nodes", k], starts, ends, request)
-        if ("hidden", k) in moments and request.kind != "asymptotic":
-            clock = replace(clock, hidden=np.nan_to_num(moments["hidden", k].mean()))
+        if ("posterior", k) in moments and request.kind != "asymptotic":
+            clock = replace(clock, posterior=np.nan_to_num(moments["posterior", k].mean()))
         scale = inverse.Scale(first[:, None], last[:, None])
         count = survey.weight[plan.slices, None, None]
         count = subjects[k][:, None, None] if k in subjects else count
-        timings.append(
-            Timing(plan, clock, count, _widening(survey, plan, clock, count, request), scale)
-        )
+        widening = _widening(survey, plan, clock, count, request)
+        timings.append(Timing(plan, clock, count, widening, scale))
     return timings
 
 
@@ -99,7 +100,8 @@ def restore(models: stored.Stored, new: Survey, request: Request) -> list[Timing
         models, new.usable_slices(1), request, new.names
     ):
         unknown = np.full((len(slices), 1, 1), np.nan)
-        plan, scale = Plan(slices, method, model), inverse.Scale(unknown, unknown)
+        plan = Plan(slices, method, model)
+        scale = inverse.Scale(unknown, unknown)
         clock = Clock(request.grid, times, None, model.max_shift)
         timings.append(Timing(plan, clock, unknown, Widening.none(len(slices)), scale))
     return timings
@@ -139,7 +141,8 @@ def align(
         packed = block.part(curves=tile).pack()
         table: MomentTable = {}
         for k, (timing, inverses) in enumerate(zip(timings, found, strict=True)):
-            model, curves = timing.plan.model, packed.of_slices(timing.plan.slices, block.slices)
+            model = timing.plan.model
+            curves = packed.of_slices(timing.plan.slices, block.slices)
             aligned = Aligned(model, curves, inverses, timing.clock)
             if results:
                 results["aligned"][timing.plan.slices, tile] = aligned.shown()
@@ -160,17 +163,20 @@ def align(
 def judge(block: Block, matches: Matches, timings: list[Timing], request: Request) -> Results:
     """Each curve's trust and score, and its belonging for the warnings."""
     # A poor match is what a score reports, and the fit itself has warned of its own curves.
-    warns = any(one.verdict for one in matches[0]) and not request.wants("score", "own_error")
+    warns = any(found.verdict for found in matches[0]) and not request.wants("score", "own_error")
     names = ["trust", "belonging"] if warns or request.wants("trust") else []
     names += ["score"] if request.wants("score") else []
     results = {name: np.full(block.shape[:2], np.nan) for name in names}
     for tile, found in zip(block.tiles(), matches, strict=True) if names else ():
         for timing, inverses in zip(timings, found, strict=True):
-            belonging = clarity = 1 + 0 * inverses.starts[..., 0]
-            score = np.nan * clarity
+            belonging = clarity = missing_like(1.0, inverses.starts[..., 0])
+            score = np.full(clarity.shape, np.nan)
             if inverses.verdict:
-                _, belongs, clear, score = (one.reshape(score.shape) for one in inverses.verdict)
-                belonging, clarity = belonging * np.nan_to_num(belongs), np.nan_to_num(clear)
+                _, belongs, clear, score = (
+                    field.reshape(score.shape) for field in inverses.verdict
+                )
+                belonging = belonging * np.nan_to_num(belongs)
+                clarity = np.nan_to_num(clear)
             part = {"trust": belonging * clarity, "score": score, "belonging": belonging}
             means.fill(results, (timing.plan.slices, tile), part)
     return results
@@ -182,9 +188,11 @@ def finish(
     """Results for whole slices."""
     shape = (len(survey.count), survey.curves, *survey.pilot.values.shape[1:])
     names = (name for name in request.wanted if "curve" not in request.axes(name))
-    results, moments = means.blank(request, shape, names), _over_subjects(moments)
+    results = means.blank(request, shape, names)
+    moments = _over_subjects(moments)
     for k, timing in enumerate(timings if results else []):
-        plan, model = timing.plan, timing.plan.model
+        plan = timing.plan
+        model = timing.plan.model
         choices = {
             "method": list(METHODS).index(plan.method),
             "bandwidth": model.bandwidth,
@@ -194,12 +202,14 @@ def finish(
             "reliability": plan.reliability,
             "converged": plan.converged,
         }
-        means.fill(results, plan.slices, {name: np.array(one) for name, one in choices.items()})
+        means.fill(
+            results, plan.slices, {name: np.array(choice) for name, choice in choices.items()}
+        )
         if request.shelf:
             stored.put(results, plan.slices, plan.method, model, timing.clock.times, request.shelf)
         if not request.wants("structural_mean", "inverse_mean"):
             continue
-        own = {name: one for (name, position), one in moments.items() if position == k}
+        own = {name: found for (name, position), found in moments.items() if position == k}
         found = estimates.of_means(timing, own, request)
         means.fill(results, plan.slices, found)
     if request.shelf:
@@ -209,7 +219,8 @@ def finish(
 
 def _over_subjects(table: MomentTable) -> MomentTable:
     return {
-        key: one.collapsed() if isinstance(one, BySubject) else one for key, one in table.items()
+        key: found.collapsed() if isinstance(found, BySubject) else found
+        for key, found in table.items()
     }
 
 
@@ -217,9 +228,11 @@ def _match(curves: Curves, plan: Plan) -> InverseWarps:
     found = plan.model.match(curves)
     found.nodes[curves.counts == 0] = np.nan
     shape = (len(plan.slices), len(curves) // len(plan.slices), -1)
-    starts, ends = curves.starts.reshape(shape), curves.ends.reshape(shape)
+    starts = curves.starts.reshape(shape)
+    ends = curves.ends.reshape(shape)
     weights = None if curves.weights is None else curves.weights.reshape(shape)
-    nodes, fixed_ends = found.nodes.reshape(shape), plan.model.ends == "fixed"
+    nodes = found.nodes.reshape(shape)
+    fixed_ends = plan.model.ends == "fixed"
     return InverseWarps(nodes, starts, ends, weights, fixed_ends, *found[1:])
 
 
@@ -229,16 +242,21 @@ def _widening(
     widening = Widening.none(len(plan.slices))
     if request.kind != "simultaneous":
         return widening
-    pilot, size = survey.pilot.of_slices(plan.slices, len(survey.count)), survey.centroids.shape[1]
+    pilot = survey.pilot.of_slices(plan.slices, len(survey.count))
+    size = survey.centroids.shape[1]
     inverses = _match(pilot, plan)
     moved = Aligned(plan.model, pilot, inverses, clock)
-    times, aligned = moved.times, moved.denoised
+    times = moved.times
+    aligned = moved.denoised
+    counts = pilot.counts > 0
+    if pilot.weights is not None:
+        counts &= pilot.weights > 0
     for k, index in enumerate(plan.slices):
         # The bootstrap must not depend on the input's order.
         keys = np.nansum(times, axis=1) if inverses.own else survey.centroids[index]
         rows = k * size + np.argsort(keys, kind="stable")
-        rows = rows[(pilot.counts * (1 if pilot.weights is None else pilot.weights))[rows] > 0]
-        rows = rows[:: -(-len(rows) // PILOT_CURVES)]
+        rows = rows[counts[rows]]
+        rows = rows[:: math.ceil(len(rows) / PILOT_CURVES)]
         if len(rows) > 1:
             both = means.widening_of(aligned[rows], times[rows], count[k].item(), request)
             widening.timing[k], widening.mean[k] = both

@@ -6,7 +6,7 @@ import numpy as np
 
 from xwarp import _methods
 from xwarp._fit import doubts
-from xwarp._fit.denoise import Noise
+from xwarp._fit.denoise import CurveNoise
 from xwarp._methods.model import Learned, Model
 from xwarp._methods.pilot import Pilot, pilots
 from xwarp._methods.request import Request
@@ -26,14 +26,15 @@ class Plan:
     slices: Ints
     method: str
     model: Model
-    noise: Noise | None = None  # if the mean is denoised
+    noise: CurveNoise | None = None  # if the mean is denoised
     reliability: Floats | float = np.nan
     converged: Flags | bool = True
 
 
 def learn(survey: Survey, request: Request, new: Survey | None) -> list[Plan]:
     """Learn from the surveyed curves, so as to match them and any `new` ones."""
-    slices, monotone = survey.usable_slices(2 if new is None else 1), survey.monotone
+    slices = survey.usable_slices(2 if new is None else 1)
+    monotone = survey.monotone
     if not survey.names.batch:
         show("learning the model")
     if new is not None:
@@ -57,9 +58,10 @@ def learn(survey: Survey, request: Request, new: Survey | None) -> list[Plan]:
 def _learn(
     survey: Survey, slices: Ints, monotone: Flags, new: Survey | None, request: Request
 ) -> list[Plan]:
-    method, plans = _methods.load(request.method), []
+    method = _methods.load(request.method)
+    plans = []
 
-    def plan(slices: Ints, learned: Learned, noise: Noise | None) -> Plan:
+    def plan(slices: Ints, learned: Learned, noise: CurveNoise | None) -> Plan:
         model = replace(learned.model, max_shift=request.max_shift)
         name = _methods.name_of(model, request.method)
         reliability = 1.0 if model.inverts_exactly else learned.reliability
@@ -88,20 +90,23 @@ def _learn(
 
 
 def _learned(pilot: Pilot, request: Request) -> list[Learned]:
-    method, found = _methods.load(request.method), []
+    method = _methods.load(request.method)
+    found = []
     if hasattr(method, "learn_together"):
         return list(method.learn_together(pilot, request))
-    for one in np.arange(len(pilot.slices))[:, None]:
+    for row in np.arange(len(pilot.slices))[:, None]:
         stop_if_cancelled()
-        with pilot.survey.names.blaming(pilot.slices[one[0]]):
-            found.append(Learned(one, method.learn(pilot.part(one), request)))
+        with pilot.survey.names.blaming(pilot.slices[row[0]]):
+            found.append(Learned(row, method.learn(pilot.part(row), request)))
     return found
 
 
-def _noise(model: Model, pilot: Pilot, request: Request) -> Noise | None:
+def _noise(model: Model, pilot: Pilot, request: Request) -> CurveNoise | None:
     if (known := model.noise_in(pilot)) is None:
         return None
-    curves, slices, grid = pilot.curves, len(pilot.slices), request.grid
+    curves = pilot.curves
+    slices = len(pilot.slices)
+    grid = request.grid
     variance, inflation, trust_in_fits = known
     covered = np.diff(np.searchsorted(grid, np.hstack(curves.spans())))
     density = covered.reshape(slices, -1).sum(axis=1) / curves.counts.reshape(slices, -1).sum(
@@ -109,13 +114,15 @@ def _noise(model: Model, pilot: Pilot, request: Request) -> Noise | None:
     )
     cells = np.maximum(np.minimum(4 * np.ptp(grid) / (pilot.bandwidths + 1e-9), len(grid)), 128)
     values = curves.by_slice(slices)
-    return Noise(
+    return CurveNoise(
         None if variance is None else variance / request.trials,
         inflation,
         trust_in_fits,
         density=np.maximum(density, 1),
         cells=cells.astype(np.intp),
-        seen=np.stack([one.reduce(values, axis=(1, 3)) for one in (np.fmin, np.fmax)], axis=2),
+        seen=np.stack(
+            [extreme.reduce(values, axis=(1, 3)) for extreme in (np.fmin, np.fmax)], axis=2
+        ),
         confirmed=np.stack(confirmed_range(values), axis=2),
         rounding=np.minimum(rounding_variance(pilot.grain), pilot.noise**2) / request.trials,
     )

@@ -98,7 +98,8 @@ def take(
     stored: Stored, slices: Ints, request: Request, names: Names
 ) -> list[tuple[Ints, str, Model, Floats]]:
     """The slices, method, model and clock of each plan, on the time scale of the request."""
-    arrays, plans = stored.arrays, []
+    arrays = stored.arrays
+    plans = []
     slices = slices[~np.isnan(arrays["model_parameters"][slices]).all(axis=1)]
     if (broken := slices[checksums.broken(arrays, stored.shelf)[slices]]).size:
         raise ValueError(DAMAGED.format(where=names.where(broken)))
@@ -129,8 +130,11 @@ def _plans(stored: Stored, slices: Ints, request: Request) -> list[tuple[Ints, s
     code, learned = (_read(stored, name, (), slices)[0] for name in ("method", "learned"))
     if code not in range(1, len(METHOD_CODES)) or learned not in (0, 1):
         raise _Damaged(slices)
-    method, spans, plans = METHOD_CODES[int(code)], stored.arrays["model_span"], []
-    kind, entries = _methods.model_class(method) if learned else Unwarped, _entries(method, learned)
+    method = METHOD_CODES[int(code)]
+    spans = stored.arrays["model_span"]
+    plans = []
+    kind = _methods.model_class(method) if learned else Unwarped
+    entries = _entries(method, learned)
     padded = (
         stored.arrays[name]
         for name, axes in stored.shelf.axes.items()
@@ -146,7 +150,8 @@ def _plans(stored: Stored, slices: Ints, request: Request) -> list[tuple[Ints, s
         alike(*sizes, *shared, spans[slices]) if kind.stacks else np.arange(len(slices))[:, None]
     ):
         some = slices[group]
-        span, clocks = spans[some[0]], _read(stored, "clock", ("node",), some)
+        span = spans[some[0]]
+        clocks = _read(stored, "clock", ("node",), some)
         if not (len(span) == 2 and span[0] < span[1] and (np.diff(clocks) >= 0).all()):
             raise _Damaged(some)
         model = _model(kind, entries, stored, some)

@@ -27,7 +27,8 @@ def survey(block: Block, request: Request) -> Survey:
 
     tiles, complete = zip(*run_all(describe_tile, block.tiles()), strict=True)
     facts = np.concatenate([tile.reshape(7, block.slices, -1) for tile in tiles], axis=2)
-    (rise, fall, centroids), edges = facts[:3], facts[3:]
+    rise, fall, centroids = facts[:3]
+    edges = facts[3:]
     usable = ~np.isnan(edges[0])
     first, last = np.where(np.isnan(centroids), np.nan, edges[2:])
     weights = usable * (1.0 if block.weights is None else block.weights)

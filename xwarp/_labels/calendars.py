@@ -26,8 +26,8 @@ def first_of_month(calendar: str, year: int, month: int) -> Any:
 def seconds_between(earlier: Any, later: Any) -> float:
     """For cftime dates. Unlike subtraction, it allows them to count the years before 1 apart."""
 
-    def of_day(one: Any) -> float:
-        return 3600 * one.hour + 60 * one.minute + one.second + one.microsecond / 1e6
+    def of_day(date: Any) -> float:
+        return 3600 * date.hour + 60 * date.minute + date.second + date.microsecond / 1e6
 
     if earlier.calendar != later.calendar and not {earlier.calendar, later.calendar} <= {*_REAL}:
         raise ValueError(
@@ -49,11 +49,12 @@ def to_numpy(dates: NDArray[Any]) -> NDArray[np.datetime64]:
     """Dask's threads call this, so it must leave the warning filters alone."""
     import cftime
 
-    epoch, known = cftime.DatetimeProlepticGregorian(1970, 1, 1), ~pd.isnull(dates)
+    epoch = cftime.DatetimeProlepticGregorian(1970, 1, 1)
+    known = ~pd.isnull(dates)
     converted = np.full(dates.shape, "NaT", "M8[us]")
     converted[known] = [
-        round(seconds_between(epoch, one) - one.microsecond / 1e6) * 10**6 + one.microsecond
-        for one in dates[known]
+        round(seconds_between(epoch, date) - date.microsecond / 1e6) * 10**6 + date.microsecond
+        for date in dates[known]
     ]
     return converted
 
@@ -66,7 +67,8 @@ def after(origin: Any, durations: NDArray[np.timedelta64]) -> NDArray[Any]:
     """cftime has no missing date, so NaT becomes NaN."""
     if isinstance(origin, np.datetime64):
         return np.asarray(origin + durations)
-    known, dates = ~np.isnat(durations), np.full(durations.shape, np.nan, dtype=object)
+    known = ~np.isnat(durations)
+    dates = np.full(durations.shape, np.nan, dtype=object)
     dates[known] = origin + durations[known].astype("m8[us]").astype(object)
     return dates
 
@@ -85,8 +87,10 @@ def decoded(times: xr.Variable) -> xr.Variable:
     if not has_dates(times):
         return times
     unit, _, origin = times.attrs["units"].partition(" since ")
-    numbers, attrs = np.asarray(times), dict(times.attrs)
-    known, months = ~np.isnan(numbers), _MONTHS_IN.get(unit.strip().lower().removesuffix("s"))
+    numbers = np.asarray(times)
+    attrs = dict(times.attrs)
+    known = ~np.isnan(numbers)
+    months = _MONTHS_IN.get(unit.strip().lower().removesuffix("s"))
     if re.fullmatch(r"\d+-\d+", origin.strip()):
         origin += "-01"
     calendar = {key: attrs.pop(key) for key in ("calendar",) if key in attrs}

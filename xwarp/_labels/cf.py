@@ -67,18 +67,22 @@ def finished(result: Labelled, source: xr.DataArray) -> Labelled:
 def savable_coords(coords: xr.Dataset) -> xr.Dataset:
     """Files know no zones, so zoned times become local ones."""
     local = {}
-    for name, one in coords.variables.items():
-        if one.dtype.kind in "MO" and "time_zone" not in one.attrs and (zone := zones.zone_of(one)):
-            instants = as_times(one)
-            attrs = one.attrs | {
+    for name, coordinate in coords.variables.items():
+        if (
+            coordinate.dtype.kind in "MO"
+            and "time_zone" not in coordinate.attrs
+            and (zone := zones.zone_of(coordinate))
+        ):
+            instants = as_times(coordinate)
+            attrs = coordinate.attrs | {
                 "time_zone": zones.zone_name(zone, instants[~np.isnat(instants)][0])
             }
-            local[name] = xr.Variable(one.dims, zones.to_clock(instants, zone), attrs)
+            local[name] = xr.Variable(coordinate.dims, zones.to_clock(instants, zone), attrs)
     coords = coords.assign_coords(local) if local else coords
-    for one in coords.variables.values():
-        if one.dtype.kind in "mM" or _holds_cftime(one):
-            one.encoding |= exact_encoding(one.values)
-            one.encoding.pop("missing_value", None)
+    for coordinate in coords.variables.values():
+        if coordinate.dtype.kind in "mM" or _holds_cftime(coordinate):
+            coordinate.encoding |= exact_encoding(coordinate.values)
+            coordinate.encoding.pop("missing_value", None)
     return coords
 
 
@@ -98,7 +102,8 @@ def as_dates(times: xr.Variable) -> xr.Variable:
     if "since" not in times.attrs or times.dtype.kind != "m":
         return times
     attrs = dict(times.attrs)
-    origin, calendar = attrs.pop("since"), attrs.pop("since_calendar", None)
+    origin = attrs.pop("since")
+    calendar = attrs.pop("since_calendar", None)
     if calendar:
         import cftime
 
@@ -125,4 +130,4 @@ def _holds_text(variable: xr.Variable) -> bool:
 
 def _holds_cftime(variable: xr.Variable) -> bool:
     values = variable.values.flat if variable.dtype.kind == "O" else ()
-    return hasattr(next((one for one in values if not pd.isnull(one)), None), "calendar")
+    return hasattr(next((value for value in values if not pd.isnull(value)), None), "calendar")

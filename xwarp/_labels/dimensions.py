@@ -10,7 +10,7 @@ from xwarp._labels.options import Options
 from xwarp._wording import Message, Option
 
 
-class Roles(NamedTuple):
+class Dimensions(NamedTuple):
     curve_dim: Hashable | None  # None for a single curve
     sample_dim: Hashable
     channel_dim: Hashable | None
@@ -18,10 +18,13 @@ class Roles(NamedTuple):
 
 
 def find_roles(
-    data: xr.DataArray, options: Options, like: Roles | None, batch_dims: Collection[Hashable]
-) -> Roles:
+    data: xr.DataArray, options: Options, like: Dimensions | None, batch_dims: Collection[Hashable]
+) -> Dimensions:
     """From the options, the attributes, a reference's roles, the defaults or by elimination."""
-    timelike = [*data.dims, *(name for name, one in data.coords.variables.items() if one.ndim)]
+    timelike = [
+        *data.dims,
+        *(name for name, coordinate in data.coords.variables.items() if coordinate.ndim),
+    ]
     channel_dim = _given(data, options, "channel_dim", data.dims)
     curve_dim = _given(data, options, "curve_dim", data.dims)
     time_name = _given(data, options, "time_dim", timelike)
@@ -43,7 +46,8 @@ def find_roles(
         )
     # A bare dimension stands for the times that a coordinate gives along it.
     if time_name not in data.coords and "time" in data.coords and time_name in data["time"].dims:
-        sample_dim, time_name = time_name, "time"
+        sample_dim = time_name
+        time_name = "time"
     else:
         sample_dim = _only(data[time_name].dims, curve_dim)
     curve_dim = _only(free, sample_dim) if curve_dim is None else curve_dim
@@ -56,7 +60,7 @@ def find_roles(
             + Message("Set {curve_dim=} and {time_dim=}. ")
             + listing(data)
         )
-    return Roles(curve_dim, sample_dim, channel_dim, time_name)
+    return Dimensions(curve_dim, sample_dim, channel_dim, time_name)
 
 
 def listing(data: xr.DataArray) -> str:

@@ -92,8 +92,8 @@ def assemble(
 def _joined(*parts: xr.Coordinates) -> xr.Coordinates:
     """As `assign_coords`, but without its costly alignment."""
     return xr.Coordinates(
-        {name: one for part in parts for name, one in part.variables.items()},
-        {name: one for part in parts for name, one in part.xindexes.items()},
+        {name: variable for part in parts for name, variable in part.variables.items()},
+        {name: index for part in parts for name, index in part.xindexes.items()},
     )
 
 
@@ -147,9 +147,11 @@ def _with_current_names(fit: xr.Dataset) -> xr.Dataset:
     """With attributes that name the dimensions as they are now."""
 
     def only_in(name: str, *others: str) -> set[Hashable]:
-        if not all(has(fit, one) for one in (name, *others)):
+        if not all(has(fit, needed) for needed in (name, *others)):
             return set()
-        return set(_named(fit, name).dims).difference(*(_named(fit, one).dims for one in others))
+        return set(_named(fit, name).dims).difference(
+            *(_named(fit, other).dims for other in others)
+        )
 
     grid = only_in("structural_mean", "inverse_mean")
     found = {

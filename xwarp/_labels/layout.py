@@ -10,7 +10,7 @@ import xarray as xr
 
 from xwarp._fit.blocks import Sample
 from xwarp._labels.cf import as_dates
-from xwarp._labels.dimensions import Roles, find_roles, listing
+from xwarp._labels.dimensions import Dimensions, find_roles, listing
 from xwarp._labels.facts import Facts
 from xwarp._labels.matching import same_labels
 from xwarp._labels.options import Options, ends_of
@@ -22,7 +22,8 @@ from xwarp._typing import Floats, Ints
 from xwarp._wording import Message, in_python
 
 # Curves with so few times of their own get a finer grid, as far as all their times together allow.
-_SPARSE, _FINE = 25, 101
+_SPARSE = 25
+_FINE = 101
 _SPLIT = in_python(".warp.split().", "--split.")
 
 
@@ -66,8 +67,8 @@ class Layout:
         return layout
 
     @property
-    def roles(self) -> Roles:
-        return Roles(self.curve_dim, self.sample_dim, self.channel_dim, self.time_name)
+    def roles(self) -> Dimensions:
+        return Dimensions(self.curve_dim, self.sample_dim, self.channel_dim, self.time_name)
 
     @cached_property
     def batch_dims(self) -> tuple[Hashable, ...]:
@@ -117,7 +118,9 @@ class Layout:
         times = times[(~np.isnan(times)).sum(axis=1) > 1]
         if not times.size:
             raise ValueError(f"No curve has two or more times in '{self.time_name}'.")
-        starts, ends, points = np.nanmin(times, axis=1), np.nanmax(times, axis=1), times.shape[1]
+        starts = np.nanmin(times, axis=1)
+        ends = np.nanmax(times, axis=1)
+        points = times.shape[1]
         if points <= _SPARSE:
             points = max(points, min(len(np.unique(times[~np.isnan(times)])), _FINE))
         # Curves with free ends reach beyond the mean span, and so do visits at different times.
@@ -226,7 +229,7 @@ def _value_weights(data: xr.DataArray, options: Options) -> xr.Variable | None:
 
 
 def _check_sizes(
-    data: xr.DataArray, roles: Roles, single: bool, batch_dims: Collection[Hashable] | None
+    data: xr.DataArray, roles: Dimensions, single: bool, batch_dims: Collection[Hashable] | None
 ) -> None:
     """`batch_dims` are the reference's, if there is one."""
     for dim in data.dims:

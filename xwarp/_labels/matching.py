@@ -15,14 +15,15 @@ def same_labels(
 ) -> Labelled:
     """`other`, picked and ordered by the labels that `data` has along those of `dims` it shares."""
     for dim in set(dims) & set(other.dims):
-        theirs, ours = _labels(other, dim), _labels(data, dim)
+        theirs = _labels(other, dim)
+        ours = _labels(data, dim)
         if theirs is not None and ours is not None:
             if theirs.equals(ours):
                 continue
             if not theirs.is_unique or not ours.isin(theirs).all():
                 lacking = [
-                    repr(one) if isinstance(one, str) else spelled(one)
-                    for one in ours[~ours.isin(theirs)]
+                    repr(label) if isinstance(label, str) else spelled(label)
+                    for label in ours[~ours.isin(theirs)]
                 ]
                 problem = (
                     f"nothing for {dim} {lacking[0]}"

@@ -35,9 +35,11 @@ def labelled(arrays: dict[str, Any], layout: Layout, shelf: Shelf) -> tuple[Name
     found: Named = {}
     labels = ((dim, shelf.labels.get(axis, range(shelf.sizes[axis]))) for axis, dim in dims.items())
     for name, axes in shelf.axes.items():
-        own, array = [dims.get(axis, layout.channel_dim) for axis in axes], arrays[name]
+        own = [dims.get(axis, layout.channel_dim) for axis in axes]
+        array = arrays[name]
         if None in own:
-            own, array = own[1:], array[..., 0, :]
+            own = own[1:]
+            array = array[..., 0, :]
         attrs = {"long_name": _LONG_NAMES.get(name, name.replace("_", " "))}
         variable = xr.Variable([*layout.batch_dims, *own], array, attrs)
         if name == "model_span":
@@ -85,13 +87,15 @@ def stored(model: xr.Dataset, new: Layout) -> "Stored":
         channel = [new.channel_dim] if new.channel_dim in variable.dims else []
         sizes = batch | {dim: variable.sizes[dim] for dim in (*channel, last)}
         if (name := _plain(name)) == "model_span":
-            zone, dates = variable.attrs.get("time_zone"), cf.as_dates(variable)
+            zone = variable.attrs.get("time_zone")
+            dates = cf.as_dates(variable)
             axis = replace(new.axis, zone=zone)
             variable = xr.Variable(dates.dims, converted(dates, axis.scale))
         array = variable.set_dims(sizes).data
         axes[name] = (_plain(last).removeprefix("model_"),)
         if axes[name][0] in _CHANNEL_AXES:
-            array, axes[name] = array if channel else array[..., None, :], ("channel", *axes[name])
+            array = array if channel else array[..., None, :]
+            axes[name] = ("channel", *axes[name])
         arrays[name] = array
     labels = {
         _plain(dim).removeprefix("model_"): tuple(map(spelled, model[dim].values))

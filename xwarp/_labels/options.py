@@ -90,7 +90,11 @@ def to_attributes(options: Options, request: Request, axis: TimeAxis) -> dict[st
         "rescale": int(request.rescale),
         "stiffness": request.stiffness or "auto",
         "ends": " ".join(dict.fromkeys(request.ends)),
-        **{name: axis.duration_text(one) for name, one in lengths.items() if 0 < one < np.inf},
+        **{
+            name: axis.duration_text(length)
+            for name, length in lengths.items()
+            if 0 < length < np.inf
+        },
         "kind": request.kind,
         "confidence": request.confidence,
         "seed": request.seed,
@@ -102,7 +106,7 @@ def from_attributes(attrs: Mapping[str, Any], axis: TimeAxis, smooth_unit: str) 
     if isinstance(smooth, str):
         smooth = None if smooth == "none" else smooth
     elif not axis.numeric:
-        smooth = [axis.read_duration(f"{one} {smooth_unit}") for one in np.atleast_1d(smooth)]
+        smooth = [axis.read_duration(f"{number} {smooth_unit}") for number in np.atleast_1d(smooth)]
     recorded = {name: attrs[name] for name in ("method", "stiffness", "ends") if name in attrs}
     if " " in recorded.get("ends", ""):
         recorded["ends"] = tuple(recorded["ends"].split())
@@ -116,8 +120,8 @@ def ends_of(options: Options) -> tuple[str, str]:
     """The option for the start, and for the end."""
     given = options.get("ends", "auto")
     start, end = given if isinstance(given, tuple | list) and len(given) == 2 else (given, given)
-    for one in start, end:
-        check_choice("ends", one, END_OPTIONS)
+    for kind in start, end:
+        check_choice("ends", kind, END_OPTIONS)
     return cast(tuple[str, str], (start, end))
 
 
@@ -155,7 +159,8 @@ def _choices(given: object, allowed: Collection[str]) -> str:
 
 def _method(options: Options) -> str:
     """Options that belong to one method select it, and are refused with any other."""
-    method, rescale = options.get("method", "auto"), options.get("rescale", True)
+    method = options.get("method", "auto")
+    rescale = options.get("rescale", True)
     check_choice("method", method, METHODS)
     if not isinstance(rescale, bool | np.bool_):
         raise TypeError(f"rescale must be True or False, not {rescale!r}.")
@@ -227,8 +232,8 @@ def _bandwidths(smooth: Any, axis: TimeAxis) -> tuple[float, ...] | None:
     if isinstance(smooth, xr.DataArray | np.ndarray):
         smooth = np.asarray(smooth).ravel()
     candidates = tuple(
-        axis.scale_duration(one, "smooth")
-        for one in (smooth if np.ndim(getattr(smooth, "magnitude", smooth)) else [smooth])
+        axis.scale_duration(width, "smooth")
+        for width in (smooth if np.ndim(getattr(smooth, "magnitude", smooth)) else [smooth])
     )
     if not candidates or not all(0 <= candidate < np.inf for candidate in candidates):
         raise ValueError(

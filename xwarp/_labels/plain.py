@@ -17,13 +17,22 @@ def with_plain_numbers(data: Labelled) -> Labelled:
     """Units become attributes, and missing values NaN."""
     coords = {
         name: plain
-        for name, one in data.coords.variables.items()
-        if (plain := _without_pint(one) if _is_pint(one) else _without_pandas(one)) is not one
+        for name, coordinate in data.coords.variables.items()
+        if (
+            plain := _without_pint(coordinate)
+            if _is_pint(coordinate)
+            else _without_pandas(coordinate)
+        )
+        is not coordinate
     }
     if coords:
         data = data.drop_vars(coords).assign_coords(coords)
     if isinstance(data, xr.Dataset):
-        found = {name: _without_pint(one) for name, one in data.variables.items() if _is_pint(one)}
+        found = {
+            name: _without_pint(variable)
+            for name, variable in data.variables.items()
+            if _is_pint(variable)
+        }
         return data.assign(found) if found else data
     values = data.variable
     plain = _without_pint(values) if _is_pint(values) else _from_objects(_without_pandas(values))

@@ -70,8 +70,10 @@ def as_sample(known: Layout, new: Layout) -> Sample:
 
 def mean_of(fit: xr.Dataset) -> Layout:
     """The mean has all that new curves need to agree with, and outlasts the fit's own curves."""
-    mean, time_name = fits.part(fit, "structural_mean"), fit.attrs["time_dim"]
-    time, axis = mean[time_name], fits.axis_of(fit)
+    mean = fits.part(fit, "structural_mean")
+    time_name = fit.attrs["time_dim"]
+    time = mean[time_name]
+    axis = fits.axis_of(fit)
     channel_dim: Hashable | None = fit.attrs.get("channel_dim")
     channel_dim = channel_dim if channel_dim in mean.dims else None
     return Layout(mean, fit.attrs["curve_dim"], time.dims[0], channel_dim, time_name, axis)
@@ -84,7 +86,8 @@ def _check_pair(known: Layout, new: Layout, any_units: bool = False) -> None:
         )
     if known.channel_dim != new.channel_dim:
         raise ValueError(f"The reference has no channels along '{new.channel_dim}'.")
-    theirs, ours = units_of(known.data), units_of(new.data)
+    theirs = units_of(known.data)
+    ours = units_of(new.data)
     if theirs and ours and theirs != ours and not any_units:
         raise ValueError(
             f"The reference is in '{theirs}' and the new curves in '{ours}'. Convert one."

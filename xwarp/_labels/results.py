@@ -79,7 +79,8 @@ def new_coords(
     if "bound" in axes:
         coords[free_name("bound", layout)] = ["lower", "upper"]
     if "level" in axes:
-        level, attrs = free_name("level", layout), _without_standard_name(layout.data)
+        level = free_name("level", layout)
+        attrs = _without_standard_name(layout.data)
         if request.levels is not None:
             coords[level] = (level, request.levels, attrs)
         else:
@@ -163,7 +164,8 @@ def time_variable(scaled: xr.Variable, layout: Layout) -> xr.Variable:
 
 def _describe(name: str, scaled: xr.Variable, layout: Layout, request: Request) -> xr.Variable:
     """Back from scaled time, with attributes."""
-    axis, (span, time_units) = layout.axis, layout.axis.measure
+    axis = layout.axis
+    span, time_units = layout.axis.measure
     target = name.removesuffix("_variance").removesuffix("_band")
     of_values = target in ("structural_mean", "aligned")
     describe = descriptive_attrs if name == target else _without_standard_name

@@ -19,10 +19,8 @@ def coordinate(dates: NDArray[Any], skips_leap_days: bool, zone: dict[str, str])
     attrs = {"long_name": "date from which the curve's time is counted", **zone}
     attrs |= {"leap_days": "skipped"} if skips_leap_days else {}
     if dates.dtype.kind == "O":
-        attrs["of_calendar"], dates = (
-            dates[0].calendar,
-            np.array([one.isoformat() for one in dates]),
-        )
+        attrs["of_calendar"] = dates[0].calendar
+        dates = np.array([date.isoformat() for date in dates])
     elif not TimeAxis(dates[[0, -1]], None).fits_nanoseconds:
         dates = np.datetime_as_string(dates, "us")
     return xr.Variable("curve", dates, attrs)

@@ -33,7 +33,8 @@ def as_times(values: Any, name: object = "time", zone: Any = None) -> NDArray[An
     if getattr(getattr(values, "dtype", None), "tz", None):
         labelled = isinstance(values, xr.DataArray | xr.Variable)
         return np.asarray(pd.DatetimeIndex(values.data if labelled else values).tz_convert(None))
-    array, zone = np.asarray(values), zones.zone_of(values) or zone
+    array = np.asarray(values)
+    zone = zones.zone_of(values) or zone
     known = [] if array.dtype.kind in "iufmM" else array[~pd.isnull(array)][:1].tolist()
     first = known[0] if known else None
     if isinstance(first, datetime.date):
@@ -80,7 +81,8 @@ def _in_seconds(duration: Any) -> float:
     """The number is taken off a text, since pandas reads no more than 292 years."""
     count = 1.0
     if isinstance(duration, str) and (parts := re.fullmatch(r"([\d.]+)\s*([A-Za-z]+)", duration)):
-        count, duration = float(parts[1]), f"1 {parts[2]}"
+        count = float(parts[1])
+        duration = f"1 {parts[2]}"
     return count * float(pd.Timedelta(duration).to_timedelta64() / np.timedelta64(1, "s"))
 
 
@@ -154,8 +156,11 @@ class TimeAxis:
             return instants.astype(float) - float(self.ends[0])
         if instants.dtype.kind != "O":
             return _seconds(instants, self.ends[0])
-        known, seconds = ~pd.isnull(instants), np.full(instants.shape, np.nan)
-        seconds[known] = [calendars.seconds_between(self.ends[0], one) for one in instants[known]]
+        known = ~pd.isnull(instants)
+        seconds = np.full(instants.shape, np.nan)
+        seconds[known] = [
+            calendars.seconds_between(self.ends[0], instant) for instant in instants[known]
+        ]
         return seconds
 
     def scale(self, values: Any, name: object = "time") -> Floats:

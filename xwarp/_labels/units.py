@@ -26,7 +26,7 @@ def in_units(given: Any, units: str | None, option: str) -> Any:
 
 def combined(*factors: tuple[str | None, int]) -> dict[str, str]:
     """The attribute for a product of units to these powers, if all of them are known."""
-    factors = tuple(one for one in factors if one[1])
+    factors = tuple(factor for factor in factors if factor[1])
     if not factors or not all(units for units, _ in factors):
         return {}
     if len(factors) == 1 and factors[0][1] == 1:

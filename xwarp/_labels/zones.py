@@ -18,7 +18,7 @@ def zone_of(values: Any) -> Any:
         return name
     if (array := np.asarray(values)).dtype.kind != "O":
         return None
-    known = (one for one in array.flat if not pd.isnull(one))
+    known = (instant for instant in array.flat if not pd.isnull(instant))
     return getattr(next(known, None), "tzinfo", None)
 
 
@@ -38,7 +38,7 @@ def to_clock(instants: Dates, zone: Any) -> Dates:
 
 def to_instants(clock: Dates, zone: Any) -> Dates:
     """An hour that the clock shows twice is told by its neighbours along the last axis."""
-    early, late = (np.atleast_1d(one) for one in _both_instants(clock, zone))
+    early, late = (np.atleast_1d(instants) for instants in _both_instants(clock, zone))
     for row in map(tuple, np.argwhere((late > early).any(axis=-1))):
         early[row] = _in_order(early[row], late[row])
     return early.reshape(clock.shape)
@@ -53,12 +53,15 @@ def steady_clock(instants: Dates, zone: Any) -> Dates:
     clock = to_clock(instants, zone).astype(np.result_type(instants, "M8[us]"))
     early, late = _both_instants(clock, zone)
     twice = late > early
-    before, after = early[twice], late[twice]
-    repeat, summer = after - before, clock[twice] - before
+    before = early[twice]
+    after = late[twice]
+    repeat = after - before
+    summer = clock[twice] - before
     while (after - before > np.timedelta64(1, "ms")).any():  # bisect for the change
         middle = before + (after - before) // 2
         unchanged = to_clock(middle, zone) - middle == summer
-        before, after = np.where(unchanged, middle, before), np.where(unchanged, after, middle)
+        before = np.where(unchanged, middle, before)
+        after = np.where(unchanged, after, middle)
     start = after.astype("M8[s]") - repeat
     clock[twice] = start + summer + (instants[twice] - start) // 2
     return clock
@@ -80,9 +83,10 @@ def _in_order(early: Dates, late: Dates) -> Dates:
     if early[known[-1]] < early[known[0]] and not (late > early)[known[[0, -1]]].all():
         known = known[::-1]
     first, second = (
-        (one[known] - early[known[0]]) / np.timedelta64(1, "s") for one in (early, late)
+        (instants[known] - early[known[0]]) / np.timedelta64(1, "s") for instants in (early, late)
     )
-    twice, places = second > first, np.arange(len(known))
+    twice = second > first
+    places = np.arange(len(known))
     expected = np.interp(places, places[~twice], first[~twice]) if (~twice).any() else first
     is_late = expected > (first + second) / 2
     for run in np.split(places, np.flatnonzero(np.diff(twice)) + 1):

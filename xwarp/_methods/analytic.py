@@ -75,7 +75,8 @@ def _features(curves: Curves, bandwidth: float, monotone: bool) -> Curves:
 
 
 def _slopes(curves: Curves, at: Floats) -> Floats:
-    before, after = (at - 1e-5).clip(0, 1), (at + 1e-5).clip(0, 1)
+    before = (at - 1e-5).clip(0, 1)
+    after = (at + 1e-5).clip(0, 1)
     return (evaluate(curves, after) - evaluate(curves, before)) / (after - before)[:, None]
 
 

@@ -21,12 +21,12 @@ def learn_together(pilot: Pilot, request: Request) -> list[Learned]:
         everyone[_may_be_cut(pilot.survey, request)[pilot.slices]] if pilot.monotone else everyone
     )
     found = load("elastic").learn_together(pilot.part(asked), request) if asked.size else []
-    found = [one._replace(slices=asked[one.slices]) for one in found]
+    found = [learned._replace(slices=asked[learned.slices]) for learned in found]
     if not pilot.monotone:
         return found
-    found = [one for one in found if one.model.ends != "fixed"]
-    whole = np.setdiff1d(everyone, [k for one in found for k in one.slices])[:, None]
-    return found + [Learned(one, linear.learn(pilot.part(one), request)) for one in whole]
+    found = [learned for learned in found if learned.model.ends != "fixed"]
+    whole = np.setdiff1d(everyone, [k for learned in found for k in learned.slices])[:, None]
+    return found + [Learned(row, linear.learn(pilot.part(row), request)) for row in whole]
 
 
 def learn_monotone(survey: Survey, slices: Ints, request: Request) -> Learned | None:
@@ -43,7 +43,8 @@ def learn_monotone(survey: Survey, slices: Ints, request: Request) -> Learned | 
 
 def _may_be_cut(survey: Survey, request: Request) -> Flags:
     """For each slice: whether its shorter curves also rise less, as those that are cut off do."""
-    pilot, slices = survey.pilot, len(survey.count)
+    pilot = survey.pilot
+    slices = len(survey.count)
     spans = np.nan_to_num(pilot.ends - pilot.starts).reshape(slices, -1)
     long = spans >= _SHORT * spans.max(axis=1, keepdims=True)
     short = ~long & (spans > 0) & ("auto" in request.ends)

@@ -20,14 +20,16 @@ _JUDGES = 32
 
 def choose_bandwidths(pilot: Curves, request: Request, noise: Floats, monotone: bool) -> Floats:
     """One for each slice. The noise is given as (slice, channel)."""
-    slices, each = len(noise), len(pilot) // len(noise)
+    slices = len(noise)
+    each = len(pilot) // len(noise)
     steps = pilot.steps(slices)
     if request.bandwidths is None:
         noisy = is_noisy(pilot.by_slice(slices), noise) & (not monotone)
         spans = (pilot.ends - pilot.starts).reshape(slices, -1).mean(axis=1)
         candidates = np.geomspace(0.6 * steps, np.maximum(_WIDEST * spans, steps), _CANDIDATES)
     else:
-        noisy, candidates = np.ones(slices, bool), np.outer(request.bandwidths, np.ones(slices))
+        noisy = np.ones(slices, bool)
+        candidates = np.outer(request.bandwidths, np.ones(slices))
     if len(candidates) == 1 or not noisy.any():
         return np.asarray(noisy * candidates[0])
     judges = pilot.take(

@@ -22,7 +22,8 @@ from xwarp._typing import Floats, Ints
 
 # Levels sit this far off a plateau, so that its start and its end are each matched.
 _OFF_PLATEAU = 1e-7
-_LEVELS, _FEWEST = 256, 40
+_LEVELS = 256
+_FEWEST = 40
 _SIZES = ("first_value", "last_value", "offset_spread", "gain_spread", "shortest")
 _SHORTER = 0.95  # than any curve of the fit
 
@@ -79,10 +80,12 @@ class Linear(Model):
         for k in np.flatnonzero(odd.any(axis=1)):
             from xwarp._methods.elastic.guide import model_around
 
-            first, last = self.first_value[k, 0], self.last_value[k, 0]
+            first = self.first_value[k, 0]
+            last = self.last_value[k, 0]
             values = first + (last - first) * self.levels[k] if self.relative else self.levels[k]
             spreads = self.offset_spread[k, 0], self.gain_spread[k, 0]
-            model, rows = model_around(clock[k], values, *spreads, request), np.flatnonzero(odd[k])
+            model = model_around(clock[k], values, *spreads, request)
+            rows = np.flatnonzero(odd[k])
             chosen = curves.take(k * odd.shape[1] + rows)
             found = model.match(chosen).nodes
             cut = (found[:, [0, -1]] != np.hstack(chosen.spans())).any(axis=1)
@@ -94,7 +97,8 @@ class Linear(Model):
 
 
 def learn(pilot: Pilot, request: Request) -> Model:
-    curves, bandwidth = pilot.curves, pilot.bandwidth
+    curves = pilot.curves
+    bandwidth = pilot.bandwidth
     if not len(curves):
         return Unwarped()
     if pilot.monotone:
@@ -116,10 +120,11 @@ def learn_monotone(survey: Survey, slices: Ints, request: Request) -> Learned | 
 def _by_levels(survey: Survey, slices: Ints, rescale: bool, bandwidth: float) -> Linear:
     """Choose levels for slices whose curves all rise or all fall."""
     centroids = survey.centroids[slices]
-    middle = (np.count_nonzero(~np.isnan(centroids), axis=1) - 1).clip(0) // 2
-    typical = np.argsort(centroids, axis=1)[np.arange(len(slices)), middle]
+    median_rank = (np.count_nonzero(~np.isnan(centroids), axis=1) - 1).clip(0) // 2
+    typical = np.argsort(centroids, axis=1)[np.arange(len(slices)), median_rank]
     guides = smooth(survey.pilot.take(slices * centroids.shape[1] + typical), bandwidth)
-    heights, count = guides.values[:, 0], _node_count(survey)
+    heights = guides.values[:, 0]
+    count = _node_count(survey)
     if rescale:
         levels = _levels(guides, heights, heights[:, 0], guides.last_values[:, 0], count)
     else:

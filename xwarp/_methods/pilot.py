@@ -58,7 +58,8 @@ def pilots(
     survey: Survey, slices: Ints, monotone: Flags, new: Survey | None, request: Request
 ) -> list[Pilot]:
     """For these slices of the survey, in groups that are alike."""
-    curves, keys = survey.pilot, survey.centroids
+    curves = survey.pilot
+    keys = survey.centroids
     if new is not None:  # one curve, or clean ones, cannot show how the new curves vary
         needed = ((~np.isnan(keys)).sum(axis=1) == 1) | (survey.monotone != monotone)
         curves = join(curves, new.pilot, len(keys))
@@ -67,10 +68,12 @@ def pilots(
     counts = np.count_nonzero(~np.isnan(keys), axis=1)
     found = []
     for group in alike(counts[slices], monotone[slices]):
-        some, first = slices[group], slices[group[0]]
+        some = slices[group]
+        first = slices[group[0]]
         own = curves.take(rows[some, : counts[first]].ravel())
         coarse: Floats = np.zeros((len(some), own.values.shape[1]))
-        noise, bandwidths = coarse, coarse[:, 0]
+        noise = coarse
+        bandwidths = coarse[:, 0]
         if len(own):
             coarse = grain(own.by_slice(len(some)))
             noise = noise_level(own, coarse)

@@ -73,7 +73,9 @@ class Shift(Model):
         while reach > 1e-7:
             offsets = np.array(sorted(np.linspace(-reach, reach, 2 * tries + 1), key=abs))
             distances = [self._distance(curves, best + offset) for offset in offsets]
-            best, reach, tries = best + offsets[np.argmin(distances, axis=0)], reach / tries, 3
+            best = best + offsets[np.argmin(distances, axis=0)]
+            reach = reach / tries
+            tries = 3
         return best
 
     def _best_lags(self, curves: Curves) -> Floats:
@@ -107,13 +109,12 @@ def learn(pilot: Pilot, request: Request) -> Model:
     start, end = np.average(np.hstack(curves.spans()), axis=0, weights=weights)
     grid = np.linspace(start, end, curves.counts.max())
     # A typical curve starts it off: the pointwise mean is too blurred when shifts are large.
-    template, mark = (
-        evaluate(curves.take(np.array([len(curves) // 2])), grid)[0],
-        _mean_mark(curves),
-    )
+    template = evaluate(curves.take(np.array([len(curves) // 2])), grid)[0]
+    mark = _mean_mark(curves)
     shifts = np.full(len(curves), np.inf)
     for _ in range(_ROUNDS):
-        shifts, before = Shift(template, start, end, mark).shifts(curves), shifts
+        before = shifts
+        shifts = Shift(template, start, end, mark).shifts(curves)
         if np.isfinite(before).all() and np.ptp(shifts - before) < _SETTLED * (grid[1] - grid[0]):
             break
         centre = 0 if np.isfinite(mark) else np.average(shifts, weights=weights)

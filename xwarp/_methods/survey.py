@@ -46,15 +46,16 @@ class Survey:
     @property
     def disjoint(self) -> Flags:
         """Whether most of a slice's curves end before the next one starts."""
-        starts, ends = (one.reshape(len(self.count), -1) for one in self.pilot.spans())
+        starts, ends = (times.reshape(len(self.count), -1) for times in self.pilot.spans())
         order = np.argsort(starts, axis=1)
-        starts, ends = (np.take_along_axis(one, order, axis=1) for one in (starts, ends))
+        starts, ends = (np.take_along_axis(times, order, axis=1) for times in (starts, ends))
         gaps = starts[:, 1:] - np.fmax.accumulate(ends, axis=1)[:, :-1]
         return (gaps >= 0).sum(axis=1) > (gaps < 0).sum(axis=1)
 
     def shared_range(self, slices: Ints) -> tuple[Floats, Floats]:
         """The first and the last level that all monotone curves of a slice pass."""
-        low, high = self.floor[slices], self.ceiling[slices]
+        low = self.floor[slices]
+        high = self.ceiling[slices]
         if (low >= high).any():
             raise ValueError(
                 Message(

@@ -79,7 +79,8 @@ def sums_by(codes: Ints, values: Floats, count: int, axis: int) -> Floats:
 
 def known_median(values: Floats) -> Floats:
     """Along the last axis, without NaN. Unlike `numpy.nanmedian`, it does not loop over rows."""
-    ordered, count = np.sort(values), np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True)
+    ordered = np.sort(values)
+    count = np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True)
     middle = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], axis=-1)
     return np.asarray(np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1))
 

@@ -54,7 +54,8 @@ def sum_warped(curves: Curves, at: Floats, x: Floats, y: Floats) -> tuple[Floats
 
     It skips NaN, and is much faster since it stores no curve.
     """
-    points, channels = at.shape[1], curves.values.shape[1]
+    points = at.shape[1]
+    channels = curves.values.shape[1]
     out = np.zeros((2, len(at), channels, points))
     work = np.empty(points, np.uintp), np.empty((2, points)), np.empty((channels, points))
     _sum_warped(_Reader.of(curves, points), as_rows(at), as_rows(x), as_rows(y), work, out)
@@ -76,8 +77,10 @@ def _sum_warped(
     work: tuple[Any, Floats, Floats],
     out: Floats,
 ) -> None:
-    (cells, rows, found), run = work, len(y) // len(at)
-    shares, points = rows[0], rows[1]
+    cells, rows, found = work
+    run = len(y) // len(at)
+    shares = rows[0]
+    points = rows[1]
     for group in range(len(at)):
         locate_all(x[group], at[group], cells, shares)
         for row in range(group * run, (group + 1) * run):
@@ -85,7 +88,8 @@ def _sum_warped(
             _read(reader, row, points, found)
             for channel in range(len(found)):
                 values = found[channel]
-                sums, counts = out[0, group, channel], out[1, group, channel]
+                sums = out[0, group, channel]
+                counts = out[1, group, channel]
                 for j in range(len(points)):
                     known = values[j] == values[j]
                     sums[j] += values[j] if known else 0.0
@@ -95,8 +99,12 @@ def _sum_warped(
 @helper
 def _read(reader: _Reader, row: int, points: Floats, out: Floats) -> None:
     times, values, counts, even, scratch, cells, shares = reader
-    time, count, one = times[row % len(times)], counts[row], np.uintp(1)
-    per_step, share, wide = scratch[_PER_STEP], scratch[_SHARE], scratch[_WIDE]
+    time = times[row % len(times)]
+    count = counts[row]
+    one = np.uintp(1)
+    per_step = scratch[_PER_STEP]
+    share = scratch[_SHARE]
+    wide = scratch[_WIDE]
     if count == 0:
         for channel in range(len(out)):
             for j in range(len(points)):
@@ -108,9 +116,12 @@ def _read(reader: _Reader, row: int, points: Floats, out: Floats) -> None:
         for j in range(count - 2):
             share[j] = per_step[j + 1] / (per_step[j] + per_step[j + 1])
             wide[j] = abs(share[j] - 0.5) - (_WIDE_GAP / (1 + _WIDE_GAP) - 0.5 + ROUNDING)
-    start, low, high = time[0], time[0] - ROUNDING, time[count - 1] + ROUNDING
+    start = time[0]
+    low = time[0] - ROUNDING
+    high = time[count - 1] + ROUNDING
     if even:
-        rate, last = per_step[0], count - 2.0
+        rate = per_step[0]
+        last = count - 2.0
         for j in range(len(points)):
             point = points[j]
             place = (point - start) * rate
@@ -122,12 +133,15 @@ def _read(reader: _Reader, row: int, points: Floats, out: Floats) -> None:
             cells[j] = cell = locate(time, points[j], cell, count - 2)
             inside = low <= points[j] <= high
             shares[j] = (points[j] - time[cell]) * per_step[cell] if inside else np.nan
-    slopes, usual_step = scratch[_SLOPE], time[1] - time[0]
+    slopes = scratch[_SLOPE]
+    usual_step = time[1] - time[0]
     for channel in range(len(out)):
-        value, result = values[row, channel], out[channel]
+        value = values[row, channel]
+        result = out[channel]
         _set_slopes(value, count, scratch)
         for j in range(len(points)):
-            k, s = np.uintp(cells[j]), shares[j]
+            k = np.uintp(cells[j])
+            s = shares[j]
             rise = value[k + one] - value[k]
             step = usual_step if even else time[k + one] - time[k]
             bend = step * (1 - s) * (slopes[k] - s * (slopes[k] + slopes[k + one]))
@@ -137,8 +151,11 @@ def _read(reader: _Reader, row: int, points: Floats, out: Floats) -> None:
 @helper
 def _set_slopes(values: Floats, count: int, scratch: Floats) -> None:
     """Slopes of the parabolas through three neighbours, limited as Fritsch and Carlson do."""
-    per_step, share, wide = scratch[_PER_STEP], scratch[_SHARE], scratch[_WIDE]
-    secants, slopes = scratch[_SECANT], scratch[_SLOPE]
+    per_step = scratch[_PER_STEP]
+    share = scratch[_SHARE]
+    wide = scratch[_WIDE]
+    secants = scratch[_SECANT]
+    slopes = scratch[_SLOPE]
     rises = falls = 0
     for j in range(count - 1):
         secants[j] = secant = (values[j + 1] - values[j]) * per_step[j]
@@ -146,10 +163,12 @@ def _set_slopes(values: Floats, count: int, scratch: Floats) -> None:
         falls += secant < 0
     monotone = rises == 0 or falls == 0
     for j in range(count - 2):
-        left, right = secants[j], secants[j + 1]
+        left = secants[j]
+        right = secants[j + 1]
         slope = left + share[j] * (right - left)
         low, high = (left, right) if left < right else (right, left)
-        most, least = 3 * low if low > 0 else 0.0, 3 * high if high < 0 else 0.0
+        most = 3 * low if low > 0 else 0.0
+        least = 3 * high if high < 0 else 0.0
         limited = most if slope > most else least if slope < least else slope
         slopes[j + 1] = limited if monotone | (wide[j] > 0) | (left * right == 0) else slope
     for end, inner, secant in ((0, 1, secants[0]), (count - 1, count - 2, secants[count - 2])):

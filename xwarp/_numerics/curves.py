@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from xwarp._messages import Names
 from xwarp._numerics.gaps import close_gaps
+from xwarp._numerics.missing import missing_like
 from xwarp._typing import Flags, Floats, Ints
 from xwarp._wording import in_python
 
@@ -56,7 +57,9 @@ class Curves:
 
     def steps(self, slices: int) -> Floats:
         """The `step` of each slice."""
-        spans, counts = (one.reshape(slices, -1) for one in (self.ends - self.starts, self.counts))
+        spans, counts = (
+            array.reshape(slices, -1) for array in (self.ends - self.starts, self.counts)
+        )
         return np.asarray(spans.sum(axis=1) / (counts - 1).sum(axis=1))
 
     def by_slice(self, slices: int) -> Floats:
@@ -97,7 +100,8 @@ class Curves:
 
     def on_own_spans(self) -> Self:
         """The same curves, each with its time stretched to run from 0 to 1."""
-        starts, ends = self.times[:, :1], self.times[:, -1:]
+        starts = self.times[:, :1]
+        ends = self.times[:, -1:]
         if len(self.times) > 1 or np.isnan(ends).any():
             starts, ends = self.spans()
         return replace(self, times=(self.times - starts) / (ends - starts))
@@ -153,7 +157,11 @@ def join(first: Curves, second: Curves, slices: int) -> Curves:
         return np.concatenate(parts, axis=1).reshape(len(first) + len(second), *arrays[0].shape[1:])
 
     def weights_of(curves: Curves) -> Floats:
-        return 1 + 0 * curves.values if curves.value_weights is None else curves.value_weights
+        return (
+            missing_like(1.0, curves.values)
+            if curves.value_weights is None
+            else curves.value_weights
+        )
 
     shared = len(first.times) == 1 and np.array_equal(first.times, second.times)
     return Curves(
@@ -174,7 +182,9 @@ def medians_of_three(values: Floats) -> Floats:
     """Of neighbouring samples, which no single glitch sets."""
     if values.shape[-1] < 3:
         return values
-    before, here, after = values[..., :-2], values[..., 1:-1], values[..., 2:]
+    before = values[..., :-2]
+    here = values[..., 1:-1]
+    after = values[..., 2:]
     return np.minimum(np.maximum(here, np.minimum(before, after)), np.maximum(before, after))
 
 

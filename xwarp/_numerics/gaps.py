@@ -17,7 +17,8 @@ def close_gaps(times: Floats, values: Floats) -> tuple[Floats, Floats, Ints]:
     counts = valid.sum(axis=1)
     # A sample that only some channels have is kept, and bridged in the others.
     for row, channel in np.argwhere((valid[:, None] & ~present).any(axis=2)):
-        time, value = times[row, : counts[row]], values[row, channel, : counts[row]]
+        time = times[row, : counts[row]]
+        value = values[row, channel, : counts[row]]
         known = ~np.isnan(value)
         value[:] = np.interp(time, time[known], value[known])
     return times, np.ascontiguousarray(values), counts

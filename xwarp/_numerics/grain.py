@@ -23,7 +23,8 @@ def grain(values: Floats) -> Floats:
     # Beside a huge glitch, all other steps would look like ties.
     largest = np.where(high > low, high - low, np.inf)[..., None, :, None]
     steps = np.minimum(np.abs(np.diff(values)), largest)
-    tied, known = steps <= _TIED * known_mean(pooled(steps))[..., None, :, None], ~np.isnan(steps)
+    tied = steps <= _TIED * known_mean(pooled(steps))[..., None, :, None]
+    known = ~np.isnan(steps)
     has_ties = tied.sum(axis=(-3, -1)) > 2 * _TIED * known.sum(axis=(-3, -1))
     if not has_ties.any():
         return np.zeros(has_ties.shape)
@@ -41,7 +42,8 @@ def rounding_variance(coarse: Floats) -> Floats:
 @helper
 def mark_ties(values: Floats, rounding: float, out: Floats) -> None:
     """Give each value that a neighbour repeats that variance, and the others 0."""
-    out[0], least_step = 0.0, _TIED * np.sqrt(12 * rounding)
+    out[0] = 0.0
+    least_step = _TIED * np.sqrt(12 * rounding)
     for j in range(1, len(values)):
         out[j] = 0.0
         if abs(values[j] - values[j - 1]) < least_step:

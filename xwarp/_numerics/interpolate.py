@@ -20,7 +20,9 @@ def as_rows(array: Floats) -> Floats:
 
 def interpolate(at: Floats, x: Floats, y: Floats) -> Floats:
     """`numpy.interp` on each row. Rows of `x` never fall, and may end in NaN."""
-    at, x, y = as_rows(at), as_rows(x), as_rows(y)
+    at = as_rows(at)
+    x = as_rows(x)
+    y = as_rows(y)
     out = np.empty((max(len(at), len(x), len(y)), at.shape[1]))
     _interpolate(at, x, y, out, np.empty(at.shape[1], np.uintp), np.empty(at.shape[1]))
     return out
@@ -44,21 +46,27 @@ def locate(x: Floats, at: float, guess: int, last: int) -> int:
 
 @helper
 def locate_all(knots: Floats, points: Floats, cells: Ints, shares: Floats) -> None:
-    cell, last = int(np.intp(0)), len(knots) - 2  # a literal 0 would compile `locate` twice
+    # A literal 0 would compile `locate` twice.
+    cell = int(np.intp(0))
+    last = len(knots) - 2
     while last > 0 and np.isnan(knots[last + 1]):
         last -= 1
     for j in range(len(points)):
         cell = locate(knots, points[j], cell, last)
-        gone, width = points[j] - knots[cell], knots[cell + 1] - knots[cell]
-        cells[j], shares[j] = cell, 1.0 if gone >= width else gone / width
+        gone = points[j] - knots[cell]
+        width = knots[cell + 1] - knots[cell]
+        cells[j] = cell
+        shares[j] = 1.0 if gone >= width else gone / width
         if points[j] <= knots[0]:
-            cells[j], shares[j] = 0, 0.0
+            cells[j] = 0
+            shares[j] = 0.0
 
 
 @inlined
 def read_linear(heights: Floats, cells: Ints, shares: Floats, out: Floats) -> None:
     for j in range(len(out)):
-        low, high = heights[cells[j]], heights[cells[j] + np.uintp(1)]
+        low = heights[cells[j]]
+        high = heights[cells[j] + np.uintp(1)]
         out[j] = high if shares[j] == 1 else low + shares[j] * (high - low)
 
 
@@ -66,7 +74,8 @@ def read_linear(heights: Floats, cells: Ints, shares: Floats, out: Floats) -> No
 def _interpolate(
     at: Floats, x: Floats, y: Floats, out: Floats, cells: Ints, shares: Floats
 ) -> None:
-    rows, located = len(out), (-1, -1)
+    rows = len(out)
+    located = (-1, -1)
     for row in range(rows):
         sources = (row * len(at) // rows, row * len(x) // rows)
         if sources != located:

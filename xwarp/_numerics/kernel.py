@@ -40,7 +40,8 @@ class Kernel:
     def __call__(self, *arguments: Any) -> Any:
         if self._has_run:
             return self.compiled(*arguments)
-        result, self._has_run = self._first_call(arguments), True
+        result = self._first_call(arguments)
+        self._has_run = True
         return result
 
     def _first_call(self, arguments: tuple[Any, ...]) -> Any:

@@ -24,7 +24,8 @@ class Moments:
     ) -> "Moments":
         """Reduce over curves, skipping those for which any quantity is NaN."""
         shape = np.broadcast(*quantities).shape
-        slices, size = shape[0], prod(shape[2:])
+        slices = shape[0]
+        size = prod(shape[2:])
 
         def rows(array: Floats) -> Floats:
             whole = array if array.shape == shape else np.broadcast_to(array, shape)
@@ -34,14 +35,16 @@ class Moments:
         out = np.zeros((7 if spread else 3, slices, size))
         given = np.ones((1, size)) if weights is None else rows(weights)
         _moments(first, second[0] if second else first, given, out)
-        out, count = out.reshape(len(out), slices, *shape[2:]), len(quantities)
+        out = out.reshape(len(out), slices, *shape[2:])
+        count = len(quantities)
         products = out[3:].reshape(2, 2, *out.shape[1:])[:count, :count] if spread else None
         return cls(out[0], out[1 : 1 + count], products)
 
     def merge(self, other: "Moments") -> "Moments":
         """The pairwise update of Chan, Golub and LeVeque."""
         count = self.count + other.count
-        share, shift = other.count / np.where(count > 0, count, 1), other.means - self.means
+        share = other.count / np.where(count > 0, count, 1)
+        shift = other.means - self.means
         products = None
         if self.products is not None and other.products is not None:
             products = self.products + other.products + shift * shift[:, None] * self.count * share
@@ -67,25 +70,35 @@ def _moments(first: Floats, second: Floats, weights: Floats, out: Floats) -> Non
     """`out` takes the count and both means and, if it has room, the four sums of products."""
     _, slices, size = out.shape
     for k in range(slices):
-        count, one, two = out[0, k], out[1, k], out[2, k]
+        count = out[0, k]
+        mean_x = out[1, k]
+        mean_y = out[2, k]
         rows = range(k * len(first) // slices, (k + 1) * len(first) // slices)
         for row in rows:
-            x, y, weight = first[row], second[row], weights[row % len(weights)]
+            x = first[row]
+            y = second[row]
+            weight = weights[row % len(weights)]
             for j in range(size):
                 w, a, b = _unless_missing(weight[j], x[j], y[j])
                 count[j] += w
-                one[j] += w * a
-                two[j] += w * b
+                mean_x[j] += w * a
+                mean_y[j] += w * b
         for j in range(size):
             total = count[j] if count[j] > 0 else 1.0
-            one[j], two[j] = one[j] / total, two[j] / total
+            mean_x[j] = mean_x[j] / total
+            mean_y[j] = mean_y[j] / total
         if len(out) == 3:
             continue
-        xx, xy, yx, yy = out[3, k], out[4, k], out[5, k], out[6, k]
+        xx = out[3, k]
+        xy = out[4, k]
+        yx = out[5, k]
+        yy = out[6, k]
         for row in rows:
-            x, y, weight = first[row], second[row], weights[row % len(weights)]
+            x = first[row]
+            y = second[row]
+            weight = weights[row % len(weights)]
             for j in range(size):
-                w, a, b = _unless_missing(weight[j], x[j] - one[j], y[j] - two[j])
+                w, a, b = _unless_missing(weight[j], x[j] - mean_x[j], y[j] - mean_y[j])
                 xx[j] += w * a * a
                 xy[j] += w * a * b
                 yy[j] += w * b * b

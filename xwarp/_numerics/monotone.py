@@ -48,10 +48,15 @@ def _crossing_times(
     scratch: tuple[Floats, NDArray[np.uintp], Floats],
     out: Floats,
 ) -> None:
-    one, (times, heights, counts), (targets, cells, rising) = np.uintp(1), data, scratch
+    one = np.uintp(1)
+    times, heights, counts = data
+    targets, cells, rising = scratch
     for row in range(len(out)):
-        time, height, result = times[row % len(times)], heights[row], out[row]
-        wanted, count = levels[row * len(levels) // len(out)], counts[row]
+        time = times[row % len(times)]
+        height = heights[row]
+        result = out[row]
+        wanted = levels[row * len(levels) // len(out)]
+        count = counts[row]
         rise = height[count - 1] - height[0] if count else 0.0
         if rise == 0:
             for k in range(len(result)):
@@ -63,7 +68,8 @@ def _crossing_times(
         for j in range(count):
             rising[j] = sign * height[j]
         for k in range(len(result)):
-            targets[k], cells[k] = sign * (offset + scale * wanted[k]) - margin, 0
+            targets[k] = sign * (offset + scale * wanted[k]) - margin
+            cells[k] = 0
         # All levels are bisected in step: unlike a walk, that has no branch to mispredict.
         left = count - 1
         while left > 1:
@@ -74,7 +80,8 @@ def _crossing_times(
         for k in range(len(result)):
             result[k] = _time_in_cell(time, rising, cells[k], targets[k])
         for k in range(len(result) if hair else 0):
-            cell, target = cells[k], targets[k] + 2 * margin
+            cell = cells[k]
+            target = targets[k] + 2 * margin
             while rising[cell + one] < target and cell < count - 2:
                 cell += one
             result[k] = (result[k] + _time_in_cell(time, rising, cell, target)) / 2

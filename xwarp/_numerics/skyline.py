@@ -38,11 +38,14 @@ def entry(base: Ints, i: int, j: int) -> np.uintp:
 def factorise(matrix: Floats, envelope: Envelope) -> float:
     """Overwrite the matrix with L and 1/D of L·D·Lᵀ, and return its log-determinant."""
     first, base = envelope
-    log_determinant, product = 0.0, 1.0
+    log_determinant = 0.0
+    product = 1.0
     for i in range(len(first)):
-        start, row = first[i], base[i]
+        start = first[i]
+        row = base[i]
         for j in range(start + 1, i):
-            rest, other = 0.0, base[np.uintp(j)]
+            rest = 0.0
+            other = base[np.uintp(j)]
             for k in range(max(start, first[np.uintp(j)]), j):
                 rest += matrix[np.uintp(row + k)] * matrix[np.uintp(other + k)]
             matrix[np.uintp(row + j)] -= rest
@@ -56,7 +59,8 @@ def factorise(matrix: Floats, envelope: Envelope) -> float:
         matrix[np.uintp(row + i)] = 1 / pivot
         product *= pivot
         if not 1e-200 < product < 1e200:  # logarithms are slow, so few are taken
-            log_determinant, product = log_determinant + np.log(product), 1.0
+            log_determinant = log_determinant + np.log(product)
+            product = 1.0
     return log_determinant + np.log(product)
 
 
@@ -65,14 +69,16 @@ def solve(factor: Floats, envelope: Envelope, vector: Floats) -> None:
     """Overwrite the right-hand side with the solution."""
     first, base = envelope
     for i in range(len(first)):
-        rest, row = vector[i], base[i]
+        rest = vector[i]
+        row = base[i]
         for j in range(first[i], i):
             rest -= factor[np.uintp(row + j)] * vector[np.uintp(j)]
         vector[i] = rest
     for i in range(len(first)):
         vector[i] *= factor[np.uintp(base[i] + i)]
     for i in range(len(first) - 1, -1, -1):
-        known, row = vector[np.uintp(i)], base[np.uintp(i)]
+        known = vector[np.uintp(i)]
+        row = base[np.uintp(i)]
         for j in range(first[np.uintp(i)], i):
             vector[np.uintp(j)] -= factor[np.uintp(row + j)] * known
 
@@ -90,7 +96,8 @@ def invert(factor: Floats, envelope: Envelope, below: Ints, column: Floats) -> N
         for a in range(count):
             i = np.uintp(below[a])
             if first[i] <= j:
-                below[kept], column[kept] = i, factor[np.uintp(base[i] + j)]
+                below[kept] = i
+                column[kept] = factor[np.uintp(base[i] + j)]
                 kept += 1
         diagonal = factor[np.uintp(base[j] + j)]
         for a in range(kept):
@@ -103,4 +110,5 @@ def invert(factor: Floats, envelope: Envelope, below: Ints, column: Floats) -> N
             factor[np.uintp(row + j)] = rest
             diagonal -= column[a] * rest
         factor[np.uintp(base[j] + j)] = diagonal
-        below[kept], count = j, kept + 1
+        below[kept] = j
+        count = kept + 1

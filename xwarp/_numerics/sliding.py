@@ -29,13 +29,12 @@ class Overlap(NamedTuple):
             values = np.nan_to_num(values - centre)
             return [1.0 * seen, values, values**2]
 
-        x, y = powers(curves), powers(templates[..., ::-1])
+        x = powers(curves)
+        y = powers(templates[..., ::-1])
         count, a, aa, b, bb, ab = (
             fftconvolve(x[i], y[j], axes=-1)
             for i, j in ((0, 0), (1, 0), (2, 0), (0, 1), (0, 2), (1, 1))
         )
-        lags, n = (
-            np.arange(1.0 - templates.shape[-1], curves.shape[-1]),
-            np.maximum(count.round(), 1),
-        )
+        lags = np.arange(1.0 - templates.shape[-1], curves.shape[-1])
+        n = np.maximum(count.round(), 1)
         return cls(lags, count.round(), aa - a * a / n, bb - b * b / n, ab - a * b / n)

@@ -24,7 +24,8 @@ def smooth(curves: Curves, bandwidth: float | Floats) -> Curves:
 
     Each of several bandwidths is for an equal run of the rows, such as a batch slice.
     """
-    widths, rows = np.atleast_1d(bandwidth), len(curves)
+    widths = np.atleast_1d(bandwidth)
+    rows = len(curves)
     if not widths.any():
         return curves
     widths = widths[:1] if (widths == widths[0]).all() else widths
@@ -35,7 +36,8 @@ def smooth(curves: Curves, bandwidth: float | Floats) -> Curves:
     places[:, 1:] = np.minimum(steps, 2 * _WIDTH).cumsum(axis=1)
     nodes = np.empty(int(np.fmax.reduce(places, axis=None)) + _WIDTH + 1)
     first = curves.values[..., :1]  # taken off, so that a constant curve stays exactly constant
-    out, samples = curves.values - first, curves.times.shape[1]
+    out = curves.values - first
+    samples = curves.times.shape[1]
     counts = curves.counts * (widths[:, 0] > 0).repeat(rows // len(widths))
     _smooth(places, counts, np.empty((samples, _WIDTH)), np.empty(samples), nodes, out)
     out += first
@@ -52,10 +54,13 @@ def _window(place: float) -> int:
 def _smooth(
     places: Floats, counts: Ints, weights: Floats, totals: Floats, nodes: Floats, values: Floats
 ) -> None:
-    weighed, width = -1, weights.shape[1]  # a constant would be unrolled, and not vectorised
+    # A constant would be unrolled, and not vectorised.
+    weighed = -1
+    width = weights.shape[1]
     for row in range(len(values)):
         source = row * len(places) // len(values)
-        place, count = places[source], counts[row]
+        place = places[source]
+        count = counts[row]
         if count == 0:
             continue
         # Channel -1 smooths a row of ones, which gives the sum of each sample's weights.
@@ -74,11 +79,13 @@ def _smooth(
             for k in range(int(place[count - 1]) + _WIDTH):
                 nodes[k] = 0.0
             for j in range(count):
-                near, sample = nodes[_window(place[j]) :], value[j]
+                near = nodes[_window(place[j]) :]
+                sample = value[j]
                 for k in range(width):
                     near[k] += weights[j, k] * sample
             for j in range(count):
-                near, total = nodes[_window(place[j]) :], 0.0
+                near = nodes[_window(place[j]) :]
+                total = 0.0
                 for k in range(width):
                     total += weights[j, k] * near[k]
                 value[j] = total if channel < 0 else total / totals[j]
@@ -90,7 +97,8 @@ def noise_level(curves: Curves, coarse: Floats) -> Floats:
 
     `coarse` is the values' `grain`, as (channel,) or (slice, channel), and so is the result.
     """
-    windows, shape = curves.times.shape[1] - 4, (*coarse.shape[:-1], -1, coarse.shape[-1])
+    windows = curves.times.shape[1] - 4
+    shape = (*coarse.shape[:-1], -1, coarse.shape[-1])
     if windows < 1:
         return np.zeros(coarse.shape)
     times = [curves.times[:, None, k : k + windows] for k in range(5)]

@@ -17,9 +17,11 @@ from xwarp._typing import Floats, Ints
 # A wiggle must explain this many times its share of the noise to be kept.
 _SCEPTICISM = 1.3
 # The window spans a sixth of the curve, within these numbers of cells to either side.
-_NARROWEST, _WIDEST = 4, 16
+_NARROWEST = 4
+_WIDEST = 16
 # Penalties stay within these multiples of the data's weight, for the sake of conditioning.
-_LOOSEST, _STIFFEST = 1e-6, 1e9
+_LOOSEST = 1e-6
+_STIFFEST = 1e9
 _BORROWED = 100  # times its own weight, that a faint stretch may take from the usual one
 
 
@@ -65,7 +67,7 @@ def fit_splines(
     cells: int,
     rounds: int,
     penalties: Floats | None = None,
-    carried: Floats | None = None,
+    correlation: Floats | None = None,
     natural: bool = False,
     runs: Ints | None = None,
 ) -> Splines:
@@ -74,58 +76,69 @@ def fit_splines(
     Each row of `at` serves an equal run of the rows, and so does each of `runs`: the first cell
     that has points, and the one after the last.
 
-    If errors are autoregressive, `carried` is the share of the previous point's error that each
+    If errors are autoregressive, `correlation` is the share of the previous point's error that each
     point has, and the weights are those of the rest. A `natural` spline's curvature starts from
     none a window beyond either end, so that a chance bend near an end is not carried on.
     """
-    rows, size = len(values), cells + 3
+    rows = len(values)
+    size = cells + 3
     runs = np.array([[0, cells]]) if runs is None else runs
-    at = (at * cells - runs[:, :1]) / np.diff(runs) if (runs != [0, cells]).any() else at
+    if (runs != [0, cells]).any():
+        at = (at * cells - runs[:, :1]) / np.diff(runs)
     first, stop = runs.repeat(rows // len(runs), axis=0).T
-    at, values, weights, used = as_rows(at), as_rows(values), as_rows(weights), stop - first
-    envelope = _envelope(at, cells, carried is not None)
-    systems = _Systems(np.zeros((rows, envelope.size)), np.zeros((rows, size)), used)
-    carried = np.zeros((1, at.shape[1])) if carried is None else as_rows(carried)
-    _accumulate(at, values, weights, carried, envelope, systems)
+    used = stop - first
+    at = as_rows(at)
+    values = as_rows(values)
+    weights = as_rows(weights)
 
-    gram, diagonal = systems.gram, envelope.base + np.arange(size)
-    unseen = (gram[:, diagonal] == 0) & (np.arange(size) < used[:, None] + 3)
+    envelope = _envelope(at, cells, correlation is not None)
+    diagonal = envelope.base + np.arange(size)
+    systems = _Systems(np.zeros((rows, envelope.size)), np.zeros((rows, size)), used)
+    correlation = np.zeros((1, at.shape[1])) if correlation is None else as_rows(correlation)
+    _accumulate(at, values, weights, correlation, envelope, systems)
+    unseen = (systems.gram[:, diagonal] == 0) & (np.arange(size) < used[:, None] + 3)
     for row in np.flatnonzero(unseen.any(axis=1)):
-        levels, doubt = _bridges(at[row * len(at) // rows], values[row], weights[row], used[row])
+        guess, variance = _bridges(at[row * len(at) // rows], values[row], weights[row], used[row])
         gaps = np.flatnonzero(unseen[row])
-        gram[row, diagonal[gaps]], systems.moments[row, gaps] = 1 / doubt, levels[gaps] / doubt
+        systems.gram[row, diagonal[gaps]] = 1 / variance
+        systems.moments[row, gaps] = guess[gaps] / variance
+
     # The data's weight may differ by many powers of ten from place to place.
-    own, each = gram.take(diagonal, axis=1), np.arange(rows)[:, None]
+    own = systems.gram.take(diagonal, axis=1)
     weight = (own[:, :-3] + own[:, 1:-2] + own[:, 2:-1] + own[:, 3:]) / 4
     weight[np.arange(cells) >= used[:, None]] = np.inf
     ordered = np.sort(weight)
-    gram[:, diagonal] += 1e-12 * ordered[:, :1]  # keeps it solvable with under three points
-    usual = ordered[each, used[:, None] // 2]
-    faintest, firmest = np.minimum(weight, usual), np.maximum(weight, usual)
-    bounds = _LOOSEST * faintest, _STIFFEST * np.minimum(firmest, _BORROWED * weight)
+    systems.gram[:, diagonal] += 1e-12 * ordered[:, :1]  # keeps it solvable with under three points
+    median = np.take_along_axis(ordered, used[:, None] // 2, axis=1)
+    faintest = np.minimum(weight, median)
+    firmest = np.minimum(np.maximum(weight, median), _BORROWED * weight)
+    bounds = _LOOSEST * faintest, _STIFFEST * firmest
+
+    first_penalties = faintest
     if penalties is not None:
-        faintest = penalties[each, np.minimum(first[:, None] + np.arange(cells), cells - 1)]
-    each_row = np.empty((2, rows))
+        own_cells = np.minimum(first[:, None] + np.arange(cells), cells - 1)
+        first_penalties = penalties[np.arange(rows)[:, None], own_cells]
     found = Splines(
-        np.empty((rows, size)),
-        as_rows(faintest),
-        each_row[0],
-        np.empty((rows, cells + 1)),
-        each_row[1],
+        coefficients=np.empty((rows, size)),
+        penalties=as_rows(first_penalties),
+        effective_dof=np.empty(rows),
+        variance=np.empty((rows, cells + 1)),
+        complexity=np.empty(rows),
     )
     scratch = np.empty((4, size)), np.empty(envelope.size), np.empty(size, np.intp)
     _smooth_all(systems, envelope, bounds, int(natural), rounds, scratch, found)
-
-    def in_place(array: Floats) -> Floats:
-        last = used[:, None] + array.shape[1] - cells - 1
-        return array[
-            each, np.minimum(np.maximum(np.arange(array.shape[1]) - first[:, None], 0), last)
-        ]
-
-    coefficients, penalties, effective_dof, variance, complexity = found
-    return Splines(
-        in_place(coefficients), in_place(penalties), effective_dof, in_place(variance), complexity
+    return found._replace(
+        coefficients=_in_place(found.coefficients, first, used + 3),
+        penalties=_in_place(found.penalties, first, used),
+        variance=_in_place(found.variance, first, used + 1),
     )
+
+
+def _in_place(array: Floats, first: Ints, count: Ints) -> Floats:
+    """Move each row's `count` leading entries to start at `first`, and repeat those at the ends."""
+    places = np.arange(array.shape[1]) - first[:, None]
+    places = np.minimum(np.maximum(places, 0), count[:, None] - 1)
+    return array[np.arange(len(array))[:, None], places]
 
 
 def _envelope(at: Floats, cells: int, is_tied: bool) -> Envelope:
@@ -133,7 +146,8 @@ def _envelope(at: Floats, cells: int, is_tied: bool) -> Envelope:
     first = np.maximum(np.arange(cells + 3) - 3, 0)
     if is_tied:
         cell = np.clip((at * cells).astype(np.intp), 0, cells - 1)
-        low, high = np.minimum(cell[:, 1:], cell[:, :-1]), np.maximum(cell[:, 1:], cell[:, :-1])
+        low = np.minimum(cell[:, 1:], cell[:, :-1])
+        high = np.maximum(cell[:, 1:], cell[:, :-1])
         np.minimum.at(first, high[..., None] + np.arange(4), low[..., None])
     return Envelope.of(first)
 
@@ -144,8 +158,10 @@ def _bridges(at: Floats, values: Floats, weights: Floats, cells: int) -> tuple[F
     Left to smoothness alone, a spline would carry the bends at a gap's edges far out of range.
     """
     known = ~np.isnan(values)
-    nearest, weights = np.rint(at[known] * cells).clip(0, cells).astype(np.intp) + 1, weights[known]
-    totals, sums = np.bincount(nearest, weights), np.bincount(nearest, weights * values[known])
+    nearest = np.rint(at[known] * cells).clip(0, cells).astype(np.intp) + 1
+    weights = weights[known]
+    totals = np.bincount(nearest, weights)
+    sums = np.bincount(nearest, weights * values[known])
     seen = np.flatnonzero(totals)
     levels = sums[seen] / totals[seen]
     return np.interp(np.arange(cells + 3), seen, levels), levels.var() + 1 / totals[seen].mean()
@@ -157,16 +173,21 @@ def basis(at: float, cells: int) -> tuple[int, tuple[float, ...]]:
     cell = max(0, min(int(at * cells), cells - 1))
     s = at * cells - cell
     r = 1 - s
-    first, last = r * r * r * (1 / 6), s * s * s * (1 / 6)
+    first = r * r * r * (1 / 6)
+    last = s * s * s * (1 / 6)
     return cell, (first, 2 / 3 - s * s * (1 - s / 2), 2 / 3 - r * r * (1 - r / 2), last)
 
 
 @inlined
 def value_and_slope(coefficients: Floats, cell: np.uintp, s: float) -> tuple[float, float]:
     """At this share of a cell. The slope is for each cell."""
-    a, b = coefficients[cell], coefficients[cell + np.uintp(1)]
-    c, d = coefficients[cell + np.uintp(2)], coefficients[cell + np.uintp(3)]
-    slope, bend, jerk = (c - a) / 2, a + c - 2 * b, 3 * (b - c) + d - a
+    a = coefficients[cell]
+    b = coefficients[cell + np.uintp(1)]
+    c = coefficients[cell + np.uintp(2)]
+    d = coefficients[cell + np.uintp(3)]
+    slope = (c - a) / 2
+    bend = a + c - 2 * b
+    jerk = 3 * (b - c) + d - a
     value = b + bend * (1 / 6) + s * (slope + s * (bend / 2 + s * jerk * (1 / 6)))
     return value, slope + s * (bend + s * jerk / 2)
 
@@ -193,14 +214,19 @@ def _mixed(coefficients: Floats, cell: int, mix: tuple[float, ...]) -> float:
 
 @kernel
 def _accumulate(
-    at: Floats, values: Floats, weights: Floats, carried: Floats, envelope: Envelope, out: _Systems
+    at: Floats,
+    values: Floats,
+    weights: Floats,
+    correlation: Floats,
+    envelope: Envelope,
+    out: _Systems,
 ) -> None:
     for row in range(len(values)):
         _accumulate_row(
             at[row * len(at) // len(values)],
             values[row],
             weights[row],
-            carried[row % len(carried)],
+            correlation[row % len(correlation)],
             envelope.base,
             out.gram[row],
             out.moments[row, : out.cells[row] + 3],
@@ -212,7 +238,7 @@ def _accumulate_row(
     at: Floats,
     values: Floats,
     weights: Floats,
-    carried: Floats,
+    correlation: Floats,
     base: Ints,
     gram: Floats,
     moments: Floats,
@@ -223,24 +249,27 @@ def _accumulate_row(
         if np.isnan(values[j]):
             continue
         cell, heights = basis(at[j], cells)
-        weight, value, diagonal = weights[j], values[j], weights[j]
-        pull = weight * (value - carried[j] * values[j - 1] if carried[j] > 0 else value)
-        if j + 1 < len(at) and carried[j + 1] > 0:
-            onward = weights[j + 1] * carried[j + 1]
-            pull -= onward * (values[j + 1] - carried[j + 1] * value)
-            diagonal += onward * carried[j + 1]
+        weight = weights[j]
+        value = values[j]
+        diagonal = weights[j]
+        pull = weight * (value - correlation[j] * values[j - 1] if correlation[j] > 0 else value)
+        if j + 1 < len(at) and correlation[j + 1] > 0:
+            onward = weights[j + 1] * correlation[j + 1]
+            pull -= onward * (values[j + 1] - correlation[j + 1] * value)
+            diagonal += onward * correlation[j + 1]
         for a in range(4):
             moments[np.uintp(cell + a)] += pull * heights[a]
             row = base[np.uintp(cell + a)] + cell
             for b in range(a + 1):
                 gram[np.uintp(row + b)] += diagonal * heights[a] * heights[b]
-        if carried[j] > 0:
+        if correlation[j] > 0:
             for a in range(4):
                 for b in range(4):
-                    pair = weight * carried[j] * heights[a] * earlier[b]
+                    pair = weight * correlation[j] * heights[a] * earlier[b]
                     twice = cell + a == before + b
                     gram[entry(base, cell + a, before + b)] -= 2 * pair if twice else pair
-        before, earlier = cell, heights
+        before = cell
+        earlier = heights
 
 
 @kernel
@@ -254,7 +283,8 @@ def _smooth_all(
     out: Splines,
 ) -> None:
     for row, cells in enumerate(systems.cells):
-        size, window = cells + 3, scratch[0][3, : min(max(cells // 12, _NARROWEST), _WIDEST)]
+        size = cells + 3
+        window = scratch[0][3, : min(max(cells // 12, _NARROWEST), _WIDEST)]
         for k in range(len(window)):
             window[k] = np.cos(k * (np.pi / 2 / len(window))) ** 2
         out.effective_dof[row], out.complexity[row] = _smooth_by_evidence(
@@ -279,9 +309,15 @@ def _smooth_by_evidence(
     out: tuple[Floats, Floats, Floats],
 ) -> tuple[float, float]:
     """Gives the effective number of parameters, and the complexity."""
-    (loosest, stiffest, window, ends), (rows, matrix, below) = prior, scratch
-    (coefficients, penalties, variance), used, rough, column = out, rows[0], rows[1], rows[2]
-    base, cells, reach = envelope.base, len(penalties), len(window)
+    loosest, stiffest, window, ends = prior
+    coefficients, penalties, variance = out
+    rows, matrix, below = scratch
+    used = rows[0]
+    rough = rows[1]
+    column = rows[2]
+    base = envelope.base
+    cells = len(penalties)
+    reach = len(window)
     for remaining in range(rounds, -1, -1):
         for i in range(len(gram)):
             matrix[i] = gram[i]
@@ -289,7 +325,8 @@ def _smooth_by_evidence(
             coefficients[i] = moments[i]
         for k in range(cells):
             penalties[k] = min(max(penalties[k], loosest[k]), stiffest[k])
-            used[k], rough[k] = 0.0, 1e-100
+            used[k] = 0.0
+            rough[k] = 1e-100
         for k in range(-ends, cells + ends):
             cell, mix = _difference(k, cells, reach)
             for a in range(4):
@@ -352,7 +389,8 @@ def _polish(
 @helper
 def _variance(inverse: Floats, base: Ints, start: int, mix: tuple[float, ...]) -> float:
     """Of a mix of neighbouring coefficients."""
-    total, count = 0.0, min(len(mix), len(base) - start)
+    total = 0.0
+    count = min(len(mix), len(base) - start)
     for a in range(count):
         for b in range(count):
             total += mix[a] * mix[b] * inverse[entry(base, start + a, start + b)]

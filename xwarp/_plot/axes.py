@@ -69,7 +69,8 @@ class TimeScale:
     """Dates stay dates. Durations and cftime dates, which Matplotlib lacks, become numbers."""
 
     def __init__(self, axis: TimeAxis, coordinate: xr.DataArray) -> None:
-        self._axis, self._coordinate = axis, coordinate
+        self._axis = axis
+        self._coordinate = coordinate
         self._units = axis.measure[1] if axis.numeric else durations.unit_for_axes(axis.span)
         self._per_second = axis.span_in(self._units) / axis.span
 
@@ -92,10 +93,12 @@ class TimeScale:
         return self._axis.elapsed(times) * self._per_second
 
     def label(self, axis: Axis, name: str | None = None) -> None:
-        kind, units = self._axis.ends.dtype.kind, self._units
+        kind = self._axis.ends.dtype.kind
+        units = self._units
         if kind == "M":
             zone = pd.Timestamp(0, tz=self._axis.zone).tz
-            locator, units = dates.AutoDateLocator(zone, maxticks=7, minticks=3), None
+            locator = dates.AutoDateLocator(zone, maxticks=7, minticks=3)
+            units = None
             axis.set_major_locator(locator)
             axis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
         elif kind == "O":

@@ -13,7 +13,8 @@ from xwarp._labels.facts import Groups, series_of
 from xwarp._plot.axes import axis_label, colours_for, keep_text_literal, short, side_legend
 from xwarp._typing import Floats
 
-_MOST_LISTED, _MOST_ENTRIES = 12, 24
+_MOST_LISTED = 12
+_MOST_ENTRIES = 24
 
 
 class Hue(NamedTuple):
@@ -25,14 +26,16 @@ class Hue(NamedTuple):
     def of(cls, fact: xr.DataArray) -> "Hue":
         values = series_of(fact)
         known = (values.notna() & (values.astype(str) != "")).to_numpy()
-        colours, name = np.tile(to_rgba("0.7"), (len(known), 1)), axis_label(fact)
+        colours = np.tile(to_rgba("0.7"), (len(known), 1))
+        name = axis_label(fact)
         codes, labels = Groups.of(fact[known], "hue")
         if labels.dtype.kind in "iuf" and len(labels) > _MOST_LISTED:
             scale = ScalarMappable(Normalize(labels.min(), labels.max()), "viridis")
             colours[known] = scale.to_rgba(labels[codes])
             return cls(name, colours, scale)
         each = to_rgba_array(colours_for(labels))
-        colours[known], step = each[codes], -(-len(labels) // _MOST_ENTRIES)
+        colours[known] = each[codes]
+        step = -(-len(labels) // _MOST_ENTRIES)
         return cls(name, colours, dict(zip(map(short, labels[::step]), each[::step], strict=True)))
 
     def explain(self, ax: Axes) -> None:

@@ -41,7 +41,8 @@ def by_calendar(
     period, offsets = _assign(elapsed, edges)
     step = float(np.quantile(np.diff(elapsed), 0.9))  # a long month, for monthly data
     firsts = np.flatnonzero(np.diff(period, prepend=-1))
-    before, after = offsets[firsts], (edges[period + 1] - elapsed)[np.r_[firsts[1:] - 1, -1]]
+    before = offsets[firsts]
+    after = (edges[period + 1] - elapsed)[np.r_[firsts[1:] - 1, -1]]
     begins_late = _lacks_more(before, step * (1 - 1e-9))
     ends_early = _lacks_more(after[::-1], step * (1 + 1e-9))
     dropped = np.unique(
@@ -54,7 +55,8 @@ def by_calendar(
 
 
 def at_times(times: NDArray[Any], axis: TimeAxis, at: Any, keep_incomplete: bool) -> Periods:
-    starts, elapsed = _given_starts(at, times, axis), axis.elapsed(times)
+    starts = _given_starts(at, times, axis)
+    elapsed = axis.elapsed(times)
     period, offsets = _assign(elapsed, axis.elapsed(starts))
     if keep_incomplete and period[0] < 0:
         starts = np.concatenate([times[:1], starts])
@@ -69,7 +71,9 @@ def at_times(times: NDArray[Any], axis: TimeAxis, at: Any, keep_incomplete: bool
 def new_years(years: Ints, axis: TimeAxis) -> NDArray[Any]:
     """Their first days."""
     if axis.ends.dtype.kind == "O":
-        return np.array([calendars.first_of_month(axis.ends[0].calendar, one, 1) for one in years])
+        return np.array(
+            [calendars.first_of_month(axis.ends[0].calendar, year, 1) for year in years]
+        )
     return 1.0 * years if axis.numeric else (years - 1970).astype("M8[Y]").astype("M8[us]")
 
 
@@ -118,7 +122,8 @@ def _decimal_years(times: NDArray[Any], axis: TimeAxis, by: str, start_month: in
 def _numpy_periods(times: NDArray[Any], axis: TimeAxis, by: str, start_month: int) -> _Calendar:
     """In a zone, time is counted by the local clock, so that noon is at 12 hours all year."""
     clock = zones.steady_clock(times, axis.zone) if axis.zone else times
-    unit, step = "M8[D]" if by == "day" else "M8[M]", 12 if by == "year" else 1
+    unit = "M8[D]" if by == "day" else "M8[M]"
+    step = 12 if by == "year" else 1
     first, last = clock[[0, -1]].astype("M8[us]").astype(unit).astype(np.int64)
     first -= (first - start_month + 1) % step
     starts = np.arange(first, last + 2 * step + 1, step).astype(unit)
@@ -135,7 +140,8 @@ def _cftime_periods(times: NDArray[Any], axis: TimeAxis, by: str, start_month: i
         midnight = first.replace(hour=0, minute=0, second=0, microsecond=0)
         starts = calendars.after(midnight, np.arange((last - midnight).days + 3).astype("m8[D]"))
         return starts, axis.elapsed(times), starts
-    step, month = 12 if by == "year" else 1, 12 * first.year + first.month - 1
+    step = 12 if by == "year" else 1
+    month = 12 * first.year + first.month - 1
     month -= (month - start_month + 1) % step
     years, months = np.divmod(np.arange(month, 12 * last.year + last.month + 2 * step, step), 12)
     pairs = zip(years.tolist(), (months + 1).tolist(), strict=True)
@@ -150,7 +156,7 @@ def _cftime_periods(times: NDArray[Any], axis: TimeAxis, by: str, start_month: i
 def _given_starts(at: Any, times: NDArray[Any], axis: TimeAxis) -> NDArray[Any]:
     listed = [at] if isinstance(at, str) else at
     if isinstance(listed, list | tuple | np.ndarray) and not axis.numeric:
-        listed = [axis.read(one, "at") if isinstance(one, str) else one for one in listed]
+        listed = [axis.read(mark, "at") if isinstance(mark, str) else mark for mark in listed]
     starts = np.atleast_1d(axis.instants(listed, "at"))
     edges = axis.elapsed(starts)
     if edges.ndim > 1 or not edges.size or np.isnan(edges).any() or not (np.diff(edges) > 0).all():

@@ -60,7 +60,9 @@ class Seasons(NamedTuple):
 def quietest_months(series: xr.Variable, dim: Hashable, months: Ints) -> xr.Variable:
     """Those around whose first day the values are lowest. A month without any counts as lowest."""
     member = xr.Variable([dim, "_month"], 1.0 * (months[:, None] == _MONTHS))
-    sums, counts = (xr.dot(one, member, dim=[dim]) for one in (series.fillna(0), series.notnull()))
+    sums, counts = (
+        xr.dot(terms, member, dim=[dim]) for terms in (series.fillna(0), series.notnull())
+    )
     means = sums / counts.where(counts > 0)
     lowest = means.fillna(np.inf).min("_month")
     heights = (means - lowest).fillna(0)

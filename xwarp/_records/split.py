@@ -56,7 +56,8 @@ def split(
     layout = Layout.of(series, {} if time_dim is None else {"time_dim": time_dim}, single=True)
     if layout.own_times:
         raise ValueError(f"split needs one time axis, but '{layout.time_name}' has two dimensions.")
-    time, order = layout.time, np.arange(len(layout.grid))[layout.order]
+    time = layout.time
+    order = np.arange(len(layout.grid))[layout.order]
     time = time if by is None else calendars.decoded(time)
     axis = TimeAxis.of(time, layout.time_name)
     times = axis.instants(time)[order]
@@ -114,7 +115,8 @@ def _overlapping_years(times: NDArray[Any], axis: TimeAxis, years: seasons.Seaso
     calendar = _periods(times, axis, "year", 1, None, keep_incomplete=True)
     labels, samples = years.members()
     labels, rows = np.unique(labels, return_inverse=True)
-    first_days, own = new_years(labels, axis), calendar.rows[samples]
+    first_days = new_years(labels, axis)
+    own = calendar.rows[samples]
     if length := calendar.offsets.year:
         before = length * (calendar.labels[own] - labels[rows])
     else:
@@ -124,7 +126,8 @@ def _overlapping_years(times: NDArray[Any], axis: TimeAxis, years: seasons.Seaso
 
 
 def _start_dates(cut: _Cut, times: NDArray[Any], axis: TimeAxis, by: str | None) -> xr.Variable:
-    dates, zone = cut.starts, axis.zone_attrs
+    dates = cut.starts
+    zone = axis.zone_attrs
     if cut.offsets.units == "months":  # those are counted from a sample, wherever in its month
         by_nearness = np.lexsort([np.abs(cut.offsets.values), cut.rows])
         nearest = by_nearness[np.searchsorted(cut.rows, np.arange(len(dates)))]

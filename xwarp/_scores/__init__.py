@@ -11,7 +11,7 @@ from xwarp._labels.options import check_choice
 from xwarp._labels.plain import with_plain_numbers
 from xwarp._labels.results import descriptive_attrs
 from xwarp._scores import chisquare, quantiles
-from xwarp._scores.groups import Groups
+from xwarp._scores.groups import ScoreGroups
 from xwarp._scores.packing import Grouped
 from xwarp._typing import Floats
 
@@ -35,7 +35,7 @@ def equate(
     if not isinstance(reference, xr.DataArray | None):
         raise TypeError("reference must be a DataArray of scores.")
     reference = None if reference is None else with_plain_numbers(reference)
-    groups = Groups.of(scores, by, dim, single=reference is not None)
+    groups = ScoreGroups.of(scores, by, dim, single=reference is not None)
     others = [] if reference is None else [groups.as_reference(reference, dim)]
 
     def equate_slice(sample: Grouped, standard: Grouped | None = None) -> Floats:
@@ -43,7 +43,8 @@ def equate(
 
     equated = groups.map(equate_slice, {name: scores.sizes[name] for name in groups.dims}, *others)
     result = scores.copy(deep=False, data=equated.transpose(*scores.dims).data)
-    result.attrs, result.encoding = descriptive_attrs(scores), {}
+    result.attrs = descriptive_attrs(scores)
+    result.encoding = {}
     if reference is not None:  # the scores are now on its scale
         result.attrs.pop("units", None)
         result.attrs |= {key: reference.attrs[key] for key in reference.attrs.keys() & {"units"}}
@@ -51,7 +52,7 @@ def equate(
 
 
 def ecdf(scores: xr.DataArray, by: Hashable, dim: Hashable | None, at: Any) -> xr.DataArray:
-    groups = Groups.of(scores, by, dim)
+    groups = ScoreGroups.of(scores, by, dim)
     grid = _score_grid(scores.values) if at is None else np.asarray(at, float).ravel()
 
     def shares(sample: Grouped) -> list[Floats]:
@@ -65,8 +66,9 @@ def ecdf(scores: xr.DataArray, by: Hashable, dim: Hashable | None, at: Any) -> x
 
 
 def homogeneity(scores: xr.DataArray, by: Hashable, dim: Hashable | None, bins: Any) -> xr.Dataset:
-    groups = Groups.of(scores, by, dim)
-    count, other = len(groups.labels), f"{by}_other"
+    groups = ScoreGroups.of(scores, by, dim)
+    count = len(groups.labels)
+    other = f"{by}_other"
 
     def tests(sample: Grouped) -> Floats:
         pairs, overall = chisquare.homogeneity(sample.members, bins)

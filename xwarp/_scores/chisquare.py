@@ -58,7 +58,8 @@ def _pearson(table: Floats, pool: bool) -> tuple[float, float, float]:
 
 def _pools(expected: Floats) -> list[int]:
     """Where each pool starts, going up. What is left over at the top joins the last pool."""
-    starts, gathered = [0], 0.0
+    starts = [0]
+    gathered = 0.0
     for category, count in enumerate(expected.tolist()):
         gathered += count
         if gathered >= _LEAST_EXPECTED - 1e-9:
@@ -68,6 +69,7 @@ def _pools(expected: Floats) -> list[int]:
 
 
 def _holm(pvalues: Floats) -> Floats:
-    order, adjusted = np.argsort(pvalues), np.empty(len(pvalues))
+    order = np.argsort(pvalues)
+    adjusted = np.empty(len(pvalues))
     adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(pvalues), 0, -1))
     return adjusted.clip(0, 1)

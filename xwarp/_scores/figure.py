@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from xwarp._plot.axes import axis_label, keep_text_literal, labels_of, legend
 from xwarp._plot.rows import MOST_SLICES
 from xwarp._scores import ecdf
-from xwarp._scores.groups import Groups
+from xwarp._scores.groups import ScoreGroups
 from xwarp._scores.packing import Grouped
 from xwarp._scores.quantiles import Quantiles
 from xwarp._typing import Floats
@@ -25,7 +25,7 @@ def distributions(scores: xr.DataArray, by: Hashable, dim: Hashable | None) -> F
         return quantiles.levels[np.searchsorted(quantiles.ends, _SHARES)]
 
     curves = ecdf(scores, by, dim, None).compute()
-    levels = Groups.of(scores, by, dim).map(structural, {"share": len(_SHARES)}).values
+    levels = ScoreGroups.of(scores, by, dim).map(structural, {"share": len(_SHARES)}).values
     positions = list(np.ndindex(levels.shape[:-1]))[:MOST_SLICES]
     figure, rows = plt.subplots(
         len(positions),

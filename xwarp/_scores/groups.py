@@ -17,7 +17,7 @@ from xwarp._wording import Message, in_python
 
 
 @dataclass(frozen=True)
-class Groups:
+class ScoreGroups:
     scores: xr.DataArray
     by: Hashable
     dims: tuple[Hashable, ...]  # those of one batch slice
@@ -27,7 +27,7 @@ class Groups:
     @classmethod
     def of(
         cls, scores: xr.DataArray, by: Hashable, dim: Hashable | None, single: bool = False
-    ) -> "Groups":
+    ) -> "ScoreGroups":
         """One group alone is accepted if `single`."""
         check_numbers(scores)
         if not isinstance(by, Hashable) or by not in (*scores.dims, *scores.coords):
@@ -55,12 +55,14 @@ class Groups:
         dims = (*group.dims, within)
         return cls(scores, by, dims, labels[order], packing.widened(scores.sizes[within]))
 
-    def as_reference(self, scores: xr.DataArray, dim: Hashable | None) -> "Groups":
+    def as_reference(self, scores: xr.DataArray, dim: Hashable | None) -> "ScoreGroups":
         """Other scores, paired with these by batch labels. Without `by`, they are one group."""
         batch_dims = [name for name in self.scores.dims if name not in self.dims]
         scores = same_labels(scores, self.scores, batch_dims, "reference")
         if self.by in (*scores.dims, *scores.coords):
-            groups = Groups.of(scores, self.by, dim if dim in scores.dims else None, single=True)
+            groups = ScoreGroups.of(
+                scores, self.by, dim if dim in scores.dims else None, single=True
+            )
         else:
             check_numbers(scores)
             dims = tuple(name for name in scores.dims if name not in batch_dims)
@@ -71,7 +73,7 @@ class Groups:
                 )
             size = scores.sizes[dims[0]]
             packing = Packing(np.arange(size), np.array([size]))
-            groups = Groups(scores, self.by, dims, ["reference"], packing)
+            groups = ScoreGroups(scores, self.by, dims, ["reference"], packing)
         for name in set(scores.dims) - {*groups.dims, *batch_dims}:
             raise ValueError(
                 f"The reference varies along '{name}', which the new scores lack. Select one."
@@ -79,14 +81,17 @@ class Groups:
         return groups
 
     def map(
-        self, function: Callable[..., Any], sizes: dict[Hashable, int], *others: "Groups"
+        self, function: Callable[..., Any], sizes: dict[Hashable, int], *others: "ScoreGroups"
     ) -> xr.Variable:
         """Call a function on each slice of these and of the others. No scores give NaN."""
-        shape, everyone = tuple(sizes.values()), (self, *others)
+        shape = tuple(sizes.values())
+        everyone = (self, *others)
 
         def on_slice(slices: Sequence[Any], batched: bool) -> Floats:
-            found = [one._present(own, batched) for one, own in zip(everyone, slices, strict=True)]
-            if not all(len(one.scores) for one in found):
+            found = [
+                group._present(own, batched) for group, own in zip(everyone, slices, strict=True)
+            ]
+            if not all(len(group.scores) for group in found):
                 return np.full(shape, np.nan)
             return np.reshape(function(*found), shape)
 
@@ -95,8 +100,8 @@ class Groups:
             if not batch:
                 return on_slice(blocks, batched=False)
             whole = [
-                np.broadcast_to(block, batch + block.shape[block.ndim - len(one.dims) :])
-                for one, block in zip(everyone, blocks, strict=True)
+                np.broadcast_to(block, batch + block.shape[block.ndim - len(group.dims) :])
+                for group, block in zip(everyone, blocks, strict=True)
             ]
             out = np.empty((*batch, *shape))
             for index in np.ndindex(batch):
@@ -105,9 +110,9 @@ class Groups:
 
         return xr.apply_ufunc(
             on_block,
-            *(one._apart(k) for k, one in enumerate(everyone)),
+            *(group._apart(k) for k, group in enumerate(everyone)),
             input_core_dims=[
-                [f"_{k}_{name}" for name in one.dims] for k, one in enumerate(everyone)
+                [f"_{k}_{name}" for name in group.dims] for k, group in enumerate(everyone)
             ],
             output_core_dims=[list(sizes)],
             keep_attrs=False,

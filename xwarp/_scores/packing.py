@@ -24,7 +24,8 @@ class Packing:
     @classmethod
     def by_label(cls, values: Any) -> tuple[Any, "Packing"]:
         """Also gives the labels, which are sorted."""
-        slots, pieces = np.empty(len(values), np.intp), _pieces(len(values))
+        slots = np.empty(len(values), np.intp)
+        pieces = _pieces(len(values))
 
         def sort(piece: slice) -> tuple[Ints, list[Any], Ints]:
             codes, labels = pd.factorize(values[piece])
@@ -98,7 +99,8 @@ class Grouped:
 
     def __init__(self, scores: Floats, packing: Packing) -> None:
         packed = packing.pack(scores)
-        self._packing, self._present = packing, np.isfinite(packed)
+        self._packing = packing
+        self._present = np.isfinite(packed)
         self._sizes = packing.count(self._present)
         complete = self._present.all()
         self.scores: Floats = packed if complete else packed[self._present]
@@ -113,7 +115,8 @@ class Grouped:
     def unpack(self, values: Floats) -> Floats:
         """Such an array in the slice's own order, with NaN for the missing."""
         if len(values) < len(self._present):
-            values, present = np.full(len(self._present), np.nan), values
+            present = values
+            values = np.full(len(self._present), np.nan)
             values[self._present] = present
         return self._packing.unpack(values)
 
@@ -128,6 +131,7 @@ def _starts(lengths: Ints) -> Ints:
 
 def _starts_by(keys: Ints, lengths: Ints) -> Ints:
     """Where each run would start, if the runs were sorted by their keys."""
-    order, starts = np.argsort(keys, kind="stable"), np.empty_like(lengths)
+    order = np.argsort(keys, kind="stable")
+    starts = np.empty_like(lengths)
     starts[order] = _starts(lengths[order])
     return starts

@@ -28,18 +28,22 @@ class Quantiles:
             sums[len(scores)] = sums.get(len(scores), 0) + scores
         if len(sums) == 1:
             ((size, total),) = sums.items()
-            ends, totals = np.arange(1, size + 1) / size, total
+            ends = np.arange(1, size + 1) / size
+            totals = total
         else:
             places = np.concatenate([np.arange(1, size) / size for size in sums])
             jumps = np.concatenate([np.diff(total) for total in sums.values()])
-            places, jumps = places[jumps > 0], jumps[jumps > 0]
+            places = places[jumps > 0]
+            jumps = jumps[jumps > 0]
             order = np.argsort(places, kind="stable")
             lowest = sum(total[0] for total in sums.values())
             ends = np.r_[places[order], 1]
             totals = np.cumsum(np.r_[lowest, jumps[order]], dtype=np.longdouble)
             distinct = np.r_[True, ends[1:] > ends[:-1]]
-            ends, totals = ends[distinct], totals[distinct]
-        low, high = min(scores[0] for scores in ordered), max(scores[-1] for scores in ordered)
+            ends = ends[distinct]
+            totals = totals[distinct]
+        low = min(scores[0] for scores in ordered)
+        high = max(scores[-1] for scores in ordered)
         return cls(ends, (totals / len(ordered)).astype(float).clip(low, high))
 
     def at_tops(self, size: int) -> Floats:
@@ -50,7 +54,8 @@ class Quantiles:
         """The mean over each of `size` equal cells, given the integral up to each step's end."""
         edges = np.arange(size + 1) / size
         step = self._steps_at(edges)
-        rest, levels = self.ends[step] - edges, self.levels[step]
+        rest = self.ends[step] - edges
+        levels = self.levels[step]
         integrals = areas[step] - rest * levels.astype(np.longdouble)
         lowest = self.levels[(step + (rest == 0))[:-1]]
         return (np.diff(integrals) / np.diff(edges)).astype(float).clip(lowest, levels[1:])
@@ -88,7 +93,8 @@ def equate(sample: Grouped, reference: Grouped | None, ties: str) -> Floats:
         )
 
     def assign(k: int) -> None:
-        own, values = groups[k], by_rank[len(groups[k])]
+        own = groups[k]
+        values = by_rank[len(groups[k])]
         if not (rises := own[1:] > own[:-1]).all():
             firsts = np.flatnonzero(np.r_[True, rises])
             counts = np.diff(firsts, append=len(own))
@@ -104,7 +110,8 @@ def _sort(scores: Floats, order: Ints) -> None:
 
     The positions ride through a plain sort in the last bits of the scores.
     """
-    bits, last = scores.view(np.int64), (1 << len(scores).bit_length()) - 1
+    bits = scores.view(np.int64)
+    last = (1 << len(scores).bit_length()) - 1
     order[:] = bits ^ ((bits >> 63) & (2**63 - 1))  # integers in the order of the scores
     order &= ~last
     order |= np.arange(len(scores))
@@ -113,7 +120,8 @@ def _sort(scores: Floats, order: Ints) -> None:
     scores[:] = scores[order]
     if (scores[1:] < scores[:-1]).any():  # some differ in those bits alone
         mended = np.argsort(scores, kind="stable")
-        scores[:], order[:] = scores[mended], order[mended]
+        scores[:] = scores[mended]
+        order[:] = order[mended]
 
 
 def _tied(by_rank: Floats, firsts: Ints, counts: Ints, ties: str) -> Floats:

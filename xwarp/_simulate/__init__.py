@@ -99,7 +99,8 @@ def simulate(
 
     from xwarp._numerics.interpolate import interpolate
 
-    time, fine = np.linspace(0, 1, samples), np.linspace(0, 1, 1025)
+    time = np.linspace(0, 1, samples)
+    fine = np.linspace(0, 1, 1025)
     clocks = _clocks(np.tile(fine, (curves, 1)), warps, steps, epsilon, spread, rng)
     mean_clock = clocks.mean(axis=0)
     stages = interpolate(time, clocks, fine)
@@ -168,7 +169,8 @@ def _examination(boards: int, candidates: int, rng: np.random.Generator) -> xr.D
     """Boards see equally able candidates, but differ in severity and in how widely they mark."""
     board = rng.permutation(candidates) % boards
     ability = rng.normal(size=candidates)
-    severity, width = rng.normal(0, 0.25, boards), rng.lognormal(0, 0.15, boards)
+    severity = rng.normal(0, 0.25, boards)
+    width = rng.lognormal(0, 0.15, boards)
     impression = 0.8 * width[board] * (ability + rng.normal(0, 0.2, candidates)) - severity[board]
     score = np.round((_TOP_SCORE + 1) / (1 + np.exp(-1.2 * impression)) - 0.5).clip(0, _TOP_SCORE)
     source = {"source": "Simulated by xwarp.simulate; not the data of Dupuy, Loubes and Maza"}

@@ -8,8 +8,10 @@ from xwarp._typing import Floats
 def bend(times: Floats, pivots: Floats, targets: Floats) -> None:
     """Compose, in place, the two-piece linear maps that each take a pivot U to its target V."""
     for step in range(len(pivots)):
-        pivot, target = pivots[step], targets[step]
-        before, after = target / pivot, (1 - target) / (1 - pivot)
+        pivot = pivots[step]
+        target = targets[step]
+        before = target / pivot
+        after = (1 - target) / (1 - pivot)
         for j in range(len(times)):
             time = times[j]
             times[j] = before * time if time <= pivot else 1 - after * (1 - time)

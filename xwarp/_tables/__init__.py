@@ -121,7 +121,7 @@ def read(
             return read_layout(finding.by_rows(cells, header), wishes)
         named = [name for name in (*wishes.curve, *wishes.time, *wishes.values) if name]
         table = finding.by_columns(
-            cells, header, wishes.curve, [one for one in named if one != "none"]
+            cells, header, wishes.curve, [name for name in named if name != "none"]
         )
         if not (curves or named) and has_a_row_for_each_curve(table):
             warn(

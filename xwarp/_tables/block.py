@@ -183,7 +183,9 @@ def curve_rows(texts: Texts, top: int, has_header: bool) -> tuple[Ints, Ints]:
     heads = has_header & (labels == labels[top]).all(axis=1) & (set_off | any(labels[top]))
     heads[top] = False
     if any(map(words.names_time, labels[top])):  # each curve may have a row of times of its own
-        heads &= np.r_[False, counts[:-1] <= 1] & (np.r_[counts[2:], 0, 0] > 1)
+        follows_a_break = np.r_[False, counts[:-1] <= 1]
+        has_two_rows_below = np.r_[counts[2:], 0, 0] > 1
+        heads &= follows_a_break & has_two_rows_below
 
     parts: list[list[int]] = [[]]
     for row, following in pairwise([*rows[1:], top]):

@@ -81,7 +81,9 @@ def read_cells(
     reader = _reader(text, delimiter)
     try:
         # Blanks after a delimiter are kept, unless they hide a quote.
-        hidden = f'{delimiter} "' in text and any(one[:2] == ' "' for row in reader for one in row)
+        hidden = f'{delimiter} "' in text and any(
+            cell[:2] == ' "' for row in reader for cell in row
+        )
         texts, widths = _gridded(reader := _reader(text, delimiter, skip_blanks=hidden), exact)
     except csv.Error as error:
         raise ValueError(
@@ -102,8 +104,12 @@ def _unpacked(content: bytes, name: str) -> bytes:
     try:
         if content.startswith(_ZIP):
             archive = zipfile.ZipFile(io.BytesIO(content))
-            members = [one for one in archive.namelist() if not re.search(r"(^|/)[._]|/$", one)]
-            if "[Content_Types].xml" in members or any(one.startswith("xl/") for one in members):
+            members = [
+                member for member in archive.namelist() if not re.search(r"(^|/)[._]|/$", member)
+            ]
+            if "[Content_Types].xml" in members or any(
+                member.startswith("xl/") for member in members
+            ):
                 return content
             if len(members) != 1:
                 raise ValueError(f"{name} holds {len(members)} files. Unpack it into a folder.")

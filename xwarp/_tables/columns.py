@@ -57,7 +57,7 @@ class Columns:
         values = texts if len(rough := self.rough(column)) < len(texts) else pd.Series(rough)
         assert self._curves is not None
         curves = values.groupby(self._curves[: len(values)])
-        return all(one.is_monotonic_increasing and one.is_unique for _, one in curves)
+        return all(times.is_monotonic_increasing and times.is_unique for _, times in curves)
 
     def is_counter(self, column: int) -> bool:
         if not words.names_counter(self.table.titles[column]):

@@ -55,8 +55,8 @@ def _is_evener(dates: "pd.Series[Any]", texts: "pd.Series[Any]") -> bool:
     """Whether the steps are no more unequal than those of the digits, taken as numbers."""
     if len(texts) < 3 or len(texts.iloc[0]) == 8:
         return True
-    steps = (np.diff(np.sort(one.to_numpy().astype(float))) for one in (dates, texts))
-    ours, theirs = (one.max() / max(one.min(), 1e-9) for one in steps)
+    steps = (np.diff(np.sort(column.to_numpy().astype(float))) for column in (dates, texts))
+    ours, theirs = (step.max() / max(step.min(), 1e-9) for step in steps)
     return bool(ours <= 1.2 * theirs)
 
 

@@ -50,11 +50,11 @@ def of_unlike_curves(values: Floats, names: Sequence[str], noun: str) -> None:
     known = np.flatnonzero(np.isfinite(values).sum(axis=1) > 2)
     if len(known) < 4:
         return
-    low, middle, high = np.nanquantile(values[known], [0.1, 0.5, 0.9], axis=1)
+    low, median, high = np.nanquantile(values[known], [0.1, 0.5, 0.9], axis=1)
     reach = _APART * (
         np.quantile(high, 0.75, method="lower") - np.quantile(low, 0.25, method="higher")
     )
-    apart = np.abs(middle - np.median(middle)) > reach
+    apart = np.abs(median - np.median(median)) > reach
     steps = np.diff(values[known], axis=1)
     straight = np.ptp(steps, axis=1) <= 1e-3 * np.abs(steps[:, 0])
     odd = apart & (reach > 0) | straight & (straight.mean() < 0.3)
@@ -96,7 +96,7 @@ def of_time_column(table: Table, column: int, times: NDArray[Any], chosen: bool)
     ):
         warn(f"The column {name!r} was taken as time, but is named like the curves. " + remedy)
     elif not words.names_time(name) and (
-        named := [one for one in table.names if words.names_time(one)]
+        named := [name for name in table.names if words.names_time(name)]
     ):
         warn(f"The column {name!r} was taken as time, and not {named[0]!r}. " + remedy)
 

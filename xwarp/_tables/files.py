@@ -72,16 +72,18 @@ def read_each(paths: Sequence[Path], read: Callable[[Path], Reading]) -> Reading
                 raise ValueError(
                     f"{path.name} is in {units!r}, unlike {paths[0].name}. Convert one."
                 )
-    if len(titles := {one.data["time"].attrs.get("long_name") for one in readings}) > 1:
+    if len(titles := {reading.data["time"].attrs.get("long_name") for reading in readings}) > 1:
         warn(f"The files name their times differently: {listed(sorted(map(str, titles)))}.")
 
     labels = [stem(path) for path in paths]
     if len(set(labels)) < len(labels):
         labels = numbered([f"{path.parent.name}/{stem(path)}" for path in paths])
-    arrays = [one.data.sel(curve=names) if len(names) > 1 else one.data for one in readings]
-    curves = np.repeat(np.arange(len(paths)), [one.sizes["time"] for one in arrays])
-    times = np.concatenate([one["time"].values for one in arrays])
-    data = series.assemble(labels, curves, times, np.hstack([one.values for one in arrays]).T)
+    arrays = [
+        reading.data.sel(curve=names) if len(names) > 1 else reading.data for reading in readings
+    ]
+    curves = np.repeat(np.arange(len(paths)), [array.sizes["time"] for array in arrays])
+    times = np.concatenate([array["time"].values for array in arrays])
+    data = series.assemble(labels, curves, times, np.hstack([array.values for array in arrays]).T)
     data["time"].attrs = first["time"].attrs
     units = (
         first["units"].values.tolist() if "units" in first.coords else [first.attrs.get("units")]

@@ -54,12 +54,12 @@ def _line_up(texts: Texts, top: int) -> None:
     """Blanks cannot mark an empty cell, so units lack their first ones and remarks run on."""
     width, units = np.count_nonzero(texts[top] != ""), list(filter(None, texts[top + 1]))
     if 0 < len(units) < width and all(
-        words.unit_in(one) or words.is_time_unit(one) for one in units
+        words.unit_in(unit) or words.is_time_unit(unit) for unit in units
     ):
         texts[top + 1, :width] = [""] * (width - len(units)) + units
     rows = top + 1 + np.flatnonzero((texts[top + 1 :, width:] != "").any(axis=1))
     rows = rows[[words.is_plain_datum(texts[row, 0]) for row in rows]]
-    if rows.size and all(words.kind(one) == words.Kind.WORD for one in texts[rows, width]):
+    if rows.size and all(words.kind(text) == words.Kind.WORD for text in texts[rows, width]):
         warn(f"Left out as remarks: {texts[rows[0], width]!r} in row {rows[0] + 1}, and the like.")
         texts[rows, width:] = ""
 

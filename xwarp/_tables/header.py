@@ -90,7 +90,7 @@ class Header(NamedTuple):
             row,
             titles,
             names,
-            [words.unit_in(one) or one.strip("-") or None for one in cells],
+            [words.unit_in(cell) or cell.strip("-") or None for cell in cells],
             facts,
         )
 

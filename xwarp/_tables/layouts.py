@@ -87,18 +87,20 @@ def _pairs(table: Table, groups: list[Any], wishes: Wishes) -> Reading:
         groups, labels = [groups[k] for k in kept], [labels[k] for k in kept]
         facts = {name: [cells[k] for k in kept] for name, cells in facts.items()}
     wishes = wishes._replace(
-        decimal=table.decimal([k for one in groups for k in one], wishes.decimal)
+        decimal=table.decimal([k for columns in groups for k in columns], wishes.decimal)
     )
     found = [
         _samples(table, Roles([group[0]], list(group[1:]), []), None, wishes) for group in groups
     ]
-    for group, one in zip(groups, found, strict=True):
-        _check_once_each(one.table, pd.factorize(one.times.values)[0], [group[0]], "Remove one.")
-    if len({one.times.values.dtype.kind for one in found}) > 1:
+    for group, samples in zip(groups, found, strict=True):
+        _check_once_each(
+            samples.table, pd.factorize(samples.times.values)[0], [group[0]], "Remove one."
+        )
+    if len({samples.times.values.dtype.kind for samples in found}) > 1:
         raise ValueError("The columns of times hold times of different kinds. Write them alike.")
-    curves = np.repeat(np.arange(len(found)), [len(one.values) for one in found])
-    times = np.concatenate([one.times.values for one in found])
-    data = series.assemble(labels, curves, times, np.vstack([one.values for one in found]))
+    curves = np.repeat(np.arange(len(found)), [len(samples.values) for samples in found])
+    times = np.concatenate([samples.times.values for samples in found])
+    data = series.assemble(labels, curves, times, np.vstack([samples.values for samples in found]))
     channels = numbered([table.titles[k] for k in groups[0][1:]]) if "channel" in data.dims else []
     data = series.with_facts(
         series.described(data, channels, found[0].units), facts, found[0].decimal
@@ -118,7 +120,7 @@ def _with_labels(table: Table, columns: list[int]) -> tuple[Table, int]:
     if len(columns) == 1:
         return table, columns[0]
     codes, parts = pd.MultiIndex.from_arrays(table.texts[:, columns].T).factorize()
-    labels = np.array(numbered([" ".join(one) for one in parts]), object)[codes]
+    labels = np.array(numbered([" ".join(cells) for cells in parts]), object)[codes]
     return table.with_column(" and ".join(table.names[k] for k in columns), labels), len(
         table.names
     )

@@ -47,12 +47,16 @@ def without(texts: Texts, codes: Sequence[object]) -> Texts:
 
     def is_code(text: str) -> bool:
         read = (_as_float(text, mark) for mark in ".," if NUMBER[mark].fullmatch(text))
-        wild = (one for one in patterns if "*" in one.strip("*") or one.count("*") == 1 < len(one))
+        wild = (
+            pattern
+            for pattern in patterns
+            if "*" in pattern.strip("*") or pattern.count("*") == 1 < len(pattern)
+        )
         folded = text.casefold()
         return (
             folded in patterns
             or next(read, None) in values
-            or any(fnmatchcase(folded, one) for one in wild)
+            or any(fnmatchcase(folded, pattern) for pattern in wild)
         )
 
     return np.where(each(is_code, texts), "", texts)
@@ -84,7 +88,9 @@ def find_decimal(texts: Texts, columns: list[int], delimiter: str | None, locate
     for some in np.array_split(texts, 1 + texts.size // _AT_ONCE):
         distinct = pd.unique(some[:, columns].ravel())
         bare = {text: _bare(text) for text in distinct if "," in text or "." in text}
-        dots, commas = ({one for one in bare if NUMBER[mark].fullmatch(bare[one])} for mark in ".,")
+        dots, commas = (
+            {text for text in bare if NUMBER[mark].fullmatch(bare[text])} for mark in ".,"
+        )
         if dots != commas:
             return "." if len(dots) >= len(commas) else ","
         either |= dots

@@ -55,16 +55,16 @@ def described(
         data.attrs |= {} if data.name == names[0] else {"long_name": names[0]}
     if len(set(units)) > 1:
         dim = "channel" if "channel" in data.dims else "curve"
-        return data.assign_coords(units=(dim, [one or "" for one in units]))
+        return data.assign_coords(units=(dim, [unit or "" for unit in units]))
     return data.assign_attrs(units=units[0]) if units[0] else data
 
 
 def take_units_from_names(data: xr.DataArray) -> None:
     """Of the values and of numeric times, unless the table gave other units."""
-    for one in (one for one in (data, data["time"]) if one.dtype.kind == "f"):
-        title, unit = words.name_and_unit(one.attrs.get("long_name", one.name or ""))
-        if unit and one.attrs.get("units", unit) == unit:
-            one.attrs.update(long_name=title, units=unit)
+    for array in (array for array in (data, data["time"]) if array.dtype.kind == "f"):
+        title, unit = words.name_and_unit(array.attrs.get("long_name", array.name or ""))
+        if unit and array.attrs.get("units", unit) == unit:
+            array.attrs.update(long_name=title, units=unit)
 
 
 def with_facts(data: xr.DataArray, facts: dict[str, Sequence[str]], decimal: str) -> xr.DataArray:

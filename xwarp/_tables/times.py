@@ -51,7 +51,7 @@ def read_times(columns: Sequence[Column], spelling: Spelling, curves: Ints) -> T
     parts = words.date_parts([column.name for column in columns])
     if len(columns) > 1 and all(parts) and not spelling.time_format:
         table = pd.DataFrame(
-            {part: _part(one, spelling) for part, one in zip(parts, columns, strict=True)}
+            {part: _part(column, spelling) for part, column in zip(parts, columns, strict=True)}
         )
         found = _from_parts(table, curves)
     else:

@@ -124,7 +124,9 @@ def stem(name: str) -> str:
 def visible(text: str) -> str:
     """The same for all texts that look the same."""
     shown = (
-        one for one in unicodedata.normalize("NFKC", text) if unicodedata.category(one) != "Cf"
+        letter
+        for letter in unicodedata.normalize("NFKC", text)
+        if unicodedata.category(letter) != "Cf"
     )
     return " ".join("".join(shown).split())
 

@@ -41,8 +41,10 @@ def _tables(content: bytes, name: str, sheet: str | None) -> tuple[list[Any], li
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
-        check_size(sum(one.file_size for one in members), MOST_BYTES, f"{name} unpacks to", "bytes")
-        pages = [archive.read(one) for one in members if "worksheets/" in one.filename]
+        check_size(
+            sum(member.file_size for member in members), MOST_BYTES, f"{name} unpacks to", "bytes"
+        )
+        pages = [archive.read(member) for member in members if "worksheets/" in member.filename]
     has_bare_formulas, extent = any(map(_NO_VALUE.search, pages)), _extent(pages)
     del pages
     book, *formulas = (
@@ -70,7 +72,7 @@ def _extent(pages: list[bytes]) -> dict[str, int]:
             return {}
         columns.add(place[1])
         last = max(last, int(place[2]))
-    widest = max(column_index_from_string(one.decode()) for one in columns)
+    widest = max(column_index_from_string(letters.decode()) for letters in columns)
     return {"max_row": last, "max_col": widest}
 
 

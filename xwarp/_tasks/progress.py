@@ -22,7 +22,8 @@ class _Line:
         self.state: tuple[str, int, int | None] = ("starting", 0, None)
 
     def draw(self) -> None:
-        (stage, done, total), now = self.state, time.monotonic()
+        stage, done, total = self.state
+        now = time.monotonic()
         if now < self._due or (self._shown == (stage, total) and now < self._drawn + 0.1):
             return
         if self._shown != (stage, total):
@@ -32,7 +33,8 @@ class _Line:
             form = None if total else "{desc} [{elapsed}]"
             self._bar = tqdm(None, f"xwarp: {stage}", total, False, initial=done, bar_format=form)
             self._shown = stage, total
-        self._bar.n, self._drawn = done, now
+        self._bar.n = done
+        self._drawn = now
         self._bar.refresh()
 
     def close(self) -> None:

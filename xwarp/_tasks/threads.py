@@ -15,7 +15,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # In values: a task must pay for starting a thread, and Ctrl-C has to wait for its end.
-_SMALLEST_TASK, _LARGEST_TASK = 2**11, 2**14
+_SMALLEST_TASK = 2**11
+_LARGEST_TASK = 2**14
 _REDRAW_SECONDS = 0.1
 
 

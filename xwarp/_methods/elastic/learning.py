@@ -22,7 +22,7 @@ from xwarp._numerics.curves import Curves
 from xwarp._typing import Flags, Floats, Ints
 
 
-class _Outcome(NamedTuple):
+class _Learned(NamedTuple):
     slices: Ints
     estimate: Estimate
     reliability: Floats
@@ -65,7 +65,7 @@ def _rematched(estimate: Estimate, curves: Curves) -> Estimate:
     )
 
 
-def _converge(estimate: Estimate, curves: Curves, request: Request) -> _Outcome:
+def _converge(estimate: Estimate, curves: Curves, request: Request) -> _Learned:
     active = np.arange(len(estimate.model))
     outcomes = []
     for done in range(1, constants.MOST_ROUNDS + 1):
@@ -77,7 +77,7 @@ def _converge(estimate: Estimate, curves: Curves, request: Request) -> _Outcome:
         leaves = converged | (done == constants.MOST_ROUNDS)
         if not leaves.any():
             continue
-        outcomes.append(take(_Outcome(active, estimate, report.reliability, converged), leaves))
+        outcomes.append(take(_Learned(active, estimate, report.reliability, converged), leaves))
         stay = np.flatnonzero(~leaves)
         if not stay.size:
             break

@@ -55,11 +55,13 @@ class Nearest(Model):
         return Steps(self.jumps, np.array([self.sums, self.squares]), len(self.last_times))
 
     def is_sound(self, nodes: int) -> bool:
-        steps, members = len(self.jumps) + 1, len(self.last_times)
+        steps = len(self.jumps) + 1
+        members = len(self.last_times)
         return len(self.sums) == len(self.squares) == steps and len(self.checksums) == members > 0
 
     def match(self, curves: Curves) -> Match:
-        usable, span = curves.counts > 0, self.end - self.start
+        usable = curves.counts > 0
+        span = self.end - self.start
         warps, variances = np.full((2, *curves.row_times.shape), np.nan)
         if usable.any():
             own = replace(curves, times=(curves.times - self.start) / span).take(usable)
@@ -98,14 +100,16 @@ class Nearest(Model):
 
     def _knows(self, curves: Curves) -> Flags:
         """Which were learned from. The fit may have been saved in single precision."""
-        stored, own = self.checksums.round(), _checksums(curves)
+        stored = self.checksums.round()
+        own = _checksums(curves)
         is_single = (stored == stored.astype(np.float32)).all()
         return np.isin(own.astype(np.float32) if is_single else own, stored)
 
     def _warps(self, curves: Curves) -> tuple[Floats, Floats]:
         """The warps and their variances at the curves' own samples."""
         values = _smooth(curves, self.bandwidth, self.first_values, self.last_values)
-        heights, times = _heights(values, self.sign), curves.row_times
+        heights = _heights(values, self.sign)
+        times = curves.row_times
         own = self._knows(curves) & (len(self.last_times) > 1)
         arrives = np.diff(heights, prepend=-np.inf) > 0
         arrival = np.maximum.accumulate(np.where(arrives, times, -np.inf), axis=1)
@@ -126,12 +130,15 @@ class Nearest(Model):
 
 def learn(pilot: Pilot, request: Request) -> Model:
     curves = pilot.all_curves
-    first, last = curves.values[..., 0].mean(axis=0), curves.last_values.mean(axis=0)
+    first = curves.values[..., 0].mean(axis=0)
+    last = curves.last_values.mean(axis=0)
     values = _smooth(curves, pilot.bandwidth, first, last)
-    rises, falls = (np.diff(values) > 0).any(), (np.diff(values) < 0).any()
+    rises = (np.diff(values) > 0).any()
+    falls = (np.diff(values) < 0).any()
     sign = 0 if (rises and falls) or values.shape[1] > 1 else -1 if falls else 1
     heights = _heights(values, sign)
-    steps, tops = Steps.of(curves.row_times, heights), np.nanmax(heights, axis=1)
+    steps = Steps.of(curves.row_times, heights)
+    tops = np.nanmax(heights, axis=1)
     return Nearest(
         jumps=steps.jumps,
         sums=steps.sums[0].astype(float),

@@ -22,9 +22,11 @@ class Steps:
     def of(cls, times: Floats, heights: Floats) -> "Steps":
         # Of equal values, the first is the nearest.
         rows, samples = np.nonzero(np.diff(heights, prepend=-np.inf) > 0)
-        levels, centred = heights[rows, samples], times[rows, samples] - _MIDDLE
+        levels = heights[rows, samples]
+        centred = times[rows, samples] - _MIDDLE
         within = rows[1:] == rows[:-1]
-        below, above = levels[:-1][within], levels[1:][within]
+        below = levels[:-1][within]
+        above = levels[1:][within]
         jumps = (below + above) / 2
         jumps = np.where(jumps - below > above - jumps, np.nextafter(jumps, -np.inf), jumps)
         order = np.argsort(jumps)
@@ -39,7 +41,8 @@ class Steps:
     ) -> tuple[Floats, Floats]:
         """Mean and variance of the Tᵢ, without the one that equals `own_time` where `own`."""
         total, squares = self.sums[:, np.searchsorted(self.jumps, levels)]
-        left_out, count = (own_time - _MIDDLE) * own, self.curves - own
+        left_out = (own_time - _MIDDLE) * own
+        count = self.curves - own
         mean = (total - left_out) / count
         variance = ((squares - left_out**2) / count - mean**2).astype(float)
         return (mean + _MIDDLE).astype(float).clip(0), np.where(
