@@ -116,5 +116,5 @@ def test_todays_fits_have_every_variable_of_earlier_ones(path):
 )
 def test_a_newer_format_asks_for_an_upgrade(use):
     fit = xwarp.simulate(curves=5).observed.warp.fit()
-    with pytest.raises(ValueError, match=r"format 4.*Upgrade xwarp"):
-        use(fit.assign_attrs(xwarp_format=4))
+    with pytest.raises(ValueError, match=r"format 5.*Upgrade xwarp"):
+        use(fit.assign_attrs(xwarp_format=5))

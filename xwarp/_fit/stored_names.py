@@ -15,7 +15,7 @@ class Entry(NamedTuple):
     field: str
     axes: tuple[str, ...] = ()  # the last may be padded with NaN
     time: Literal["instant", "duration"] | None = None  # so that it follows the scale of time
-    default: float | None = None  # for fits of format 2, which lack it
+    default: float | None = None  # for fits of earlier formats, which lack it
 
 
 def _duration(field: str) -> Entry:
@@ -101,6 +101,7 @@ ENTRIES = {
         "margin": Entry("margin"),
         "free": Entry("free"),
         "some_cut": Entry("some_cut"),
+        "breaks_ties": Entry("breaks_ties", default=0),
         "warps_differ": Entry("warps_differ"),
     },
     "nearest": {

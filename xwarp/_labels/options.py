@@ -14,7 +14,7 @@ from xwarp._methods.request import END_OPTIONS, KINDS, Request
 from xwarp._typing import Floats
 from xwarp._wording import Message, Option
 
-FORMAT = 3
+FORMAT = 4
 DIMENSION_OPTIONS = ("curve_dim", "time_dim", "channel_dim")
 
 

@@ -9,7 +9,7 @@ from xwarp._methods.elastic.model import Noise, Parameters
 from xwarp._methods.elastic.over_curves import median
 from xwarp._methods.elastic.solution import Solution
 from xwarp._numerics.curves import Curves
-from xwarp._numerics.kernel import helper, kernel
+from xwarp._numerics.kernel import helper, inlined, kernel
 from xwarp._typing import Floats, Ints
 
 _MEAN_ROOT = 0.822  # of the size of a standard normal variable
@@ -41,7 +41,7 @@ class _Samples(NamedTuple):
     """A row for each curve."""
 
     times: Floats
-    knots: Ints  # the nearest to each
+    places: Floats  # among the knots
     scales: Floats  # (row, channel) of the curve's noise, over the median curve's
 
 
@@ -62,10 +62,10 @@ def learn_noise(
     correlation_time = _correlation_time(curves, found, residuals, belonging)
 
     scales = found.noise_scales.reshape(slices, -1, channels)
-    places = np.fmin(np.fmax(stages * model.cells + model.margin + 0.5, 0), knots - 1)
+    places = np.fmin(np.fmax(stages * model.cells + model.margin, 0), knots - 1)
     of_samples = _Samples(
         times=curves.times,
-        knots=places.astype(np.intp),
+        places=places,
         scales=(scales / median(scales)[:, None]).reshape(rows, channels),
     )
     local = _LocalNoise(
@@ -199,15 +199,29 @@ def _set_local_noise(
                 )
                 size = np.sqrt(square / (samples.scales[row, c] * (1 - correlation * correlation)))
                 out.innovations[row, c, j] = np.copysign(size, innovation)
-                roots[samples.knots[row, j]] += residual_dof * np.sqrt(size)
-                weights[samples.knots[row, j]] += residual_dof
+                _share_out(residual_dof * np.sqrt(size), samples.places[row, j], roots)
+                _share_out(residual_dof, samples.places[row, j], weights)
         variance = out.variance[k, c]
         _follow_where_clear(roots, weights, float(inflation[k]), scratch[2], scratch[3], variance)
         for row in rows:
             for j in range(residuals.counts[row]):
-                out.innovations[row, c, j] /= np.sqrt(variance[samples.knots[row, j]])
+                out.innovations[row, c, j] /= np.sqrt(_read(variance, samples.places[row, j]))
                 residual_dof = max(1 - residuals.leverage[row, c, j], 0.05)
                 out.histograms[k, tails.bin_of(out.innovations[row, c, j])] += residual_dof
+
+
+@inlined
+def _share_out(amount: float, place: float, totals: Floats) -> None:
+    """Between the knots to either side, so that a small move of the place changes little."""
+    knot = int(place)
+    totals[knot] += (knot + 1 - place) * amount
+    totals[knot + 1] += (place - knot) * amount
+
+
+@inlined
+def _read(values: Floats, place: float) -> float:
+    knot = min(int(place), len(values) - 2)
+    return values[knot] + (place - knot) * (values[knot + 1] - values[knot])
 
 
 @helper

@@ -16,6 +16,8 @@ from xwarp._numerics.curves import Curves
 from xwarp._tasks.threads import run_all, runs
 from xwarp._typing import Flags, Floats, Ints
 
+_JUST_PAST = 1e-10
+
 
 class Start(NamedTuple):
     """A row for each curve."""
@@ -56,7 +58,8 @@ def _data(model: Parameters, curves: Curves, owners: Ints, start: Start) -> Data
         end_precisions[:, 1] = TIED
     weights = curves.value_weights
     return Data(
-        times=curves.times,
+        # Unwarped samples fall on nodes. They count as just past them, however those are rounded.
+        times=curves.times + _JUST_PAST * model.breaks_ties,
         values=curves.values,
         weights=np.ones((1, *curves.values.shape[1:])) if weights is None else weights,
         counts=curves.counts,

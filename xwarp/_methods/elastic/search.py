@@ -75,8 +75,13 @@ class _Level(NamedTuple):
         return _Level(_pool(self.sketches, is_finest), seen, _pool(self.templates, is_finest))
 
 
-def search(sketches: Floats, templates: Floats, owners: Ints, toll: float, reach: Floats) -> Floats:
-    """Each curve's place at each edge of its template's cells, in cells, within its reach."""
+def search(
+    sketches: Floats, templates: Floats, owners: Ints, toll: float, reach: Floats, exact: bool
+) -> Floats:
+    """Each curve's place at each edge of its template's cells, in cells, within its reach.
+
+    If sums are `exact`, paths of the same cost tie, and rounding cannot choose among them.
+    """
     curves, features, cells = sketches.shape
     seen = (~np.isnan(sketches[:, 0])).astype(float)
     finest = _Level(np.nan_to_num(sketches), seen, np.nan_to_num(templates))
@@ -85,6 +90,9 @@ def search(sketches: Floats, templates: Floats, owners: Ints, toll: float, reach
         levels.append(levels[-1].halved(is_finest=len(levels) == 1))
     mean_squares = [(level.templates**2).sum(axis=1).mean(axis=1) for level in levels]
     tolls = [toll * np.maximum(np.sqrt(features), 0.5 * squares) for squares in mean_squares]
+    if exact:
+        levels = [_Level(*map(_shortened, level)) for level in levels]
+        tolls = [_shortened(toll) for toll in tolls]
     places = np.empty((curves, cells + 1))
 
     def search_rows(rows: slice) -> None:
@@ -118,6 +126,11 @@ def search(sketches: Floats, templates: Floats, owners: Ints, toll: float, reach
     # A cell costs as much as a refined value if it meets 128 others.
     run_all(search_rows, runs(curves, 1 + cells * min(cells, 128) // 128))
     return places
+
+
+def _shortened(values: Floats) -> Floats:
+    """To so few binary digits that sums of their squares are exact."""
+    return np.asarray(np.round(values * 2**16) / 2**16)
 
 
 def _pool(features: Floats, first: bool) -> Floats:

@@ -54,7 +54,8 @@ def places(
     reach = constants.WARY_REACH * model.limits.usual_delay if wary else np.inf
     reach = np.minimum(reach, model.max_shift) / model.span * model.cells
     toll = constants.WARY_TOLL if wary else constants.TOLL
-    return (search(own, templates, owners, toll, reach) - model.margin) / model.cells
+    found = search(own, templates, owners, toll, reach, exact=model.breaks_ties)
+    return (found - model.margin) / model.cells
 
 
 def nodes_at(
