@@ -13,6 +13,7 @@ STRETCH_FREEDOM = 6.0  # of each stretch of a long warp, which has a penalty sca
 
 # Matching: the optimiser.
 MOST_STEPS = 30
+FULL_STEPS = 4  # later ones are damped
 SMALL_GAIN = 0.05  # deviance, at which steps end; a later start must gain twice that to win
 FIRST_LOOSENING = 1e-2  # of the sizes' priors in the first step, so that their tails are reached
 KEPT_WIDTH = 0.3  # of a cell between nodes, in one step

@@ -1,7 +1,9 @@
 """The kernel that minimises one curve's deviance after another, by reweighted Gauss–Newton steps.
 
 Each step weighs the samples and the priors as their Student laws do, solves the normal equations
-with those weights held, and moves along the solution as far as that helps.
+with those weights held, and moves along the solution as far as that helps. As the weights move with
+the warp, full steps could circle a minimum for ever, and enlarge any rounding error on the way. So
+after the first few, steps shrink as 1/k.
 """
 
 from typing import NamedTuple
@@ -54,6 +56,7 @@ class Laws(NamedTuple):
     clock: Floats
     period: float
     max_shift: float
+    full_steps: int
 
 
 class Work(NamedTuple):
@@ -143,7 +146,9 @@ def minimise(
             if is_last:
                 break
             solve(work.matrix, objective.system.envelope, work.descent)
-            gain = _move(curve, objective, laws, k, work)
+            gain = _move(
+                curve, objective, laws, k, laws.full_steps / max(step, laws.full_steps), work
+            )
             is_eased = eased == 1 or penalty_scale > 0.5
             has_settled = step > 0 and is_eased and gain < constants.SMALL_GAIN
             step += 1
@@ -220,7 +225,9 @@ def _set_equations(curve: _Curve, objective: Objective, freezes_nodes: bool, wor
 
 
 @inlined
-def _move(curve: _Curve, objective: Objective, laws: Laws, k: int, work: Work) -> float:
+def _move(
+    curve: _Curve, objective: Objective, laws: Laws, k: int, damping: float, work: Work
+) -> float:
     """Along the descent, by the first length that does no harm. Gives the gain."""
     total = 0.0
     for i in range(len(curve.unknowns)):
@@ -234,7 +241,7 @@ def _move(curve: _Curve, objective: Objective, laws: Laws, k: int, work: Work) -
     for length in _STEP_LENGTHS:
         for i in range(len(curve.unknowns)):
             change = work.descent[np.uintp(objective.system.slots[i])]
-            curve.unknowns[i] = work.before[i] + length * change
+            curve.unknowns[i] = work.before[i] + damping * length * change
         if length:
             _keep_in_bounds(curve.nodes, work.before, curve.end_precisions, laws.clock[k], laws)
             _keep_increasing(curve.nodes, work.before, work.matrix)  # the factor has been used

@@ -136,9 +136,7 @@ class Parameters(Model):
     nodes: int
     margin: int  # cells of the template before u = 0, and after u = 1
     free: bool  # whether any end may be loose
-    breaks_ties: bool = (
-        False  # by rule; in formats 2 and 3 rounding does, and their warps must stay
-    )
+    repeatable: bool = False  # by rule; in formats 2 and 3 rounding does, and their warps must stay
     warps_differ: bool = True  # if not, as format 2 allows, a warp needs clear evidence of its own
 
     def __len__(self) -> int:
