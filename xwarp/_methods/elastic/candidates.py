@@ -21,7 +21,7 @@ class Candidates(NamedTuple):
     | choice | is open if | is charged for |
     | --- | --- | --- |
     | search for the first warps, or grow them from none | always | lining up noise |
-    | stretch each curve between its own ends | those differ | ends that gaps may have taken |
+    | stretch each curve between its own ends | those differ | forcing what loose ends allow |
     | take a rhythm off | the spectrum has a line | what it takes along |
     """
 
@@ -41,7 +41,6 @@ class Candidates(NamedTuple):
         # Loose ends would evade a stiffness that the user has set.
         tied = (asked == "fixed") | (is_open & ~ragged & (request.stiffness is not None))
         periods = rhythm.suggest_periods(curves, slices)
-        of_gaps = constants.CLEAR_EVIDENCE * resolution.share_with_gaps(curves, slices)
         rows = []
         for searched, stretched, rhythmic in product((False, True), repeat=3):
             row = cls(
@@ -49,7 +48,7 @@ class Candidates(NamedTuple):
                 np.full(slices, searched),
                 tied | (stretched & is_open),
                 rhythmic * periods,
-                searched * constants.SEARCH_CHARGE + stretched * of_gaps,
+                np.full(slices, (searched + stretched) * constants.CLEAR_EVIDENCE),
             )
             suits_ends = ragged.any(axis=1) | (not stretched)
             suits_spectrum = (periods > 0) | (not rhythmic)

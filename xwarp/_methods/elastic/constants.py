@@ -54,7 +54,6 @@ TRIAL_ROUNDS = 3
 MOST_ROUNDS = 20
 STEPS = 3  # of Gauss–Newton in a round
 LONG = 1000  # cells, beyond which a curve may have so many peaks that the first search is wary
-SEARCH_CHARGE = 15.0  # deviance for each curve: a search gains that much by lining up noise
 SETTLED = 0.15  # a round's move of the delays, over their standard error
 NIL_DELAY = 0.03  # of a cell, or of the delays: so little counts as none
 FASTEST_CHANGE = 10.0  # of a variance, in one round
@@ -90,8 +89,7 @@ LEAST_STEP = 0.06  # of its leg's rise, on either side of a shoulder
 LIVELY = 4.0  # times the variance at the baseline, from which a height is a feature's own
 LEAST_NOISE = 1e-7  # variance: about what a spline can follow
 NOISE_RANGE = (0.1, 30.0)  # of its local variance, over the usual one
-MOST_CORRELATION = 0.92  # ρ, beyond which the level of a curve would drift unchecked
-SMOOTH_NOISE = 0.6  # by which that limit falls for noise that is wholly smooth
+MOST_CORRELATION = 0.99  # ρ; at 1, a curve would have no level
 
 # Rhythms.
 FEWEST_CYCLES = 8  # fewer cannot be told from features

@@ -12,6 +12,7 @@ import numpy as np
 
 from xwarp._methods.elastic import constants, ends, resolution
 from xwarp._methods.elastic.candidates import Candidates
+from xwarp._methods.elastic.inflation import with_absorbed_noise
 from xwarp._methods.elastic.multistart import Multistart
 from xwarp._methods.elastic.update import Estimate, improve
 from xwarp._methods.model import Learned, Unwarped
@@ -72,6 +73,7 @@ def _converge(estimate: Estimate, curves: Curves, request: Request) -> _Learned:
         if (done - 1) % constants.TRIAL_ROUNDS == 0:
             estimate = _rematched(estimate, curves)
         estimate, report = improve(estimate, curves, np.ones(len(active), bool), request)
+        estimate = estimate._replace(model=with_absorbed_noise(estimate.model, curves))
         # Anchors come and go, which never lets the delays rest, so the tolerance grows.
         converged = report.move < constants.SETTLED * max(1, done / constants.TRIAL_ROUNDS)
         leaves = converged | (done == constants.MOST_ROUNDS)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xwarp._methods.elastic import constants, tails
+from xwarp._methods.elastic.inflation import measured_inflation
 from xwarp._methods.elastic.model import Noise, Parameters
 from xwarp._methods.elastic.over_curves import median
 from xwarp._methods.elastic.solution import Solution
@@ -56,7 +57,7 @@ def learn_noise(
 ) -> Noise:
     """`stages` are those of the samples, on the clock that the new model will have."""
     slices = len(model)
-    rows, channels, samples = curves.values.shape
+    rows, channels, _ = curves.values.shape
     knots = len(model.knots)
     residuals = _Residuals.of(found, curves)
     correlation_time = _correlation_time(curves, found, residuals, belonging)
@@ -87,7 +88,7 @@ def learn_noise(
         rounding=model.noise.rounding,
         correlation_time=correlation_time,
         t_dof=t_dof,
-        inflation=_inflation(local.innovations.reshape(slices, -1, channels, samples)),
+        inflation=measured_inflation(local.innovations, found.fit, slices),
         fitted_dof=leverage * slices / rows,
     )
 
@@ -102,37 +103,8 @@ def _correlation_time(
     pooled = (belonging[..., None] * squares.reshape(slices, -1, 2)).sum(axis=1) + 1e-300
     of_sums, of_differences = pooled.T
     correlation = (of_sums - of_differences) / (of_sums + of_differences)
-    smoothness = _smoothness(found.fit.residual, slices)
-    most = constants.MOST_CORRELATION - constants.SMOOTH_NOISE * smoothness
-    correlation = np.clip(correlation, 0.02, most)
+    correlation = np.clip(correlation, 0.02, constants.MOST_CORRELATION)
     return np.where(correlation > 0.02, -curves.steps(slices) / np.log(correlation), 0)
-
-
-def _smoothness(residuals: Floats, slices: int) -> Floats:
-    """From 0 to 1: how much more often a step goes the way of the last than against it.
-
-    The model's noise gives 0. On smoother noise, a high ρ would make too much of quick changes.
-    """
-    signs = np.sign(np.diff(residuals)).reshape(slices, -1)
-    agreement = np.einsum("sj,sj->s", signs[:, 1:], signs[:, :-1])
-    return np.asarray(np.maximum(agreement, 0) / (np.count_nonzero(signs, axis=1) + 1))
-
-
-def _inflation(innovations: Floats) -> Floats:
-    """By how much sums of neighbours vary more than they would if independent, in each slice.
-
-    Skewed noise lies to one side of a robust fit in all curves alike, which is no dependence.
-    """
-    sums = innovations.clip(-3, 3)
-    sums -= sums.mean(axis=1, keepdims=True) * (sums != 0)  # padding stays 0
-    if_independent = np.einsum("scdj,scdj->s", sums, sums) + 1e-300
-    largest = np.ones(len(sums))
-    while sums.shape[3] >= 8:
-        sums = sums[..., :-1:2] + sums[..., 1::2]
-        ratio = np.einsum("scdj,scdj->s", sums, sums) / if_independent
-        standard_error = np.sqrt(2 / sums[0].size)
-        largest = np.maximum(largest, ratio / (1 + standard_error))
-    return largest
 
 
 @kernel
