@@ -138,12 +138,12 @@ def mean_results(
     results = {"structural_mean": mean}
     if "structural_mean_variance" in request.wanted:
         slopes = bands.slope(request.grid, mean)
-        results["structural_mean_variance"] = bands.mean_variance(moments, slopes)
+        variance = bands.mean_variance(moments, slopes)
+        results["structural_mean_variance"] = missing_like(variance, mean)
     if "structural_mean_band" in request.wanted:
         factor = widening * bands.pointwise_factor(count, request)
-        results["structural_mean_band"] = bands.mean_band(
-            request.grid, mean, moments, noise, factor
-        )
+        band = bands.mean_band(request.grid, mean, moments, noise, factor)
+        results["structural_mean_band"] = missing_like(band, mean[:, None])
     return results
 
 
