@@ -17,3 +17,26 @@ def test_the_band_ends_where_the_mean_does():
     assert unknown.any()
     assert (fit.structural_mean_band.isnull() == unknown).all()
     assert fit.structural_mean_variance[unknown].isnull().all()
+
+
+def profiles(power, ends):
+    """A thermocline near the surface, which moves from cast to cast."""
+    rng = np.random.default_rng(0)
+    depths = (np.linspace(0.05, 1, 60) + rng.uniform(-0.003, 0.003, (20, 60))) ** power
+    depths *= rng.uniform(1900, 2000, (20, 1))
+    values = np.tanh((depths - rng.normal(60, 5, (20, 1))) / 20) + rng.normal(0, 0.01, (20, 60))
+    casts = xr.DataArray(values, {"time": (("curve", "sample"), depths)}, ("curve", "sample"))
+    return casts.warp.structural_mean(ends=ends)
+
+
+@pytest.mark.parametrize("ends", ["fixed", "free"])
+def test_the_grid_follows_uneven_samples(ends):
+    mean = profiles(3, ends).sel(time=slice(100)).dropna("time")
+    assert len(mean) > 15
+    np.testing.assert_allclose(mean, np.tanh((mean.time - 60) / 20), atol=0.12)
+
+
+@pytest.mark.parametrize("ends", ["fixed", "free"])
+def test_the_grid_of_nearly_even_samples_is_even(ends):
+    steps = np.diff(profiles(1.2, ends).time)
+    np.testing.assert_allclose(steps, steps[0])

@@ -12,6 +12,7 @@ from xwarp._fit.blocks import Sample
 from xwarp._labels.cf import as_dates
 from xwarp._labels.dimensions import Dimensions, find_roles, listing
 from xwarp._labels.facts import Facts
+from xwarp._labels.grids import grid_for
 from xwarp._labels.matching import same_labels
 from xwarp._labels.options import Options, ends_of
 from xwarp._labels.plain import with_plain_numbers
@@ -21,9 +22,6 @@ from xwarp._messages import Names, spelled
 from xwarp._typing import Floats, Ints
 from xwarp._wording import Message, in_python
 
-# Curves with so few times of their own get a finer grid, as far as all their times together allow.
-_SPARSE = 25
-_FINE = 101
 _SPLIT = in_python(".warp.split().", "--split.")
 
 
@@ -111,23 +109,14 @@ class Layout:
 
     @cached_property
     def grid(self) -> Floats:
-        """Ascending structural times: the shared ones, or else an even grid over the mean span."""
+        """Ascending structural times: the shared ones, or else a grid that follows the curves' own."""
         times = self.times.values
         if not self.own_times:
             return np.ascontiguousarray(times[self.order])
         times = times[(~np.isnan(times)).sum(axis=1) > 1]
         if not times.size:
             raise ValueError(f"No curve has two or more times in '{self.time_name}'.")
-        starts = np.nanmin(times, axis=1)
-        ends = np.nanmax(times, axis=1)
-        points = times.shape[1]
-        if points <= _SPARSE:
-            points = max(points, min(len(np.unique(times[~np.isnan(times)])), _FINE))
-        # Curves with free ends reach beyond the mean span, and so do visits at different times.
-        overlap = np.quantile(starts, 0.5) < np.quantile(ends, 0.25)
-        if self.wide or (points > times.shape[1] and overlap):
-            return np.linspace(starts.min(), ends.max(), points)
-        return np.linspace(starts.mean(), ends.mean(), points)
+        return grid_for(times, self.wide)
 
     @cached_property
     def names(self) -> Any:
