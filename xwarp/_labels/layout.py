@@ -109,7 +109,7 @@ class Layout:
 
     @cached_property
     def grid(self) -> Floats:
-        """Ascending structural times: the shared ones, or else a grid that follows the curves' own."""
+        """Ascending structural times: the shared ones, or else a grid for the curves' own."""
         times = self.times.values
         if not self.own_times:
             return np.ascontiguousarray(times[self.order])

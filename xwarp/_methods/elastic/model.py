@@ -136,7 +136,8 @@ class Parameters(Model):
     nodes: int
     margin: int  # cells of the template before u = 0, and after u = 1
     free: bool  # whether any end may be loose
-    repeatable: bool = False  # by rule; in formats 2 and 3 rounding does, and their warps must stay
+    # Whether ties are broken by rule, and steps damped. Formats 2 and 3 keep their warps without.
+    repeatable: bool = False
     warps_differ: bool = True  # if not, as format 2 allows, a warp needs clear evidence of its own
 
     def __len__(self) -> int:
