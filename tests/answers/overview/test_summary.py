@@ -1,5 +1,7 @@
 """Summaries, colours and maps of a study and of a grid."""
 
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -68,3 +70,20 @@ def test_a_reopened_answer_is_drawn_with_its_bands(study, ask, tmp_path):
     figure.canvas.draw()
     assert figure.axes[0].collections
     assert figure.axes[0].get_xlabel()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_few_strays_set_neither_the_summary_nor_the_axes():
+    curves = xwarp.simulate("peaks", curves=40, warps="smooth", noise=0.02).observed
+    lengths = np.where(np.arange(40) < 2, 8.0, 1.0)
+    own = curves.rename(time="sample").assign_coords(
+        time=(("curve", "sample"), np.outer(lengths, curves.time))
+    )
+
+    def typical_delay(fit):
+        return float(re.search(r"early or late by ([\d.]+)", fit.warp.summary())[1])
+
+    fit = own.warp.fit()
+    assert typical_delay(fit) == pytest.approx(typical_delay(curves.warp.fit()), rel=0.3)
+    assert fit.warp.plot.curves().get_xlim()[1] < 1.5
+    assert fit.warp.plot.mean().get_xlim()[1] < 1.5

@@ -8,6 +8,8 @@ from xwarp._labels import fits, results
 from xwarp._labels.units import combined
 from xwarp._labels.variables import converted
 
+_STRAY = 5  # times the median curve's delay; one in a thousand normal ones is beyond
+
 
 def grades(fit: xr.Dataset) -> xr.Dataset:
     """How much each slice's timing varies, and how far that can be trusted."""
@@ -16,7 +18,11 @@ def grades(fit: xr.Dataset) -> xr.Dataset:
     curve_dims = [] if layout.curve_dim is None else [layout.curve_dim]
     warps = fits.part(fit, "warps").variable
     delays = layout.times - xr.Variable(warps.dims, converted(warps, layout.axis.scale))
-    spread = span * (delays**2).mean([*curve_dims, layout.sample_dim]) ** 0.5
+    mean_squares = (delays**2).mean([layout.sample_dim])
+    if curve_dims:
+        is_stray = mean_squares > _STRAY**2 * mean_squares.median(curve_dims)
+        mean_squares = mean_squares.where(~is_stray).mean(curve_dims)
+    spread = span * mean_squares**0.5
 
     # Older fits lack some grades.
     reliability = xr.full_like(spread, np.nan)
@@ -26,7 +32,7 @@ def grades(fit: xr.Dataset) -> xr.Dataset:
     if fits.has(fit, "trust"):
         trust = fits.part(fit, "trust").variable
         doubts = (trust < DOUBTFUL).where(trust.notnull()).mean(curve_dims)
-    spread.attrs = {"long_name": "RMS delay", **combined((unit, 1))}
+    spread.attrs = {"long_name": "RMS delay, without strays", **combined((unit, 1))}
     reliability.attrs = {"long_name": "reliability of the delays"}
     doubts.attrs = {"long_name": "share of curves that are doubtful"}
     found = {"timing_spread": spread, "reliability": reliability, "doubts": doubts}

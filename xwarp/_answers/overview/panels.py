@@ -16,6 +16,7 @@ from xwarp._labels.layout import Layout
 from xwarp._messages import listed
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import pack_any
+from xwarp._numerics.missing import missing_like
 from xwarp._numerics.moments import Moments
 from xwarp._plot.axes import DIGITS, axis_label, legend, mark_zero, short
 from xwarp._typing import Floats
@@ -25,6 +26,7 @@ _MARKS: dict[str, dict[str, Any]] = {
     "doubtful": {"color": "#c2185b", "linestyle": "--"},
 }
 _MOST_NAMED = 4
+_FEW = 0.1  # of the curves
 
 
 def curves(ax: Axes, view: View) -> None:
@@ -64,9 +66,10 @@ def mean(ax: Axes, view: View) -> None:
         label=view.name or "structural mean",
     )
     colour, label = (view.colour, None) if view.name else ("0.25", "pointwise mean")
+    pointwise = missing_like(_pointwise_mean(layout), estimate.values[order])
     ax.plot(
         time[order],
-        _pointwise_mean(layout),
+        pointwise,
         color=colour,
         linestyle="--",
         linewidth=1.2,
@@ -195,7 +198,27 @@ def _bundle(
         for k in np.flatnonzero(flags[drawn]):
             ax.plot(*lines[k].T, linewidth=1.2, **_MARKS[kind])
     ax.autoscale_view()
+    _leave_strays_out(ax, lines)
     ax.set_title(title)
+
+
+def _leave_strays_out(ax: Axes, lines: list[Floats]) -> None:
+    """Cut the axes where a few lines go further beyond the others than those extend."""
+    lines = [line for line in lines if len(line)]
+    if not lines:
+        return
+    lows = np.array([line.min(axis=0) for line in lines])
+    highs = np.array([line.max(axis=0) for line in lines])
+    low = np.quantile(lows, _FEW, axis=0, method="lower")
+    high = np.quantile(highs, 1 - _FEW, axis=0, method="higher")
+    extent = high - low
+    for axis, set_limits in enumerate([ax.set_xlim, ax.set_ylim]):
+        is_near = (lows[:, axis] >= (low - extent)[axis]) & (
+            highs[:, axis] <= (high + extent)[axis]
+        )
+        if extent[axis] > 0 and not is_near.all():
+            margin = 0.05 * extent[axis]
+            set_limits(lows[is_near, axis].min() - margin, highs[is_near, axis].max() + margin)
 
 
 def _pointwise_mean(layout: Layout) -> Floats:
