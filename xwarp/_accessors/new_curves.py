@@ -91,7 +91,8 @@ class NewCurveCalls(ScoreCalls):
         -------
         xarray.Dataset
             For each slice, ``skill``: 1 less the error in predicting hidden stretches, over that of
-            the pointwise mean. At 0 or below, alignment does not help.
+            the pointwise mean. At 0 or below, alignment does not help. And ``agreement``: the
+            correlation of the delays that fits of two halves of the curves give to all of them.
 
         Examples
         --------

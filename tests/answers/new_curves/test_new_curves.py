@@ -179,7 +179,19 @@ def test_validation_tells_whether_alignment_helps():
         .rename(time="sample")
         .assign_coords(time=(("curve", "sample"), np.outer(1 + OLD.curve[:24] / 99, OLD.time)))
     )
-    assert own.warp.validate(subject=own.curve // 2, value_weights=1 + 0 * own).skill > 0.15
+    checks = own.warp.validate(subject=own.curve // 2, value_weights=1 + 0 * own)
+    assert checks.skill > 0.15
+    assert checks.agreement > 0.9
+
+
+def test_halves_agree_on_real_delays_and_not_on_those_of_noise():
+    real = OLD[:24]
+    noise = real.copy(data=np.random.default_rng(0).normal(size=real.shape).cumsum(axis=1))
+    sites = xr.concat([real, noise, np.nan * real], "site")
+    agreement = sites.chunk(site=2).warp.validate().agreement.values
+    assert agreement[0] > 0.95
+    assert agreement[1] < 0.5
+    assert np.isnan(agreement[2])
 
 
 @pytest.mark.parametrize(

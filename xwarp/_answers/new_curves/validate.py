@@ -1,7 +1,7 @@
 """Whether alignment helps to predict curves that a fit has not seen.
 
 The curves are dealt into folds. Each fold's curves lose a stretch, which is then guessed from a fit
-of the other folds.
+of the other folds. They are also dealt into halves, whose fits should agree on all curves' delays.
 """
 
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xwarp._answers.new_curves.agreement import agreement
 from xwarp._answers.new_curves.held_out import Guesses
 from xwarp._estimators import estimate
 from xwarp._estimators.reference import against
@@ -39,7 +40,7 @@ def validate(data: xr.DataArray, seed: int, options: Options) -> xr.Dataset:
     as_arrays |= {name: facts.get(as_arrays[name], name) for name in weighing_in(options)}
 
     rng = np.random.default_rng(seed)
-    folds = _folds(weighting, rng)
+    folds = _folds(weighting, _FOLDS, rng)
     structural: Any = 0
     pointwise: Any = 0
     for fold in range(_FOLDS):
@@ -57,7 +58,38 @@ def validate(data: xr.DataArray, seed: int, options: Options) -> xr.Dataset:
         "long_name": "share of the pointwise mean's error that alignment removes",
         "units": "1",
     }
-    return results.dataset({"skill": skill}, like=layout.data)
+    with silenced():
+        agreed = _agreement(layout, as_arrays, weighting, rng)
+    agreed.attrs = {"long_name": "correlation of the delays by two halves' fits", "units": "1"}
+    return results.dataset({"skill": skill, "agreement": agreed}, like=layout.data)
+
+
+def _agreement(
+    layout: Layout, options: Any, weighting: Weighting, rng: np.random.Generator
+) -> xr.Variable:
+    halves = _folds(weighting, 2, rng)
+    counted = np.flatnonzero(halves >= 0)
+    curves, own_options = _chosen(layout, options, counted)
+    inputs: list[Any] = []
+    for half in range(2):
+        fit = estimate.fit(*_chosen(layout, options, np.flatnonzero(halves == half)))
+        warps = against("warps", curves, fit, _for_matching(own_options))
+        inputs.append((warps.variable, [layout.curve_dim, layout.sample_dim]))
+    times = layout.times.values[counted] if layout.own_times else layout.times.values
+
+    def on_block(first: Any, second: Any) -> Floats:
+        first = layout.axis.scale(first)
+        second = layout.axis.scale(second)
+        return agreement(first, second, times, layout.grid, weighting.weights[counted])
+
+    found: xr.Variable = blockwise(on_block, inputs, [[]])
+    return found
+
+
+def _for_matching(options: Any) -> Any:
+    """Those options that a reference does not settle."""
+    of_curves = {name: options[name] for name in options.keys() & {"landmarks", "value_weights"}}
+    return dimensions_in(options) | of_curves
 
 
 def _check_sizes(layout: Layout, weighting: Weighting) -> None:
@@ -69,12 +101,12 @@ def _check_sizes(layout: Layout, weighting: Weighting) -> None:
         )
 
 
-def _folds(weighting: Weighting, rng: np.random.Generator) -> Ints:
+def _folds(weighting: Weighting, count: int, rng: np.random.Generator) -> Ints:
     """For each curve; -1 if it has no weight. A cluster stays together."""
     counts = weighting.weights > 0
     clusters = np.unique(weighting.clusters[counts])
     of_clusters = np.full(weighting.clusters.max() + 1, -1)
-    of_clusters[clusters] = rng.permutation(len(clusters)) % _FOLDS
+    of_clusters[clusters] = rng.permutation(len(clusters)) % count
     return np.where(counts, of_clusters[weighting.clusters], -1)
 
 
@@ -100,11 +132,7 @@ def _errors(
     times = np.atleast_2d(layout.times.values)
     trial_times = times[trials] if layout.own_times else times
     shown = whole.where(xr.Variable(core, ~_hidden(trial_times, len(trials), rng)))
-    matching: Any = dimensions_in(options)
-    matching |= {
-        name: own_options[name] for name in options.keys() & {"landmarks", "value_weights"}
-    }
-    warps = against("warps", shown, fit, matching)
+    warps = against("warps", shown, fit, _for_matching(own_options))
 
     guesses = Guesses(
         times=trial_times,
