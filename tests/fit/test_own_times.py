@@ -1,4 +1,4 @@
-"""Curves that each have times of their own, and ends that differ."""
+"""Times that are uneven or each curve's own, and ends that differ."""
 
 import numpy as np
 import pytest
@@ -40,3 +40,14 @@ def test_the_grid_follows_uneven_samples(ends):
 def test_the_grid_of_nearly_even_samples_is_even(ends):
     steps = np.diff(profiles(1.2, ends).time)
     np.testing.assert_allclose(steps, steps[0])
+
+
+@pytest.mark.filterwarnings("error:.*logarithm")
+def test_doses_in_tenfold_steps_get_the_advice_to_take_logarithms():
+    doses = xr.DataArray(np.logspace(-3, 2, 11), dims="time")
+    halves = xr.DataArray(np.logspace(-1, 0, 8), dims="curve")
+    curves = (1 / (1 + doses / halves)).assign_coords(time=doses)
+    with pytest.warns(UserWarning, match="logarithm"):
+        curves.warp.structural_mean()
+    mean = curves.assign_coords(time=np.log10(doses)).warp.structural_mean()
+    assert mean.interp(time=-0.5) == pytest.approx(0.5, abs=0.02)

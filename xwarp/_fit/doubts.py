@@ -64,6 +64,12 @@ def warn_of_values(pilot: Pilot, request: Request) -> None:
         pilot.slices[_wrap_round(pilot.curves.by_slice(slices))],
         advice=in_python(", as with numpy.unwrap.", "."),
     )
+    if _grow_by_factors(request.grid):
+        names.warn(
+            "The times{where} rise by factors, as doses do, but curves are aligned and averaged "
+            "on a linear axis. Fit them against the logarithm of the times.",
+            pilot.slices,
+        )
     if pilot.curves.value_weights is not None and not METHODS[request.method].weighs_values:
         weights = pilot.curves.value_weights.reshape(slices, -1)
         names.warn(
@@ -71,6 +77,12 @@ def warn_of_values(pilot: Pilot, request: Request) -> None:
             "alike{where}. Use {method='elastic'} to weigh them.",
             pilot.slices[np.nanmin(weights, axis=1) < np.nanmax(weights, axis=1)],
         )
+
+
+def _grow_by_factors(times: Floats) -> bool:
+    """Whether each step is well over the one before, so that the last dwarfs the first."""
+    steps = np.diff(times)
+    return bool((steps[1:] > 1.4 * steps[:-1]).all() and steps[-1] > 100 * steps[0])
 
 
 def _wrap_round(values: Floats) -> Flags:
