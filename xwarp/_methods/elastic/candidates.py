@@ -21,7 +21,7 @@ class Candidates(NamedTuple):
     | choice | is open if | is charged for |
     | --- | --- | --- |
     | search for the first warps, or grow them from none | always | lining up noise |
-    | stretch each curve between its own ends | those differ | forcing what loose ends allow |
+    | stretch each curve between its own ends | those differ | ends that gaps may have taken |
     | take a rhythm off | the spectrum has a line | what it takes along |
     """
 
@@ -41,6 +41,7 @@ class Candidates(NamedTuple):
         # Loose ends would evade a stiffness that the user has set.
         tied = (asked == "fixed") | (is_open & ~ragged & (request.stiffness is not None))
         periods = rhythm.suggest_periods(curves, slices)
+        with_gaps = resolution.share_with_gaps(curves, slices)
         rows = []
         for searched, stretched, rhythmic in product((False, True), repeat=3):
             row = cls(
@@ -48,7 +49,7 @@ class Candidates(NamedTuple):
                 np.full(slices, searched),
                 tied | (stretched & is_open),
                 rhythmic * periods,
-                np.full(slices, (searched + stretched) * constants.CLEAR_EVIDENCE),
+                constants.CLEAR_EVIDENCE * (searched + stretched * with_gaps),
             )
             suits_ends = ragged.any(axis=1) | (not stretched)
             suits_spectrum = (periods > 0) | (not rhythmic)

@@ -28,6 +28,15 @@ def ragged(curves: Curves, slices: int) -> Flags:
     return np.asarray(np.ptp(both, axis=1) > constants.CUT * np.ptp(both, axis=(1, 2))[:, None])
 
 
+def share_with_gaps(curves: Curves, slices: int) -> Floats:
+    """Of each slice's curves: those that skip more than half a step somewhere."""
+    if len(curves.times) == 1:
+        return np.zeros(slices)
+    steps = np.diff(curves.times)
+    skips = np.fmax.reduce(steps, axis=1) > 1.5 * np.fmin.reduce(steps, axis=1)
+    return np.asarray(skips.reshape(slices, -1).mean(axis=1))
+
+
 def cell_counts(curves: Curves, bandwidths: Floats) -> Ints:
     """One for each step, or for each bandwidth if noise hides finer detail."""
     length = np.ptp(spans(curves, len(bandwidths)), axis=(1, 2))
