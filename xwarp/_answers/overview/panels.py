@@ -212,13 +212,14 @@ def _leave_strays_out(ax: Axes, lines: list[Floats]) -> None:
     low = np.quantile(lows, _FEW, axis=0, method="lower")
     high = np.quantile(highs, 1 - _FEW, axis=0, method="higher")
     extent = high - low
-    for axis, set_limits in enumerate([ax.set_xlim, ax.set_ylim]):
+    for axis, name in enumerate(["xlim", "ylim"]):
         is_near = (lows[:, axis] >= (low - extent)[axis]) & (
             highs[:, axis] <= (high + extent)[axis]
         )
         if extent[axis] > 0 and not is_near.all():
             margin = 0.05 * extent[axis]
-            set_limits(lows[is_near, axis].min() - margin, highs[is_near, axis].max() + margin)
+            limits = lows[is_near, axis].min() - margin, highs[is_near, axis].max() + margin
+            ax.set(**{name: limits})
 
 
 def _pointwise_mean(layout: Layout) -> Floats:
