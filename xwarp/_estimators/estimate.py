@@ -9,6 +9,7 @@ import xarray as xr
 
 from xwarp._fit import run
 from xwarp._fit.blocks import Sample
+from xwarp._fit.doubts import warn_of_times
 from xwarp._fit.subjects import Subjects
 from xwarp._labels import fits
 from xwarp._labels.layout import Layout
@@ -41,6 +42,7 @@ def _prepare(
     if "levels" in extra:
         extra["levels"] = in_units(extra["levels"], units_of(data), "levels")
     request = make_request(wanted, options, layout.axis, layout.grid, **extra)
+    warn_of_times(layout.grid)
     if request.period:
         layout.check_period(request.period)
     sample = layout.sample(options, layout.batch_dims)

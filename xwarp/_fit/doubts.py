@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from xwarp._fit.means import Results
-from xwarp._messages import Names
+from xwarp._messages import Names, warn
 from xwarp._methods import METHODS
 from xwarp._methods.pilot import Pilot
 from xwarp._methods.request import Request
@@ -53,6 +53,16 @@ def warn_of_learning(
     )
 
 
+def warn_of_times(times: Floats) -> None:
+    """If each step is well over the one before, so that the last dwarfs the first."""
+    steps = np.diff(times)
+    if steps.size and (steps[1:] > 1.4 * steps[:-1]).all() and steps[-1] > 100 * steps[0]:
+        warn(
+            "The times rise by factors, as doses do, but curves are aligned and averaged on a "
+            "linear axis. Fit them against the logarithm of the times."
+        )
+
+
 def warn_of_values(pilot: Pilot, request: Request) -> None:
     if not pilot.count:
         return
@@ -64,12 +74,6 @@ def warn_of_values(pilot: Pilot, request: Request) -> None:
         pilot.slices[_wrap_round(pilot.curves.by_slice(slices))],
         advice=in_python(", as with numpy.unwrap.", "."),
     )
-    if _grow_by_factors(request.grid):
-        names.warn(
-            "The times{where} rise by factors, as doses do, but curves are aligned and averaged "
-            "on a linear axis. Fit them against the logarithm of the times.",
-            pilot.slices,
-        )
     if pilot.curves.value_weights is not None and not METHODS[request.method].weighs_values:
         weights = pilot.curves.value_weights.reshape(slices, -1)
         names.warn(
@@ -77,12 +81,6 @@ def warn_of_values(pilot: Pilot, request: Request) -> None:
             "alike{where}. Use {method='elastic'} to weigh them.",
             pilot.slices[np.nanmin(weights, axis=1) < np.nanmax(weights, axis=1)],
         )
-
-
-def _grow_by_factors(times: Floats) -> bool:
-    """Whether each step is well over the one before, so that the last dwarfs the first."""
-    steps = np.diff(times)
-    return bool((steps[1:] > 1.4 * steps[:-1]).all() and steps[-1] > 100 * steps[0])
 
 
 def _wrap_round(values: Floats) -> Flags:
