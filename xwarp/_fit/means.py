@@ -82,7 +82,10 @@ def average(
     smooth = (known + rest.mean).clip(low, high)
     # Glitches are no part of the total: bursts that go up and down as by chance, and those that
     # carry the mean out of range.
-    bursts = np.where(np.abs(mean - smooth) > _BURST * rest.leeway, mean - smooth, 0)
+    # Skewed noise has values just past the limit, so only from twice that is a burst taken whole.
+    excess = np.nan_to_num(mean - smooth)
+    share = np.abs(excess) / (_BURST * rest.leeway + 1e-300) - 1
+    bursts = excess * np.nan_to_num(share).clip(0, 1)
     by_chance = np.abs(bursts.sum(axis=2)) < _BY_CHANCE * np.linalg.norm(bursts, axis=2)
     beyond = (mean < noise.confirmed[..., :1]) | (mean > noise.confirmed[..., 1:])
     raw = np.where(beyond, smooth, mean - by_chance[..., None] * bursts)
