@@ -8,10 +8,9 @@ import xwarp
 from tests.helpers import DATA, rms
 
 FORMAT_1 = [DATA / "format_1.nc", *sorted(DATA.glob("format_1/*.nc"))]
-FORMAT_2 = sorted(DATA.glob("format_2/*.nc"))
-FORMAT_3 = sorted(DATA.glob("format_3/*.nc"))
+LATER = sorted(DATA.glob("format_[2-9]/*.nc"))
 every_fit = pytest.mark.parametrize(
-    "path", FORMAT_1 + FORMAT_2 + FORMAT_3, ids=lambda path: f"{path.parent.name}-{path.stem}"
+    "path", FORMAT_1 + LATER, ids=lambda path: f"{path.parent.name}-{path.stem}"
 )
 
 
@@ -32,7 +31,7 @@ def inputs_of(fit, **selection):
 @every_fit
 def test_a_saved_fit_opens_and_plots(path):
     fit = xr.load_dataset(path)
-    assert fit.attrs["xwarp_format"] == (1 if path in FORMAT_1 else 2 if path in FORMAT_2 else 3)
+    assert fit.attrs["xwarp_format"] == (1 if path in FORMAT_1 else int(path.parent.name[-1]))
     assert len(fit.warp.plot().axes) >= 5
     assert fit.warp.diagnostics().phase_share.max() < 1.01
 
