@@ -48,7 +48,9 @@ def with_absorbed_noise(model: Elastic, curves: Curves) -> Elastic:
     """
     noise = model.noise
     correlation = np.exp(-curves.steps(len(model)) / (noise.correlation_time + 1e-12))
-    variance = noise.variance.mean(axis=(1, 2))
+    # Delays are read where the template is steep, so that is where the noise counts.
+    squared_rises = np.diff(model.levels) ** 2 + 1e-12
+    variance = np.average(noise.variance[..., 1:], axis=(1, 2), weights=squared_rises)
     loudness = variance / (variance + constants.HARMLESS_NOISE**2)
     inflation = noise.inflation * (1 + correlation**2 * loudness)
     return replace(model, noise=noise._replace(inflation=inflation))
