@@ -5,6 +5,7 @@ import platform
 from importlib.metadata import version
 
 PARTS = (
+    "transfer",
     "accuracy",
     "tail",
     "constants",
