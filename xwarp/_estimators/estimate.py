@@ -9,9 +9,9 @@ import xarray as xr
 
 from xwarp._fit import run
 from xwarp._fit.blocks import Sample
-from xwarp._fit.doubts import warn_of_times
 from xwarp._fit.subjects import Subjects
 from xwarp._labels import fits
+from xwarp._labels.grids import warn_of_times
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import Options, check_names, make_request, weighing_in
 from xwarp._labels.results import data_array

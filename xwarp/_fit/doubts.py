@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from xwarp._fit.means import Results
-from xwarp._messages import Names, warn
+from xwarp._messages import Names
 from xwarp._methods import METHODS
 from xwarp._methods.pilot import Pilot
 from xwarp._methods.request import Request
@@ -51,16 +51,6 @@ def warn_of_learning(
         "curves. It may help to fit unlike curves apart, or to set {stiffness=} or {ends=}.",
         slices[~np.broadcast_to(converged, slices.shape)],
     )
-
-
-def warn_of_times(times: Floats) -> None:
-    """If each step is well over the one before, so that the last dwarfs the first."""
-    steps = np.diff(times)
-    if steps.size and (steps[1:] > 1.4 * steps[:-1]).all() and steps[-1] > 100 * steps[0]:
-        warn(
-            "The times rise by factors, as doses do, but curves are aligned and averaged on a "
-            "linear axis. Fit them against the logarithm of the times."
-        )
 
 
 def warn_of_values(pilot: Pilot, request: Request) -> None:

@@ -1,7 +1,8 @@
-"""The structural times for curves that each have times of their own."""
+"""The grid of structural times: for curves with times of their own, and whether it suits a fit."""
 
 import numpy as np
 
+from xwarp._messages import warn
 from xwarp._typing import Floats
 
 # Curves with so few times of their own get a finer grid, as far as all their times together allow.
@@ -51,3 +52,13 @@ def _beyond(usual_end: float, ends: Floats, step: float, most: int) -> Floats:
         return later
     count = int(np.clip((later[-1] - usual_end) / step, 1, max(most, 1)))
     return np.quantile(np.r_[usual_end, later], np.arange(1, count + 1) / count)
+
+
+def warn_of_times(times: Floats) -> None:
+    """If each step is well over the one before, so that the last dwarfs the first."""
+    steps = np.diff(times)
+    if steps.size and (steps[1:] > 1.4 * steps[:-1]).all() and steps[-1] > 100 * steps[0]:
+        warn(
+            "The times rise by factors, as doses do, but curves are aligned and averaged on a "
+            "linear axis. Fit them against the logarithm of the times."
+        )
