@@ -42,7 +42,13 @@ def grid_for(times: Floats, wide: bool) -> Floats:
 def _usual_times(times: Floats, points: int) -> Floats:
     """The mean time by which a curve has had each share of its samples."""
     shares = np.linspace(0, 1, points)
-    return np.asarray(np.mean([np.quantile(row[~np.isnan(row)], shares) for row in times], axis=0))
+    counts = (~np.isnan(times)).sum(axis=1, keepdims=True)
+    ordered = np.sort(times)  # NaN comes last
+    ranks = shares * (counts - 1)
+    below = np.minimum(ranks.astype(np.intp), counts - 2)
+    earlier = np.take_along_axis(ordered, below, axis=1)
+    later = np.take_along_axis(ordered, below + 1, axis=1)
+    return np.asarray((earlier + (ranks - below) * (later - earlier)).mean(axis=0))
 
 
 def _beyond(usual_end: float, ends: Floats, step: float, most: int) -> Floats:
