@@ -213,9 +213,9 @@ def _leave_strays_out(ax: Axes, lines: list[Floats]) -> None:
     high = np.quantile(highs, 1 - _FEW, axis=0, method="higher")
     extent = high - low
     for axis, name in enumerate(["xlim", "ylim"]):
-        is_near = (lows[:, axis] >= (low - extent)[axis]) & (
-            highs[:, axis] <= (high + extent)[axis]
-        )
+        starts_near = lows[:, axis] >= low[axis] - extent[axis]
+        ends_near = highs[:, axis] <= high[axis] + extent[axis]
+        is_near = starts_near & ends_near
         if extent[axis] > 0 and not is_near.all():
             margin = 0.05 * extent[axis]
             limits = lows[is_near, axis].min() - margin, highs[is_near, axis].max() + margin
