@@ -101,7 +101,7 @@ ENTRIES = {
         "margin": Entry("margin"),
         "free": Entry("free"),
         "some_cut": Entry("some_cut"),
-        "repeatable": Entry("repeatable", default=0),
+        "revised": Entry("revised", default=0),
         "warps_differ": Entry("warps_differ"),
     },
     "nearest": {

@@ -75,7 +75,7 @@ def blank_model(
         nodes=resolution.node_count(cells),
         margin=margin,
         free=request.ends != ("fixed", "fixed") and not request.period,
-        repeatable=True,
+        revised=True,
         period=request.period,
         max_shift=request.max_shift,
         asked_ends=request.ends,

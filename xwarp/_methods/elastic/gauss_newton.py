@@ -146,9 +146,8 @@ def minimise(
             if is_last:
                 break
             solve(work.matrix, objective.system.envelope, work.descent)
-            gain = _move(
-                curve, objective, laws, k, laws.full_steps / max(step, laws.full_steps), work
-            )
+            damping = laws.full_steps / max(step, laws.full_steps)
+            gain = _move(curve, objective, laws, k, damping, work)
             is_eased = eased == 1 or penalty_scale > 0.5
             has_settled = step > 0 and is_eased and gain < constants.SMALL_GAIN
             step += 1

@@ -13,7 +13,7 @@ from xwarp._methods.elastic.objective import Anchors, Objective
 from xwarp._methods.elastic.resolution import capacity
 from xwarp._methods.elastic.samples import predict
 from xwarp._methods.elastic.solution import Solution
-from xwarp._methods.elastic.warps import continued, continued_count
+from xwarp._methods.elastic.warps import continued, continued_count, with_steady_delay
 from xwarp._methods.model import Match, Size
 from xwarp._methods.pilot import Pilot
 from xwarp._methods.request import Request
@@ -124,9 +124,14 @@ class Elastic(Parameters):
         variance, sweep = outcome.uncertainty
         is_cyclic = bool(self.period)
         if self.free or is_cyclic:
-            nodes = continued(nodes, is_cyclic)
+            nodes = self._continued(nodes, owners)
             variance = _continued_variance(variance, nodes.shape[1], is_cyclic)
         return Match(nodes, Uncertainty(variance, sweep), outcome.unknowns, outcome.verdict)
+
+    def _continued(self, nodes: Floats, owners: Ints) -> Floats:
+        if self.revised and not self.period:
+            return with_steady_delay(nodes, self.span[owners, None])
+        return continued(nodes, bool(self.period))
 
     @cached_property
     def _objective(self) -> Objective:

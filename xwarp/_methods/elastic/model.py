@@ -136,8 +136,8 @@ class Parameters(Model):
     nodes: int
     margin: int  # cells of the template before u = 0, and after u = 1
     free: bool  # whether any end may be loose
-    # Whether ties are broken by rule, and steps damped. Formats 2 and 3 keep their warps without.
-    repeatable: bool = False
+    # Whether it matches by the rules of format 4. Fits of formats 2 and 3 keep their warps without.
+    revised: bool = False
     warps_differ: bool = True  # if not, as format 2 allows, a warp needs clear evidence of its own
 
     def __len__(self) -> int:

@@ -59,7 +59,7 @@ def _data(model: Parameters, curves: Curves, owners: Ints, start: Start) -> Data
     weights = curves.value_weights
     return Data(
         # Unwarped samples fall on nodes. They count as just past them, however those are rounded.
-        times=curves.times + _JUST_PAST * model.repeatable,
+        times=curves.times + _JUST_PAST * model.revised,
         values=curves.values,
         weights=np.ones((1, *curves.values.shape[1:])) if weights is None else weights,
         counts=curves.counts,
@@ -86,7 +86,7 @@ def _laws(model: Parameters) -> Laws:
         clock=model.clock,
         period=float(model.period),
         max_shift=float(model.max_shift),
-        full_steps=constants.FULL_STEPS if model.repeatable else constants.MOST_STEPS,
+        full_steps=constants.FULL_STEPS if model.revised else constants.MOST_STEPS,
     )
 
 

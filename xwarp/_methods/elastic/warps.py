@@ -20,6 +20,15 @@ def continued(nodes: Floats, cyclic: bool) -> Floats:
     return np.concatenate([before, nodes, after], axis=-1)
 
 
+def with_steady_delay(nodes: Floats, span: Floats) -> Floats:
+    """As `continued`, but at the pace of a clock with this span.
+
+    Past its last node a curve has no feature to be timed by. The speed of its last cell, which a
+    plateau hardly holds, could carry it far off.
+    """
+    return np.hstack([nodes[:, :1] - _FAR * span, nodes, nodes[:, -1:] + _FAR * span])
+
+
 def continued_count(nodes: int, free: bool, cyclic: bool) -> int:
     """The nodes of a match. Those of fixed ends are not continued."""
     return 5 * (nodes - 1) + 1 if cyclic else nodes + 2 * free
