@@ -32,7 +32,8 @@ def learn_spreads(model: Elastic, curves: Curves, nodes: Floats, factors: Floats
 
     # Sizes can stand in for the delay of an end, so that of a window would tighten if it were let.
     is_free = (np.array(model.asked_ends) == "free") | (_is_open(model) & _look_cut(model, curves))
-    least_if_free = is_free * constants.FREE_END * model.warps.total_delay[:, None]
+    share = constants.CYCLE_SHIFT if model.period else is_free * constants.FREE_END
+    least_if_free = share * model.warps.total_delay[:, None]
     least = np.fmax(0.1 * model.span[:, None] / model.cells, least_if_free)
     return np.asarray(spreads.clip(least, 0.5))
 
