@@ -74,9 +74,10 @@ def are_tightening(before: Elastic, after: Elastic) -> Flags:
 
 def by_kind(model: Elastic, curves: Curves, nodes: Floats) -> list[tuple[Ints, Elastic]]:
     """The slices whose ends are alike, and their model."""
-    unseen = np.abs(nodes[..., [0, -1]] - resolution.spans(curves, len(model))).max(axis=(1, 2))
-    is_fixed = np.asarray(model.tied.all(axis=1))
-    some_are_cut = is_fixed & (unseen > constants.CUT * model.span)
+    overruns = (nodes[..., [0, -1]] - resolution.spans(curves, len(model))) * [1, -1]
+    some_run_on = overruns.max(axis=(1, 2)) > 0.5 * model.span / model.cells
+    is_fixed = model.tied.all(axis=1) & ~some_run_on
+    some_are_cut = is_fixed & (-overruns.min(axis=(1, 2)) > constants.CUT * model.span)
     kinds = []
     for slices in alike(is_fixed, some_are_cut):
         own = take(model, slices)

@@ -46,15 +46,15 @@ class Multistart:
         While a model is learned, the `current` nodes and ends take the place of the scan.
         """
         asked = np.array(ends)
-        is_short, shortness_deviance = starts.falls_short(self._model, self._curves, self._owners)
-        tied = self._model.tied[self._owners] & ~(is_short & (asked == "free"))
+        is_unusual, end_deviance = starts.unusual_ends(self._model, self._curves, self._owners)
+        tied = self._model.tied[self._owners] & ~(is_unusual & (asked == "free"))
         is_open = tied & (asked == "auto")
-        may_be_cut = is_short & is_open
+        may_be_cut = is_unusual & is_open
 
-        # A short curve is either cut off, which needs clear evidence, or else unusually fast.
+        # An odd length is either the record's, which needs clear evidence, or the curve's own pace.
         cut = np.flatnonzero(may_be_cut.any(axis=1))
         self._enter_all(cut, (tied & ~may_be_cut)[cut], np.full(len(cut), CLEAR_EVIDENCE))
-        if_whole = (shortness_deviance * is_open).sum(axis=1) * may_be_cut.any(axis=1)
+        if_whole = (end_deviance * is_open).sum(axis=1) * may_be_cut.any(axis=1)
         everyone = np.arange(len(self._curves))
         if current:
             current_nodes, current_tied = current

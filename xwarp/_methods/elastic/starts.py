@@ -111,12 +111,17 @@ def _from_quietest_phase(model: Parameters, templates: Floats, nodes: Floats) ->
     return interpolate(model.stages + seams, continued(model.stages, True), continued(nodes, True))
 
 
-def falls_short(model: Parameters, curves: Curves, owners: Ints) -> tuple[Flags, Floats]:
-    """Which ends may be cut off, and a deviance against their being true, both as (curve, end)."""
+def unusual_ends(model: Parameters, curves: Curves, owners: Ints) -> tuple[Flags, Floats]:
+    """Where a record may be cut off or run on, and a deviance against that being its true end.
+
+    Both are given as (curve, end).
+    """
     lacking = (np.hstack(curves.spans()) - model.bounds.times[owners]) * [1, -1]
-    short = lacking > 0.5 * model.span[owners, None] / model.cells
-    squares = (short * lacking / model.bounds.spreads[owners]) ** 2
-    return short & (squares > 1), (_END_TAIL + 1) * np.log1p(squares / _END_TAIL)
+    may_run_on = model.free and model.revised
+    gaps = np.abs(lacking) if may_run_on else lacking
+    is_off = gaps > 0.5 * model.span[owners, None] / model.cells
+    squares = (is_off * gaps / model.bounds.spreads[owners]) ** 2
+    return squares > 1, (_END_TAIL + 1) * np.log1p(squares / _END_TAIL)
 
 
 def _most_typical(sketches: Floats, seen: Flags) -> tuple[Floats, Floats]:
