@@ -97,6 +97,7 @@ ENTRIES = {
         "odd_looseness": Entry("limits.odd_penalty_scale"),
         "usual_delay": _duration("limits.usual_delay"),
         "far_delay": _duration("limits.far_delay"),
+        "minority_delay": Entry("limits.minority_delay", time="duration", default=inf),
         "nodes": Entry("nodes"),
         "margin": Entry("margin"),
         "free": Entry("free"),

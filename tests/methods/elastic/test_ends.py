@@ -252,3 +252,33 @@ def test_one_curve_that_runs_off_a_loose_end_does_not_take_the_others_along(seed
     parts = [bump(0.3, 0.1), bump(0.55, 0.08), bump(0.8, 0.07)]
     sample = xwarp.simulate(parts, curves=15, samples=101, warps="smooth", amplitude=0.2, seed=seed)
     assert rms(sample.observed.warp.warps() - sample.warps) < 0.015
+
+
+def test_past_its_last_node_a_warp_keeps_its_delay():
+    rng = np.random.default_rng(0)
+    middles = np.linspace(0.3, 0.7, 16)[:, None]
+    widths = rng.uniform(0.02, 0.05, (16, 1))
+    data = curves(expit((TIME - middles) / widths) + rng.normal(0, 0.003, (16, 81)), TIME)
+    delays = data.warp.warps(method="elastic", ends="free") - data.time
+    assert delays.max() < 0.5
+    assert abs(delays[0, -1] - delays[0, -2]) < 1e-9
+
+
+def test_a_weak_shift_of_a_whole_cycle_is_not_pinched_at_the_seam():
+    rng = np.random.default_rng(0)
+    time = np.arange(100) / 100
+    shifts = np.repeat([[-0.015], [0.015]], 30, axis=0)
+    values = -np.cos(2 * np.pi * (time + shifts)) + rng.normal(0, 0.3, (60, 100))
+    warps = curves(values, time).warp.warps(period=1).values
+    difference = warps[30:].mean(axis=0) - warps[:30].mean(axis=0)
+    assert abs(difference - 0.03).max() < 0.008
+
+
+def test_records_that_run_on_are_not_squeezed():
+    rng = np.random.default_rng(0)
+    time = np.arange(130.0)
+    ends = np.r_[129, 125, rng.integers(98, 104, 22)][:, None]
+    stages = time * 100 / np.where(ends > 110, 100, ends)
+    values = bump(30, 6)(stages) + expit((stages - 70) / 8) + rng.normal(0, 0.03, stages.shape)
+    warps = curves(np.where(time <= ends, values, np.nan), time).warp.warps()
+    assert abs(warps[:2, 75] - 75).max() < 2

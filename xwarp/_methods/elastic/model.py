@@ -106,6 +106,7 @@ class Limits(NamedTuple):
     odd_penalty_scale: Floats
     usual_delay: Floats
     far_delay: Floats
+    minority_delay: Floats  # see `minority.py`
 
     @classmethod
     def none(cls, slices: int) -> "Limits":
@@ -116,6 +117,7 @@ class Limits(NamedTuple):
             odd_penalty_scale=np.zeros(slices),
             usual_delay=np.ones(slices),
             far_delay=np.full(slices, np.inf),
+            minority_delay=np.full(slices, np.inf),
         )
 
 

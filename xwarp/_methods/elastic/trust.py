@@ -3,7 +3,7 @@
 A curve is a *stray* if its noise is unusually large beside the features that it shares with the
 template, or if its own heights make it unlike the template. A curve that was seen only in part
 may have missed its features, and gets the benefit of the doubt for those. So does one that lacks a
-feature, if what it has is the template's.
+feature, if what it has is the template's. The curves of `minority.py` are strays too.
 """
 
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from xwarp._methods.elastic import constants
+from xwarp._methods.elastic.minority import Minority, odd_unlikeness, rms_delays
 from xwarp._methods.elastic.model import Limits, Parameters
 from xwarp._methods.elastic.objective import Unknowns
 from xwarp._methods.elastic.over_curves import MAD_TO_SD, median
@@ -40,6 +41,7 @@ class _Departures(NamedTuple):
     unlikeness: Floats  # one less the correlation of its fitted curve with the template
     foreignness: Floats  # the same, but less if it only lacks some of the template's features
     delay: Floats  # RMS
+    delay_from_majority: Floats
     penalty_scale: Floats
 
 
@@ -71,17 +73,19 @@ def learn_limits(
     nodes = found.unknowns[:, : model.nodes].reshape(slices, count, -1)
     farthest = nodes[np.arange(slices), departures.delay.argmax(axis=1)]
     clock_of_others = (nodes.sum(axis=1) - farthest)[:, None] / (count - 1)
-    departures = departures._replace(delay=_rms_delays(nodes, clock_of_others))
+    minority = Minority.among(model, found.unknowns.reshape(slices, count, -1))
+    departures = departures._replace(
+        delay=rms_delays(nodes, clock_of_others), delay_from_majority=minority.delays
+    )
 
     usual = mapped(median, departures)
     limits = Limits(
         stray_noise=_stray_noise(departures.noise),
-        odd_unlikeness=np.maximum(
-            constants.ODD * usual.unlikeness, constants.FOREIGN / constants.ODD
-        ),
+        odd_unlikeness=odd_unlikeness(usual.unlikeness),
         odd_penalty_scale=usual.penalty_scale / constants.ODD,
         usual_delay=np.maximum(usual.delay, cell),
         far_delay=np.maximum(_far_delay(departures.delay), cell),
+        minority_delay=minority.limit,
     )
     for_each_curve = mapped(lambda limit: limit[:, None], limits)
     return limits, _judge(departures, for_each_curve, cell[:, None])
@@ -117,12 +121,13 @@ def _judge(departures: _Departures, limits: Limits, cell: Floats) -> Judgement:
     """
     noisy = departures.noise / limits.stray_noise
     foreign = departures.foreignness / constants.FOREIGN
+    apart = departures.delay_from_majority / limits.minority_delay
     far = departures.delay / limits.far_delay
     unlike = departures.unlikeness / limits.odd_unlikeness
     rough = limits.odd_penalty_scale / departures.penalty_scale
     rough = np.minimum(rough, departures.delay / cell)  # under a cell, it does no harm
 
-    belonging = _within_limit(np.maximum(noisy, foreign))
+    belonging = _within_limit(np.maximum.reduce([noisy, foreign, apart]))
     plausibility = _within_limit(np.minimum(np.maximum(far, rough), unlike))
     weight = belonging * plausibility * _within_limit(far) + _LEAST_WEIGHT
     return Judgement(weight, belonging, plausibility)
@@ -141,11 +146,13 @@ def _departures(model: Parameters, curves: Curves, owners: Ints, found: Solution
     of_curve = seen.of_curve + unseen
     covariance = seen.covariance + unseen
     correlation = covariance / np.sqrt(of_template * of_curve)
+    delay = rms_delays(own.nodes, model.clock[owners])
     return _Departures(
         noise=np.sqrt(seen.of_noise / of_curve),
         unlikeness=1 - correlation,
         foreignness=1 - np.maximum(correlation, covariance / of_curve),
-        delay=_rms_delays(own.nodes, model.clock[owners]),
+        delay=delay,
+        delay_from_majority=delay,  # a minority has no weight in a learned clock
         penalty_scale=found.penalty_scale,
     )
 
@@ -172,10 +179,6 @@ def _add_variances(
             out.of_curve[row] += max(share * sum_yy - mean_y * mean_y, 0.0)
             out.covariance[row] += share * sum_xy - mean_x * mean_y
             out.of_noise[row] += scales[row, c] * mean_noise * mean_noise
-
-
-def _rms_delays(nodes: Floats, clock: Floats) -> Floats:
-    return np.asarray(np.sqrt(((nodes - clock) ** 2).mean(axis=-1)))
 
 
 def _within_limit(ratios: Floats) -> Floats:

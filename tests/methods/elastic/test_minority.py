@@ -1,0 +1,31 @@
+"""A large minority of another shape is named, and one that is only late is not."""
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from tests.helpers import bump, curves
+
+TIME = np.linspace(0, 1, 90)
+
+
+def test_cultures_that_never_collapse_are_named():
+    rng = np.random.default_rng(0)
+    starts = rng.normal(0.17, 0.02, (20, 1))
+    growth = 0.7 * expit((TIME - starts) / 0.03)
+    collapsing = growth * expit((starts + 0.1 - TIME) / 0.025) + 0.4 * expit((TIME - 0.88) / 0.04)
+    values = np.vstack([growth[:7], collapsing[7:]]) + rng.normal(0, 0.005, growth.shape)
+    with pytest.warns(UserWarning, match="sequence of features"):
+        fit = curves(values, TIME).warp.fit()
+    assert (fit.trust[:7] < 0.5).all()
+    assert (fit.trust[7:] > 0.5).all()
+
+
+@pytest.mark.parametrize("spread_of_heights", [0.1, 0.5])
+def test_a_late_group_of_the_same_shape_is_trusted(spread_of_heights):
+    rng = np.random.default_rng(0)
+    stages = TIME - rng.normal(0, 0.006, (20, 1)) - 0.12 * (np.arange(20) < 7)[:, None]
+    heights = rng.lognormal(0, spread_of_heights, (2, 20, 1))
+    values = heights[0] * bump(0.25, 0.05)(stages) + heights[1] * bump(0.6, 0.05)(stages)
+    fit = curves(values + rng.normal(0, 0.03, values.shape), TIME).warp.fit()
+    assert (fit.trust > 0.5).all()
