@@ -61,6 +61,7 @@ ENTRIES = {
         "centre": _by_channel("units.centre"),
         "scale": _by_channel("units.scale"),
         "rhythm": _duration("units.rhythm"),
+        "glitch": Entry("units.glitch", default=inf),
         "value_weight": Entry("units.weight", default=0),
         "template": _curve("template.coefficients"),
         "known_from": Entry("template.known.0"),

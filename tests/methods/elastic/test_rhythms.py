@@ -54,7 +54,6 @@ def test_hum_is_not_brought_into_phase_on_curves_that_are_on_time():
     assert mean_error(mean, sample.structural_mean) < 0.025
 
 
-@known_limit("with many huge glitches, the rhythm counts as features")
 @pytest.mark.parametrize("seed", range(2))
 def test_glitches_neither_hide_a_rhythm_nor_ring_with_it(seed):
     (sample, data), rng = with_rhythm("daily cycle"), np.random.default_rng(seed)

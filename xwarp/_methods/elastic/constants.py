@@ -98,4 +98,5 @@ MOST_CORRELATION = 0.99  # ρ; at 1, a curve would have no level
 FEWEST_CYCLES = 8  # fewer cannot be told from features
 PROMINENT = 4.0  # times the power to either side of a line in the spectrum
 LOUDEST = 2.0  # times the swing one cycle earlier or later
+GLITCH = 3.0  # a rhythm is smaller than the slow features, so a spike this high is no part of it
 HARMONICS = 4  # each costs the features a band of their frequencies

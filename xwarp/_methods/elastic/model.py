@@ -48,6 +48,7 @@ class Units(NamedTuple):
     centre: Floats
     scale: Floats
     rhythm: Floats  # (slice,) the period of one that is then taken off, or 0; see `rhythm.py`
+    glitch: Floats  # (slice,) a spike this high is no part of it; infinite in formats 2 and 3
     weight: Floats  # (slice,) the value weight that counts as 1, or 0 if the sample had none
 
 

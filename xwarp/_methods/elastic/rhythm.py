@@ -9,7 +9,7 @@ import numpy as np
 from xwarp._methods.elastic import constants
 from xwarp._numerics.batches import known_mean
 from xwarp._numerics.cubic import evaluate
-from xwarp._numerics.curves import Curves
+from xwarp._numerics.curves import Curves, medians_of_three
 from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.missing import missing_like
 from xwarp._numerics.smoothing import smooth
@@ -66,11 +66,20 @@ def _beside(power: Floats, cycles: Ints) -> Floats:
     return np.asarray(((sums[:, upper] - sums[:, lower]) / (upper - lower)).max(axis=1))
 
 
-def without_rhythm(curves: Curves, periods: Floats) -> Curves:
-    """With a period for each row, or 0."""
-    return (
-        curves.with_values(curves.values - _rhythms(curves, periods)) if periods.any() else curves
-    )
+def without_rhythm(curves: Curves, periods: Floats, glitch: Floats) -> Curves:
+    """With a period for each row, or 0.
+
+    The rhythm is read without the values that lie further than `glitch` from both their neighbours.
+    Its filters would spread them over several cycles.
+    """
+    if not periods.any():
+        return curves
+    steady = curves.values.copy()
+    inner = steady[..., 1:-1]
+    medians = medians_of_three(steady)
+    is_glitch = np.abs(inner - medians) > glitch[:, None, None]
+    inner[is_glitch] = medians[is_glitch]
+    return curves.with_values(curves.values - _rhythms(curves.with_values(steady), periods))
 
 
 def price(curves: Curves, periods: Floats, residuals: Floats, correlation: Floats) -> Floats:

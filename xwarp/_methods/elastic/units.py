@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from xwarp._methods.elastic import constants
 from xwarp._methods.elastic.model import Units
 from xwarp._methods.elastic.rhythm import without_rhythm
 from xwarp._numerics.curves import Curves, confirmed_range
@@ -39,6 +40,7 @@ def units_for(curves: Curves, slices: int) -> Units:
         centre=np.zeros(unit.shape),
         scale=np.ones(unit.shape),
         rhythm=np.zeros(slices),
+        glitch=np.full(slices, constants.GLITCH),
         weight=weight,
     )
 
@@ -64,7 +66,7 @@ def precisions(curves: Curves, usual: Floats) -> Floats:
 
 
 def standard(curves: Curves, units: Units) -> Curves:
-    return without_rhythm(with_rhythm(curves, units), units.rhythm)
+    return without_rhythm(with_rhythm(curves, units), units.rhythm, units.glitch)
 
 
 def restored(values: Floats, units: Units) -> Floats:
