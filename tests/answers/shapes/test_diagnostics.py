@@ -11,7 +11,7 @@ from tests.helpers import assert_close, bump
 def test_pure_timing_and_pure_size(simulation, share):
     report = xwarp.simulate("peaks", **simulation).observed.warp.fit().warp.diagnostics()
     assert report.phase_share == pytest.approx(share, abs=0.03)
-    assert report.variance_removed == pytest.approx(share, abs=0.04)
+    assert report.variance_removed == pytest.approx(share, abs=0.03)
 
 
 def test_the_split_adds_up_to_the_total_whatever_the_zero():

@@ -124,7 +124,7 @@ EVENTS = {
 
 @pytest.mark.parametrize("kind", EVENTS)
 def test_events_among_zeros_are_aligned_by_their_rate(kind):
-    error = 0.07 if kind == "spike trains" else 0.05  # they have the fewest events
+    error = 0.06 if kind == "spike trains" else 0.05  # they have the fewest events
     sample = draw([bump(0.3, 0.06), bump(0.68, 0.07)], noise=0, samples=500, curves=30)
     fit = sample.observed.copy(
         data=EVENTS[kind](np.random.default_rng(1), sample.observed.values)

@@ -50,7 +50,7 @@ def test_curves_without_timing_differences_are_left_alone(shape, noise):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize(("memory", "most"), [(0, 1), (0.7, 1.6)])
+@pytest.mark.parametrize(("memory", "most"), [(0, 1), (0.7, 1.05)])
 def test_no_peaks_are_made_of_noise(memory, most):
     noise = np.random.default_rng(0).normal(size=(8, 30, 121))
     samples = [curves(one) for one in lfilter([1], [1, -memory], noise)[..., 20:]]
