@@ -6,7 +6,7 @@ of the others, so it can stand for all curves or for those of one batch slice.
 
 import numpy as np
 
-from xwarp._numerics.kernel import helper, inlined, kernel
+from xwarp._numerics.kernel import helper, kernel
 from xwarp._typing import Floats, Ints
 
 ROUNDING = 1e-9
@@ -34,7 +34,7 @@ def nearest(at: Floats, times: Floats) -> Ints:
     return np.rint(np.nan_to_num(places)).astype(np.intp)
 
 
-@inlined
+@helper
 def locate(x: Floats, at: float, guess: int, last: int) -> int:
     """The cell of `x`, from 0 to `last`, that holds `at`, found by walking from a guess."""
     while guess < last and x[np.uintp(guess + 1)] <= at:
@@ -62,7 +62,7 @@ def locate_all(knots: Floats, points: Floats, cells: Ints, shares: Floats) -> No
             shares[j] = 0.0
 
 
-@inlined
+@helper
 def read_linear(heights: Floats, cells: Ints, shares: Floats, out: Floats) -> None:
     for j in range(len(out)):
         low = heights[cells[j]]

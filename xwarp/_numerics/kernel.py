@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
 
 from xwarp._tasks.progress import someone_is_watching
 from xwarp._version import __version__
@@ -22,6 +21,7 @@ _FLAGS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
 }
 
 
@@ -66,13 +66,11 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return cast(Function, register_jitable(**_FLAGS)(function))
+    """Compile a function that only kernels call. Python itself cannot call it.
 
-
-def inlined(function: Function) -> Function:
-    """A small helper of an inner loop, whose call would cost more than its work."""
-    return cast(Function, register_jitable(forceinline=True, **_FLAGS)(function))
+    It is inlined, which spares counting references to its arrays.
+    """
+    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_FLAGS)(function))
 
 
 @cache
@@ -85,5 +83,5 @@ def _announce() -> None:
 def _fingerprint() -> str:
     """Of the release, helpers and constants: Numba watches only the file that a kernel is in."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    helpers = b"".join(filter(re.compile(rb"\n@(helper|inlined)|\n[A-Z_]+ = \d").search, sources))
+    helpers = b"".join(filter(re.compile(rb"\n@helper|\n[A-Z_]+ = \d").search, sources))
     return f"{zlib.crc32(f'{__version__}{sorted(_FLAGS)}'.encode() + helpers):08x}"

@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 
 from xwarp._numerics.interpolate import as_rows
-from xwarp._numerics.kernel import inlined, kernel
+from xwarp._numerics.kernel import helper, kernel
 from xwarp._typing import Floats
 
 
@@ -59,7 +59,7 @@ class Moments:
         return self.products[first, second] / np.where(self.count > 0, self.count, np.nan)
 
 
-@inlined
+@helper
 def _unless_missing(weight: float, a: float, b: float) -> tuple[float, float, float]:
     known = (a == a) & (b == b)
     return weight if known else 0.0, a if known else 0.0, b if known else 0.0

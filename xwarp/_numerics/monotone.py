@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.interpolate import as_rows
-from xwarp._numerics.kernel import inlined, kernel
+from xwarp._numerics.kernel import helper, kernel
 from xwarp._typing import Floats, Ints
 
 
@@ -87,7 +87,7 @@ def _crossing_times(
             result[k] = (result[k] + _time_in_cell(time, rising, cell, target)) / 2
 
 
-@inlined
+@helper
 def _time_in_cell(time: Floats, rising: Floats, cell: np.uintp, target: float) -> float:
     following = cell + np.uintp(1)
     share = (target - rising[cell]) / (rising[following] - rising[cell])

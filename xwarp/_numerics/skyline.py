@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xwarp._numerics.kernel import helper, inlined
+from xwarp._numerics.kernel import helper
 from xwarp._typing import Floats, Ints
 
 
@@ -28,7 +28,7 @@ class Envelope(NamedTuple):
         return int(self.base[..., -1].max()) + self.base.shape[-1]
 
 
-@inlined
+@helper
 def entry(base: Ints, i: int, j: int) -> np.uintp:
     """Where (i, j) or its mirror image is stored."""
     return np.uintp(base[np.uintp(max(i, j))] + min(i, j))

@@ -6,7 +6,7 @@ import numpy as np
 
 from xwarp._numerics.batches import known_mean, known_median, pooled
 from xwarp._numerics.curves import Curves
-from xwarp._numerics.kernel import inlined, kernel
+from xwarp._numerics.kernel import helper, kernel
 from xwarp._typing import Flags, Floats, Ints
 
 # A Gaussian is the convolution of two narrower ones. Samples are spread onto nodes with one and
@@ -45,7 +45,7 @@ def smooth(curves: Curves, bandwidth: float | Floats) -> Curves:
     return curves.with_values(out)
 
 
-@inlined
+@helper
 def _window(place: float) -> int:
     return int(place) & -_BLOCK
 

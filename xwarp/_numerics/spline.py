@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xwarp._numerics.interpolate import as_rows
-from xwarp._numerics.kernel import helper, inlined, kernel
+from xwarp._numerics.kernel import helper, kernel
 from xwarp._numerics.skyline import Envelope, entry, factorise, invert, solve
 from xwarp._typing import Floats, Ints
 
@@ -167,7 +167,7 @@ def _bridges(at: Floats, values: Floats, weights: Floats, cells: int) -> tuple[F
     return np.interp(np.arange(cells + 3), seen, levels), levels.var() + 1 / totals[seen].mean()
 
 
-@inlined
+@helper
 def basis(at: float, cells: int) -> tuple[int, tuple[float, ...]]:
     """The first of the four B-splines that are alive at a point, and their values."""
     cell = max(0, min(int(at * cells), cells - 1))
@@ -178,7 +178,7 @@ def basis(at: float, cells: int) -> tuple[int, tuple[float, ...]]:
     return cell, (first, 2 / 3 - s * s * (1 - s / 2), 2 / 3 - r * r * (1 - r / 2), last)
 
 
-@inlined
+@helper
 def value_and_slope(coefficients: Floats, cell: np.uintp, s: float) -> tuple[float, float]:
     """At this share of a cell. The slope is for each cell."""
     a = coefficients[cell]
@@ -192,7 +192,7 @@ def value_and_slope(coefficients: Floats, cell: np.uintp, s: float) -> tuple[flo
     return value, slope + s * (bend + s * jerk / 2)
 
 
-@inlined
+@helper
 def _difference(k: int, cells: int, reach: int) -> tuple[int, tuple[float, ...]]:
     """A cell and a mix of its four coefficients: the third difference, or an end's second one."""
     size = reach**-0.5
@@ -203,7 +203,7 @@ def _difference(k: int, cells: int, reach: int) -> tuple[int, tuple[float, ...]]
     return k, (-1.0, 3.0, -3.0, 1.0)
 
 
-@inlined
+@helper
 def _mixed(coefficients: Floats, cell: int, mix: tuple[float, ...]) -> float:
     """For a mix that sums to 0, without losing digits to the coefficients' level."""
     total = 0.0

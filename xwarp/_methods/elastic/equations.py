@@ -7,7 +7,7 @@ import numpy as np
 
 from xwarp._methods.elastic.objective import System
 from xwarp._methods.elastic.samples import Fit, Innovations, innovation
-from xwarp._numerics.kernel import helper, inlined
+from xwarp._numerics.kernel import helper
 from xwarp._numerics.skyline import entry
 from xwarp._typing import Floats, Ints
 
@@ -16,14 +16,14 @@ Five = tuple[float, float, float, float, float]
 _ZERO = (0.0, 0.0, 0.0, 0.0, 0.0)
 
 
-@inlined
+@helper
 def _cell_and_leg(fit: Fit, c: int, j: int, nodes: int) -> tuple[int, int]:
     place = fit.place[0, np.uintp(j)]
     leg = fit.leg[c, np.uintp(j)]
     return int(min(max(place, 0.0), nodes - 2.0)), int(leg)
 
 
-@inlined
+@helper
 def _effects(
     fit: Fit, correlation: float, c: int, j: int, cell: int, nodes: int
 ) -> tuple[Five, Five]:
@@ -58,7 +58,7 @@ def _effects(
     return on_value, on_innovation
 
 
-@inlined
+@helper
 def _rows(slots: Ints, nodes: int, channels: int, c: int, cell: int, leg: int) -> tuple[int, ...]:
     """In the order of `Unknowns`."""
     anchors = (len(slots) - nodes) // channels - 3
@@ -73,7 +73,7 @@ def _rows(slots: Ints, nodes: int, channels: int, c: int, cell: int, leg: int) -
     )
 
 
-@inlined
+@helper
 def _plus(a: Five, k: float, b: Five) -> Five:
     return a[0] + k * b[0], a[1] + k * b[1], a[2] + k * b[2], a[3] + k * b[3], a[4] + k * b[4]
 
@@ -152,7 +152,7 @@ def set_leverages(
             leverage[c, j] = _quadratic(block, on_innovation) * innovations.weight[c, j]
 
 
-@inlined
+@helper
 def _quadratic(block: Floats, x: Five) -> float:
     """From a lower triangle in which entries off the diagonal have been doubled."""
     total = 0.0

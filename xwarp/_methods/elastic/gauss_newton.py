@@ -17,7 +17,7 @@ from xwarp._methods.elastic.priors import Penalised, WarpLaw
 from xwarp._methods.elastic.samples import Fit, Innovations, NoiseLaw
 from xwarp._methods.elastic.solution import Solution
 from xwarp._numerics.grain import mark_ties
-from xwarp._numerics.kernel import helper, inlined, kernel
+from xwarp._numerics.kernel import helper, kernel
 from xwarp._numerics.skyline import factorise, invert, solve
 from xwarp._typing import Floats, Ints
 
@@ -165,7 +165,7 @@ def minimise(
         _set_variances(curve, objective, work, out, row)
 
 
-@inlined
+@helper
 def _curve_of_row(data: Data, laws: Laws, work: Work, out: Solution, row: int) -> _Curve:
     k = data.owners[row]
     times = data.times[row % len(data.times), : data.counts[row]]
@@ -192,7 +192,7 @@ def _curve_of_row(data: Data, laws: Laws, work: Work, out: Solution, row: int) -
     )
 
 
-@inlined
+@helper
 def _evaluate(curve: _Curve, objective: Objective, period: float) -> None:
     """The residuals, the roughness and the terms, from the unknowns."""
     count = len(curve.times)
@@ -204,7 +204,7 @@ def _evaluate(curve: _Curve, objective: Objective, period: float) -> None:
     priors.set_terms(curve.unknowns, objective.terms, curve.expected_ends, curve.terms.value)
 
 
-@inlined
+@helper
 def _set_equations(curve: _Curve, objective: Objective, freezes_nodes: bool, work: Work) -> None:
     system = objective.system
     base = system.envelope.base
@@ -223,7 +223,7 @@ def _set_equations(curve: _Curve, objective: Objective, freezes_nodes: bool, wor
             descent[slot] = 0.0
 
 
-@inlined
+@helper
 def _move(
     curve: _Curve, objective: Objective, laws: Laws, k: int, damping: float, work: Work
 ) -> float:
@@ -252,7 +252,7 @@ def _move(
     return 0.0
 
 
-@inlined
+@helper
 def _set_variances(
     curve: _Curve, objective: Objective, work: Work, out: Solution, row: int
 ) -> None:
@@ -279,7 +279,7 @@ def _set_variances(
         out.node_variance[row, node] = inverse[system.envelope.base[slot] + slot]
 
 
-@inlined
+@helper
 def _keep_in_bounds(
     nodes: Floats, before: Floats, end_precisions: Floats, clock: Floats, laws: Laws
 ) -> None:

@@ -10,7 +10,7 @@ from xwarp._methods.elastic.model import Noise, Parameters
 from xwarp._methods.elastic.over_curves import median
 from xwarp._methods.elastic.solution import Solution
 from xwarp._numerics.curves import Curves
-from xwarp._numerics.kernel import helper, inlined, kernel
+from xwarp._numerics.kernel import helper, kernel
 from xwarp._typing import Floats, Ints
 
 _MEAN_ROOT = 0.822  # of the size of a standard normal variable
@@ -182,7 +182,7 @@ def _set_local_noise(
                 out.histograms[k, tails.bin_of(out.innovations[row, c, j])] += residual_dof
 
 
-@inlined
+@helper
 def _share_out(amount: float, place: float, totals: Floats) -> None:
     """Between the knots to either side, so that a small move of the place changes little."""
     knot = int(place)
@@ -190,7 +190,7 @@ def _share_out(amount: float, place: float, totals: Floats) -> None:
     totals[knot + 1] += (place - knot) * amount
 
 
-@inlined
+@helper
 def _read(values: Floats, place: float) -> float:
     knot = min(int(place), len(values) - 2)
     return values[knot] + (place - knot) * (values[knot + 1] - values[knot])

@@ -10,7 +10,7 @@ import numpy as np
 
 from xwarp._methods.elastic import constants
 from xwarp._methods.elastic.model import Parameters
-from xwarp._numerics.kernel import inlined
+from xwarp._numerics.kernel import helper
 from xwarp._numerics.skyline import Envelope
 from xwarp._typing import Flags, Floats, Ints
 
@@ -97,7 +97,7 @@ class Objective(NamedTuple):
         )
 
 
-@inlined
+@helper
 def of_slice(objective: Objective, k: int) -> Objective:
     coefficients, noise, legs, mid_levels, per_rise, stages = objective.shape
     columns, mixes, precisions = objective.terms

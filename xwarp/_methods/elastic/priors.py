@@ -6,7 +6,7 @@ import numpy as np
 
 from xwarp._methods.elastic import constants
 from xwarp._methods.elastic.objective import System, Terms
-from xwarp._numerics.kernel import helper, inlined
+from xwarp._numerics.kernel import helper
 from xwarp._numerics.skyline import entry
 from xwarp._typing import Floats, Ints
 
@@ -32,7 +32,7 @@ class WarpLaw(NamedTuple):
     least_scale: float  # of the penalty
 
 
-@inlined
+@helper
 def penalised_of_row(some: Penalised, k: int) -> Penalised:
     return Penalised(some.value[k], some.precision[k], some.variance[k])
 
@@ -103,7 +103,7 @@ def reweigh_terms(state: Penalised, precisions: Floats, of_ends: Floats, t_dof: 
     return total
 
 
-@inlined
+@helper
 def change_of_variables(nodes: Floats, log_speeds: Floats) -> float:
     """The deviance that a warp gains on the way from its log-speeds to its nodes."""
     cells = len(log_speeds)
@@ -125,7 +125,7 @@ def penalty(roughness: Penalised, state: Penalised) -> float:
     return total
 
 
-@inlined
+@helper
 def _linearised(
     nodes: Floats, slots: Ints, k: int
 ) -> tuple[tuple[int, ...], tuple[float, ...], tuple[float, ...], tuple[float, ...]]:

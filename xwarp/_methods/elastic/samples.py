@@ -7,7 +7,7 @@ import numpy as np
 from xwarp._methods.elastic import constants
 from xwarp._methods.elastic.objective import Objective, Shape, of_slice
 from xwarp._numerics.interpolate import locate
-from xwarp._numerics.kernel import helper, inlined, kernel
+from xwarp._numerics.kernel import helper, kernel
 from xwarp._numerics.spline import value_and_slope
 from xwarp._typing import Floats, Ints
 
@@ -44,7 +44,7 @@ class Innovations(NamedTuple):
     weight: Floats  # in the normal equations
 
 
-@inlined
+@helper
 def fit_of_row(fit: Fit, k: int) -> Fit:
     residual, level, slope, leg, share, noise, place = fit
     return Fit(residual[k], level[k], slope[k], leg[k], share[k], noise[k], place[k])
@@ -169,7 +169,7 @@ def set_correlation(
             out.precision[c, j] = weights[c, j] / (1 - correlation * correlation)
 
 
-@inlined
+@helper
 def innovation(residual: Floats, correlation: Floats, c: int, j: int) -> float:
     return residual[c, j] - correlation[c, j] * residual[c, np.uintp(max(j - 1, 0))]
 

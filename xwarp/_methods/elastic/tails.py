@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.special import gammaln
 
-from xwarp._numerics.kernel import inlined
+from xwarp._numerics.kernel import helper
 from xwarp._typing import Flags, Floats, Ints
 
 BINS = 128
@@ -24,7 +24,7 @@ def t_dof_of(values: Floats, counted: Flags) -> Floats:
     return t_dof
 
 
-@inlined
+@helper
 def bin_of(value: float) -> int:
     place = (np.log(abs(value) + 1e-9) - _LOWEST_LOG) * _BINS_PER_UNIT
     return int(min(place, BINS - 1.0)) if place > 0 else 0
