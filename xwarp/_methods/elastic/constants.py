@@ -30,6 +30,7 @@ TENSION = 6.0  # of the line that is drawn through a search's path
 SCAN_REACH = 3.5  # standard deviations of the prior
 SCAN_VALUES = 30.0  # independent values that a sketch is worth, against the prior
 SCAN_RIVAL = 2.5  # change of the template, from which a second scanned warp is refined too
+SHORT = 32  # cells, up to which a coarser scan will do
 SCANNED_ANCHORS = 40  # at most, in a channel: the scan is too coarse for more features
 
 # Trust.
@@ -51,6 +52,9 @@ CUT = 0.05  # of the span, beyond which a lacking end is more than a gap
 
 # Learning: the schedule.
 TRIAL_ROUNDS = 3
+# Deviance for each value, by which a candidate has clearly lost; and one that has no warps yet.
+LOST = 0.1
+LOST_UNWARPED = 1.0
 MOST_ROUNDS = 20
 STEPS = 3  # of Gauss–Newton in a round
 LONG = 1000  # cells, beyond which a curve may have so many peaks that the first search is wary

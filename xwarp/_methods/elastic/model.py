@@ -29,6 +29,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xwarp._methods.elastic import constants
 from xwarp._methods.model import Model
 from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.spline import knot_values
@@ -154,6 +155,11 @@ class Parameters(Model):
     def cells(self) -> int:
         """Of the template, from u = 0 to u = 1."""
         return self.template.coefficients.shape[2] - 3 - 2 * self.margin
+
+    @property
+    def is_short(self) -> bool:
+        """Whether the samples resolve so few warps that fewer starts will do."""
+        return self.revised and self.cells <= constants.SHORT
 
     @cached_property
     def knots(self) -> Floats:

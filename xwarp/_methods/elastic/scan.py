@@ -15,6 +15,7 @@ from xwarp._numerics.interpolate import interpolate
 from xwarp._typing import Flags, Floats, Ints
 
 _WARPS = 256
+_WARPS_IF_SHORT = 64
 _COSINES = 3  # of the log-speed; a shift and a stretch of the ends come after them
 _MOST_POINTS = 128  # at which sketches are compared
 
@@ -35,7 +36,10 @@ class Bank(NamedTuple):
 
     @classmethod
     def of(cls, model: Parameters, templates: Floats) -> "Bank":
-        draws = constants.SCAN_REACH * _spread_evenly()  # in standard deviations of the prior
+        count = _WARPS_IF_SHORT if model.is_short else _WARPS
+        draws = (
+            constants.SCAN_REACH * _spread_evenly()[:count]
+        )  # in standard deviations of the prior
         shares = _bent(model, draws[:, :_COSINES])
         prior_deviance = np.tile((draws[:, :_COSINES] ** 2).sum(axis=1), (len(model), 1))
         if model.free or model.period:
@@ -103,15 +107,15 @@ def _moves_of_ends(model: Parameters, shares: Floats, shifts: Floats, stretches:
 
 
 def _warped_sketches(model: Parameters, templates: Floats, shares: Floats) -> Floats:
-    slices = len(model)
+    slices, count, _ = shares.shape
     is_cyclic = bool(model.period)
     cells = _thinned((model.knots[1:] + model.knots[:-1]) / 2)
-    warps = continued(shares, is_cyclic).reshape(slices * _WARPS, -1)
+    warps = continued(shares, is_cyclic).reshape(slices * count, -1)
     stages = interpolate(cells, warps, continued(model.stages, is_cyclic)).reshape(slices, -1)
     features = _thinned(templates).reshape(-1, len(cells))
     sketches = interpolate(stages % 1 if is_cyclic else stages, cells, features)
-    by_warp = sketches.reshape(slices, -1, _WARPS, len(cells)).swapaxes(1, 2)
-    return by_warp.reshape(slices, _WARPS, -1)
+    by_warp = sketches.reshape(slices, -1, count, len(cells)).swapaxes(1, 2)
+    return by_warp.reshape(slices, count, -1)
 
 
 @cache

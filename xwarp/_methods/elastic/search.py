@@ -21,7 +21,9 @@ from xwarp._numerics.sampling import in_gaps
 from xwarp._tasks.threads import run_all, runs
 from xwarp._typing import Floats, Ints
 
-_COARSEST = 512  # points, up to which all paths are tried
+# Points, up to which all paths are tried; and the same in formats 2 and 3.
+_COARSEST = 256
+_COARSEST_UNREVISED = 512
 _CORRIDOR = 16  # cells to either side of a coarser path
 _CLEAR_SLOPE = np.arcsinh(4)  # four median slopes are beyond noise
 _DIAGONAL, _DOWN, _ACROSS = range(3)  # the moves of a path
@@ -76,21 +78,21 @@ class _Level(NamedTuple):
 
 
 def search(
-    sketches: Floats, templates: Floats, owners: Ints, toll: float, reach: Floats, exact: bool
+    sketches: Floats, templates: Floats, owners: Ints, toll: float, reach: Floats, revised: bool
 ) -> Floats:
     """Each curve's place at each edge of its template's cells, in cells, within its reach.
 
-    If sums are `exact`, paths of the same cost tie, and rounding cannot choose among them.
+    If `revised`, sums are exact: paths of the same cost tie, and rounding cannot choose.
     """
     curves, features, cells = sketches.shape
     seen = (~np.isnan(sketches[:, 0])).astype(float)
     finest = _Level(np.nan_to_num(sketches), seen, np.nan_to_num(templates))
     levels = [finest]
-    while levels[-1].size > _COARSEST:
+    while levels[-1].size > (_COARSEST if revised else _COARSEST_UNREVISED):
         levels.append(levels[-1].halved(is_finest=len(levels) == 1))
     mean_squares = [(level.templates**2).sum(axis=1).mean(axis=1) for level in levels]
     tolls = [toll * np.maximum(np.sqrt(features), 0.5 * squares) for squares in mean_squares]
-    if exact:
+    if revised:
         levels = [_Level(*map(_shortened, level)) for level in levels]
         tolls = [_shortened(toll) for toll in tolls]
     places = np.empty((curves, cells + 1))

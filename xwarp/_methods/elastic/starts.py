@@ -54,7 +54,7 @@ def places(
     reach = constants.WARY_REACH * model.limits.usual_delay if wary else np.inf
     reach = np.minimum(reach, model.max_shift) / model.span * model.cells
     toll = constants.WARY_TOLL if wary else constants.TOLL
-    found = search(own, templates, owners, toll, reach, exact=model.revised)
+    found = search(own, templates, owners, toll, reach, model.revised)
     return (found - model.margin) / model.cells
 
 
