@@ -30,7 +30,10 @@ def fit(data: xr.DataArray, options: Options, **extra: Any) -> xr.Dataset:
 
     layout, sample, request = _prepare(FIT, data, options, extra)
     shelf = shelf_for(sample, request)
-    request = replace(request, wanted=request.wanted.union(shelf.axes), shelf=shelf)
+    wanted = request.wanted.union(shelf.axes)
+    if request.method not in ("auto", "elastic"):  # the others have no model of noise
+        wanted -= {"own_error_variance"}
+    request = replace(request, wanted=wanted, shelf=shelf)
     return fits.assemble(run(sample, request), layout, options, request)
 
 

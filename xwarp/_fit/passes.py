@@ -163,7 +163,7 @@ def align(
 def judge(block: Block, matches: Matches, timings: list[Timing], request: Request) -> Results:
     """Each curve's trust and score, and its belonging for the warnings."""
     # A poor match is what a score reports, and the fit itself has warned of its own curves.
-    warns = any(found.verdict for found in matches[0]) and not request.wants("score", "own_error")
+    warns = any(found.verdict for found in matches[0]) and not request.wants("score")
     names = ["trust", "belonging"] if warns or request.wants("trust") else []
     names += ["score"] if request.wants("score") else []
     results = {name: np.full(block.shape[:2], np.nan) for name in names}

@@ -35,7 +35,7 @@ AXES = {
     "score": ("curve",),
     "own_error_variance": ("curve", "sample"),  # of a warp, given the clock
 }
-FIT = tuple(name for name in AXES if name not in ("score", "own_error_variance"))
+FIT = tuple(name for name in AXES if name != "score")
 
 
 class Shelf(NamedTuple):

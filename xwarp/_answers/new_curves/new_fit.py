@@ -16,7 +16,8 @@ from xwarp._labels.reference import mean_of
 from xwarp._labels.results import free_name
 from xwarp._methods.request import AXES, FIT
 
-_OF_CURVES = [name for name in FIT if "curve" in AXES[name]]
+# The clock is given, so `warps_variance` is that of each curve's own error.
+_OF_CURVES = [name for name in FIT if "curve" in AXES[name] and name != "own_error_variance"]
 _OF_THE_MODEL = ("method", "smooth", "rescale", "stiffness", "ends", "channels")  # attributes
 
 

@@ -21,6 +21,8 @@ def own_errors(view: FitView) -> Input:
 def _own_variance(view: FitView) -> xr.Variable:
     fit = view.fit
     layout = view.layout
+    if fits.has(fit, "own_error_variance"):
+        return fits.part(fit, "own_error_variance").variable
     if "reference_curves" in fit.attrs:  # its clock is given, so the variance is all its own
         variance = fits.part(fit, "warps_variance").variable
         is_known = variance.max([layout.sample_dim]) > 0
@@ -28,6 +30,7 @@ def _own_variance(view: FitView) -> xr.Variable:
     if not fits.may_be_elastic(fit):
         warps = fits.part(fit, "warps")
         return xr.Variable(warps.dims, np.broadcast_to(np.nan, warps.shape))
+    # Formats 2 and 3 did not store it.
     options = dimensions_in(fit.attrs | {"channel_dim": layout.channel_dim})
     if fits.has(fit, "value_weights"):
         options["value_weights"] = fits.part(fit, "value_weights")
