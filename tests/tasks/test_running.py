@@ -209,13 +209,13 @@ def test_import_loads_nothing_heavy():
     assert not loaded & {"numba", "matplotlib", "scipy", "dask", "tqdm", "openpyxl"}
 
 
-def test_compiling_is_announced_once_and_a_cached_call_is_not(tmp_path):
+def test_compiling_shows_a_bar_and_a_cached_call_does_not(tmp_path):
     code = (
         "import io, sys; sys.stderr = said = io.StringIO(); said.isatty = lambda: True\n"
         "from xwarp._numerics.interpolate import interpolate\n"
-        "interpolate([0.5], [0, 1], [0, 4]); print(said.getvalue().count('compiling'))"
+        "interpolate([0.5], [0, 1], [0, 4]); print('first use only: 100%' in said.getvalue())"
     )
-    assert [run(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() for _ in range(2)] == ["1", "0"]
+    assert [run(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() for _ in range(2)] == ["True", "False"]
 
 
 @pytest.mark.parametrize("damage", ["*.nbi", "*.nbc"])

@@ -1,7 +1,6 @@
 """The one place that says how hot loops are compiled."""
 
 import re
-import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from xwarp._tasks.progress import someone_is_watching
+from xwarp._numerics import compiling
 from xwarp._version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -30,6 +29,7 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         function.__qualname__ += f"_{_fingerprint()}"  # Numba names its cache files after this
+        compiling.expect(function)
         self._has_run = False
         self._uncached: Any = numba.njit(**_FLAGS)(function)
         try:
@@ -40,22 +40,19 @@ class Kernel:
     def __call__(self, *arguments: Any) -> Any:
         if self._has_run:
             return self.compiled(*arguments)
-        result = self._first_call(arguments)
+        with compiling.shown():
+            result = self._first_call(arguments)
         self._has_run = True
         return result
 
     def _first_call(self, arguments: tuple[Any, ...]) -> Any:
         compiled = self.compiled
-        folder = compiled.stats.cache_path
-        if not (folder and any(Path(folder).glob(f"*{compiled.__qualname__}*"))):
-            _announce()
         try:
             return compiled(*arguments)
         except Exception:  # a damaged cache can raise anything; a fault of our own comes again
             if not compiled.signatures:  # otherwise only saving failed
                 with suppress(OSError):
                     compiled.recompile()  # empties the cache, for the next process to fill
-                _announce()
                 self.compiled = self._uncached
         return self.compiled(*arguments)
 
@@ -70,13 +67,8 @@ def helper(function: Function) -> Function:
 
     It is inlined, which spares counting references to its arrays.
     """
+    compiling.expect(function)
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_FLAGS)(function))
-
-
-@cache
-def _announce() -> None:
-    if someone_is_watching():
-        print("xwarp: compiling on first use, for up to a minute.", file=sys.stderr)
 
 
 @cache
