@@ -306,3 +306,21 @@ def test_ends_and_value_weights_have_flags(peaks):
             run(f"fit {name} -o out.nc --overwrite --ends fixed,free --value-weights quality") == 0
         )
         np.testing.assert_allclose(xr.load_dataset("out.nc").warps, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("more", ["", "--chunks curve=7", "--mean-csv mean.csv"])
+def test_keep_saves_only_the_variables_named(peaks, more):
+    assert run(f"fit in.nc -o out.nc --keep structural_mean warps {more}") == 0
+    saved = xr.load_dataset("out.nc")
+    assert_close(saved, peaks.warp.fit()[["structural_mean", "warps"]])
+    assert set(os.listdir()) - {"mean.csv"} == {"in.nc", "out.nc"}
+    with pytest.raises(ValueError, match="fit"):
+        saved.warp.events(at="peak")
+
+
+def test_keep_needs_an_output_and_a_variable_that_exists(capsys):
+    assert run("fit in.nc --mean-csv mean.csv --keep warps") != 0
+    assert "--keep goes with -o" in capsys.readouterr().err
+    assert run("fit in.nc -o out.nc --method linear --keep own_error_variance") != 0
+    assert "has no own_error_variance" in capsys.readouterr().err
+    assert os.listdir() == ["in.nc"]

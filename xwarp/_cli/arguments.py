@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from xwarp._methods import METHODS
-from xwarp._methods.request import END_OPTIONS, KINDS
+from xwarp._methods.request import END_OPTIONS, FIT, KINDS
 from xwarp._version import __version__
 
 OUTPUTS = ("output", "table", "mean_csv", "events_csv", "plot")
@@ -98,6 +98,14 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         help="in a long table, several are channels",
     )
     parser.add_argument("--var", metavar="NAME", help="the variable of a NetCDF file")
+    parser.add_argument(
+        "--keep",
+        nargs="+",
+        action="extend",
+        choices=[name for name in ("observed", *FIT) if name != "level"],
+        metavar="NAME",
+        help="save only these variables of the fit, such as structural_mean",
+    )
     parser.add_argument(
         "--plot", type=Path, metavar="FIGURE", help="save an overview, as .png, .pdf or .svg"
     )

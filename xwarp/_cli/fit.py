@@ -16,6 +16,7 @@ from xwarp._labels import fits, geometries
 from xwarp._labels.fill_values import masked
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import DIMENSION_OPTIONS, dimensions_in
+from xwarp._labels.results import name_in
 from xwarp._tables.files import expanded
 from xwarp._tasks.options import set_options
 from xwarp._tasks.progress import QUIET_SECONDS, someone_is_watching
@@ -40,15 +41,27 @@ def run(given: Namespace) -> None:
     _check(given)
     sources = expanded(given.input)
     targets = {name: path for name in OUTPUTS if (path := getattr(given, name))}
+    is_only_a_part = given.keep and len(targets) == 1 and not given.by
+    lines: list[str] = []
+    failure = None
     with writing([*targets.values()], sources, given.overwrite) as files, ExitStack() as stack:
         drafts = dict(zip(targets, files, strict=True))
-        saved = drafts.get("output", files[0].with_name(f"{files[0].name}.nc"))
+        scratch = files[0].with_name(f"{files[0].name}.nc")
+        whole = scratch if given.keep else drafts.get("output", scratch)
         stack.enter_context(set_options(threads=given.threads))
         first_target = next(iter(targets.values()))
         with netcdf.plain_errors(sources[0], first_target), ExitStack() as computing:
-            _fit(given, computing).to_netcdf(saved, engine="netcdf4")
-        # Read back, a lazy fit is not computed a second time.
-        with netcdf.open_netcdf(saved, decode_times=True) as fit:
+            fit, source = _fit(given, computing)
+            if is_only_a_part:
+                netcdf.save(_kept(fit, given.keep), source, drafts["output"])
+            else:
+                netcdf.save(fit, source, whole)
+        if not is_only_a_part:
+            # Read back, a lazy fit is not computed a second time.
+            fit = stack.enter_context(netcdf.open_netcdf(whole, decode_times=True))
+            if given.keep:
+                with netcdf.plain_errors(sources[0], given.output):
+                    netcdf.save(_kept(fit, given.keep), fit, drafts["output"])
             lines = _write_results(given, fit, drafts)
             failure = given.plot and _save_overview(fit, given.by, drafts["plot"])
     written = (path for name, path in targets.items() if not (failure and name == "plot"))
@@ -56,6 +69,13 @@ def run(given: Namespace) -> None:
     if failure:
         kept = "The fit is saved, but its" if given.output else "The"
         raise ValueError(f"{kept} figure could not be drawn: {failure}")
+
+
+def _kept(fit: xr.Dataset, names: list[str]) -> xr.Dataset:
+    for name in names:
+        if not fits.has(fit, name):
+            raise ValueError(f"This method's fit has no {name}. Leave it out of --keep.")
+    return fit[[name_in(fit, name) for name in names]]
 
 
 def _write_results(given: Namespace, fit: xr.Dataset, drafts: dict[str, Path]) -> list[str]:
@@ -85,6 +105,8 @@ def _check(given: Namespace) -> None:
             f"The fit is NetCDF, so {given.output} would mislead. End the name in .nc. For tables "
             "and a figure, use --table, --mean-csv, --events-csv or --plot."
         )
+    if given.keep and not given.output:
+        raise ValueError("--keep goes with -o.")
     if given.plot and given.plot.suffix.lower() not in _FIGURES:
         raise ValueError(f"The name of --plot must end in one of {', '.join(_FIGURES)}.")
     if not given.split and (given.start_month != 1 or given.keep_incomplete):
@@ -98,7 +120,8 @@ def _check(given: Namespace) -> None:
             raise ValueError(f"{path} is written as CSV. End its name in .csv.")
 
 
-def _fit(given: Namespace, stack: ExitStack) -> xr.Dataset:
+def _fit(given: Namespace, stack: ExitStack) -> tuple[xr.Dataset, xr.Dataset]:
+    """Also gives the NetCDF input, if any."""
     options = _given(given, _FITTING) | ({"smooth": _smooth(given.smooth)} if given.smooth else {})
     options |= {name: _length(text) for name, text in _given(given, _LENGTHS).items()}
     dataset = xr.Dataset()
@@ -132,7 +155,7 @@ def _fit(given: Namespace, stack: ExitStack) -> xr.Dataset:
     fit = data.warp.fit(**options)
     if data.chunks:
         fit = fits.with_savable_gaps(fit, fits.layout_of(fit), may_have_gaps=True)
-    return netcdf.with_bounds(fit, dataset)
+    return fit, dataset
 
 
 def _given(given: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -172,7 +195,7 @@ def _on_dask(data: xr.DataArray, given: Namespace, stack: ExitStack) -> xr.DataA
         ):
             raise ValueError(f"--chunks takes 'auto' or DIM=SIZE, with DIM among {data.dims}.")
         chunks = {dim: size if size == "auto" else int(size) for dim, _, size in pairs}
-    # A fit is six times the size of its curves, so chunks are smaller than Dask's usual ones.
+    # A fit is seven times the size of its curves, so chunks are smaller than Dask's usual ones.
     stack.enter_context(dask.config.set({"array.chunk-size": "16MiB"}))
     if given.scheduler:
         try:

@@ -82,7 +82,11 @@ def facts(dataset: xr.Dataset, name: Hashable) -> xr.DataArray:
     return xr.DataArray(_dates(name, masked(data.variable)), data.coords)
 
 
-def with_bounds(fit: xr.Dataset, dataset: xr.Dataset) -> xr.Dataset:
+def save(fit: xr.Dataset, source: xr.Dataset, path: Path) -> None:
+    _with_bounds(fit, source).to_netcdf(path, engine="netcdf4")
+
+
+def _with_bounds(fit: xr.Dataset, dataset: xr.Dataset) -> xr.Dataset:
     """Give back the cell bounds of the batch coordinates, by which other tools weigh cells."""
     for name, coordinate in list(fit.coords.items()):
         is_same = name in dataset.variables and coordinate.variable.equals(dataset.variables[name])
