@@ -18,7 +18,7 @@ from benchmarks.samples import bump
 from benchmarks.tools import fastest, header, peak_bytes, row, seconds
 
 CURVES, SAMPLES, CHUNK = 500_000, 1000, 2500
-CELLS, CELLS_IN_A_CHUNK = 50_000, 1000
+CELLS, CELLS_IN_A_CHUNK = 8000, 1000
 
 
 def growth():
@@ -166,7 +166,9 @@ def whole_grid():
         source, target = Path(folder, "grid.nc"), Path(folder, "fit.nc")
         (grid := seasons()).to_netcdf(source)
         exact = grid[::500].warp.fit(curve_dim="year").structural_mean
-        cluster, chunks = two_workers(), {"cell": CELLS_IN_A_CHUNK}
+        with dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}):
+            cluster = two_workers()
+        chunks = {"cell": CELLS_IN_A_CHUNK}
         with cluster, Client(cluster) as client, xr.open_dataarray(source, chunks=chunks) as data:
 
             def fit():
