@@ -62,8 +62,10 @@ class FitAccessor:
         at : str, time, xarray.DataArray, or a list or dict of them
             Features of the mean: ``"peak"``, ``"trough"``, ``"steepest_rise"``,
             ``"steepest_fall"``, ``"lag"``, or a share of the way between base and peak, such as
-            ``"rise 20%"`` and ``"fall 50%"``. Or structural times, which a DataArray gives for
-            each batch slice. A dict names the events. ``("peak", start, end)`` is the peak
+            ``"rise 20%"`` and ``"fall 50%"``. Or a value that each curve itself passes, such as
+            ``"rise to 0.2"`` and ``"fall to 0.2"``. Or structural times, which a DataArray gives
+            for each batch slice.
+            A dict names the events. ``("peak", start, end)`` is the peak
             between those two times.
         within : (start, end), optional
             The structural times between which features are sought. Each may be a DataArray.
@@ -78,12 +80,12 @@ class FitAccessor:
             ``event_shrinkage``; ``event_value``, the slope ``event_rate`` and the area so far,
             ``event_integral``; ``event_date``, if `split` cut the curves from dates; and
             ``event_status``: 0 found, 1 doubtful, and without a time, 2 absent or 3 unseen.
-            For each event: ``structural_time`` and ``structural_time_band``.
+            For each event: ``structural_time``, ``structural_time_band`` and the flag ``toss_up``.
 
         Warns
         -----
         UserWarning
-            If two features of the mean are about equal.
+            If two features of the mean are about equal, or if a year's season is cut in two.
 
         Examples
         --------
@@ -96,6 +98,39 @@ class FitAccessor:
         from xwarp._answers.events.answer import events
 
         return events(self._fit, at, within, forecast)
+
+    def peaks(self, n: int, *, share: float = 0.5, within: Any = None) -> xr.Dataset:
+        """The mean's most prominent peaks, in order of time, measured in each curve.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+        share : float, default 0.5
+            Of its height, at which a peak starts and ends.
+        within : (start, end), optional
+            The structural times between which their tops are sought.
+
+        Returns
+        -------
+        xarray.Dataset
+            For each curve and ``peak``: ``peak_time``, ``peak_start`` and ``peak_end``, each with
+            a ``_band``, and with dates as for `events`; ``peak_duration``; ``peak_height`` and
+            ``peak_area``, above the line between its troughs; ``peak_shrinkage`` and
+            ``peak_status``, as for `events`. ``peak_count`` says how many stand out from noise.
+            Those come first. The curves themselves are in ``observed``, for the figure.
+
+        Examples
+        --------
+        >>> import xwarp
+        >>> fit = xwarp.simulate("peaks", noise=0.03).observed.warp.fit()
+        >>> peaks = fit.warp.peaks(3)
+        >>> int(peaks.peak_count), peaks.peak_area.dims
+        (2, ('curve', 'peak'))
+        """
+        from xwarp._answers.events.answer import peaks
+
+        return peaks(self._fit, n, share, within)
 
     def compare(self, *, by: Fact, subject: Fact | None = None, pairs: Any = "auto") -> xr.Dataset:
         """Whether groups of curves differ in timing, in size, or in both; where, and which.

@@ -18,7 +18,7 @@ from xwarp._labels.variables import converted, is_in_memory
 from xwarp._messages import spelled
 
 
-def dates_of(times: xr.Variable, layout: Layout) -> xr.Variable | None:
+def dates_of(times: xr.Variable, layout: Layout, what: str = "event") -> xr.Variable | None:
     """For times along the curves; None unless those have a start and count durations or months."""
     starts = layout.data.coords.get(NAME)
     in_months = layout.axis.numeric and layout.axis.units == "months"
@@ -37,7 +37,7 @@ def dates_of(times: xr.Variable, layout: Layout) -> xr.Variable | None:
         seconds = seconds + DAY * _leap_days_between(origin, start_seconds, seconds)
     seconds = seconds.transpose(*times.dims)
 
-    attrs = {"long_name": "date of the event"}
+    attrs = {"long_name": f"date of the {what}"}
     attrs |= {key: starts.attrs[key] for key in starts.attrs.keys() & {"time_zone"}}
     durations = xr.Variable(seconds.dims, converted(seconds, as_microseconds))
     is_cftime = start_dates.dtype.kind == "O"

@@ -27,10 +27,11 @@ _PARTING = 0.15  # a shallower dip does not part two features
 
 
 class Feature(NamedTuple):
-    kind: str  # "peak", "steepest", "lag" or "crossing"
+    kind: str  # "peak", "steepest", "lag", "crossing" or "level"
     sign: int = 1  # -1 turns the curve upside down
     direction: int = FORWARD
     share: float = 0.5  # of the way from base to peak, for a crossing
+    level: float = 0.0  # that each curve itself passes
 
 
 NAMED = {
@@ -90,7 +91,7 @@ def find(
         allowed = search.allows(grid)
         found = _peak(grid, rows, allowed, value_range(np.where(allowed, rows, np.nan)))
     else:
-        found = _steepest(grid, rows, search)
+        found = _steepest(grid, rows, search, way)
     time = _lag(grid, rows, noise, found) if feature.kind == "lag" else found.time
     is_inside = (found.centre >= window[:, 0]) & (found.centre <= window[:, 1])
     time = np.where(is_inside, way * time, np.nan)
@@ -120,13 +121,18 @@ def legs(feature: Feature | None, grid: Floats, rows: Floats, times: Floats) -> 
     return [missing_like(leg, times[:, None])]
 
 
-def _peak(grid: Floats, rows: Floats, allowed: Flags, scale: Floats) -> Found:
-    """The highest from which the row falls on both sides, by more than a faint share of `scale`."""
+def _peak(grid: Floats, rows: Floats, allowed: Flags, scale: Floats, open_side: int = 0) -> Found:
+    """The highest from which the row falls on both sides, by more than a faint share of `scale`.
+
+    It need not fall on the `open_side`, which is BACKWARD, FORWARD or neither.
+    """
     lowest_before = np.fmin.accumulate(rows, axis=1)
     lowest_after = np.fmin.accumulate(rows[:, ::-1], axis=1)[:, ::-1]
-    prominence = rows - np.maximum(lowest_before, lowest_after)
+    bases = {BACKWARD: lowest_after, FORWARD: lowest_before}
+    prominence = rows - bases.get(open_side, np.maximum(lowest_before, lowest_after))
     is_peak = allowed & (prominence > _FAINT * scale[:, None])
-    is_peak[:, 1:-1] &= (rows[:, 1:-1] >= rows[:, :-2]) & (rows[:, 1:-1] >= rows[:, 2:])
+    is_peak[:, 1:] &= ~(rows[:, 1:] < rows[:, :-1])
+    is_peak[:, :-1] &= ~(rows[:, :-1] < rows[:, 1:])
     top = np.where(is_peak, rows, -np.inf).argmax(axis=1)
     time = np.where(is_peak.any(axis=1), _vertex(grid, rows, top), np.nan)
     feet = [foot(rows, top, way, _PARTING * scale) for way in (BACKWARD, FORWARD)]
@@ -145,14 +151,14 @@ def _vertex(grid: Floats, rows: Floats, top: Ints) -> Floats:
     return np.where(np.isfinite(vertex), vertex, grid[top])
 
 
-def _steepest(grid: Floats, rows: Floats, search: _Search) -> Found:
-    """The peak of the slopes."""
+def _steepest(grid: Floats, rows: Floats, search: _Search, way: int) -> Found:
+    """The peak of the slopes. A curve may be steepest at its start, as one without a lag is."""
     midpoints = (grid[1:] + grid[:-1]) / 2
     slopes = np.diff(rows) / np.diff(grid)
     allowed = search.allows(midpoints)
     largest = np.fmax.reduce(np.where(allowed, np.abs(slopes), np.nan), axis=1)
     rises = slopes > _FAINT * largest[:, None]
-    found = _peak(midpoints, slopes, allowed & rises, largest)
+    found = _peak(midpoints, slopes, allowed & rises, largest, open_side=-way)
     return found._replace(strength=found.strength + np.fmin.reduce(slopes, axis=1))
 
 
@@ -186,15 +192,18 @@ def _crossing(grid: Floats, rows: Floats, noise: Floats, allowed: Flags, share: 
     is_below = (columns < top[:, None]) & (rows <= level[:, None])
     cell = np.where(is_below, columns, 0).max(axis=1)
     exists = (risen.max(axis=1) > _FAINT * scale) & is_below.any(axis=1)
-    time = np.where(exists, _passage(grid, rows, cell, level), np.nan)
+    time = np.where(exists, passage(grid, rows, cell, level), np.nan)
     extent = grid[rise_around(rows, cell, _PARTING * scale)]
     return Found(time=time, centre=time, strength=high - low, extent=extent)
 
 
-def _passage(grid: Floats, rows: Floats, cell: Ints, level: Floats) -> Floats:
-    """When the cubic through a cell and its neighbours' slopes passes a level."""
-    around = (cell[:, None] + [-1, 0, 1, 2]).clip(0, len(grid) - 1)
-    times = grid[around]
+def passage(grid: Floats, rows: Floats, cell: Ints, level: Floats) -> Floats:
+    """When the cubic through a cell and its neighbours' slopes passes a level.
+
+    Each row may have a grid of its own.
+    """
+    around = (cell[:, None] + [-1, 0, 1, 2]).clip(0, rows.shape[1] - 1)
+    times = np.take_along_axis(np.broadcast_to(grid, rows.shape), around, axis=1)
     values = np.take_along_axis(rows, around, axis=1)
     width = np.diff(times[:, 1:3])
     rise = np.diff(values[:, 1:3])

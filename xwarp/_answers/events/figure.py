@@ -57,4 +57,4 @@ def _label_curves(ax: Axes, curves: xr.DataArray) -> None:
         ax.set_xticks(np.arange(curves.size), labels_of(curves), rotation=90, parse_math=False)
 
 
-FIGURES: Figures = {"events": Drawing(_draw, "event_value", ("curve", "event"))}
+FIGURES: Figures = {"events": Drawing(_draw, "event_time", ("curve", "event"))}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Mapping
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,8 @@ from xwarp._typing import Floats
 from xwarp._wording import Message, Option
 
 _THRESHOLD = re.compile(r"(rise|fall)[ _]*(-?[\d.]+) *(%?)")
-_EXAMPLES = (*NAMED, "rise 50%", "fall 50%")
+_LEVEL = re.compile(r"(rise|fall)[ _]+to[ _]+(.*)")
+_EXAMPLES = (*NAMED, "rise 50%", "fall 50%", "rise to 0.2", "fall to 0.2")
 
 
 class Wanted(NamedTuple):
@@ -49,7 +51,7 @@ def read_events(at: Any, within: Any, layout: Layout, grid: Floats, dim: Hashabl
         feature = _feature(event, layout)
         features.append(feature)
         stages.append(xr.Variable((), np.nan) if feature else _stage(event, layout, grid))
-        windows.append(_window(entry[1:] if _has_window(entry) else within, layout, grid))
+        windows.append(read_window(entry[1:] if _has_window(entry) else within, layout, grid))
     if within is not None and not any(features):
         raise ValueError(
             Message("{within=} limits the search for a feature, such as 'peak'. Drop it.")
@@ -63,6 +65,18 @@ def read_events(at: Any, within: Any, layout: Layout, grid: Floats, dim: Hashabl
     starts = _stacked([start for start, _ in windows], dim)
     ends = _stacked([end for _, end in windows], dim)
     return Wanted(labels, features, given_stages, starts, ends)
+
+
+def check_peaks(n: Any, share: Any, points: int) -> None:
+    if not isinstance(n, Integral) or isinstance(n, bool) or not 1 <= int(n) <= points // 2:
+        raise ValueError(
+            f"The number of peaks must be a whole number from 1 to {points // 2}, not {n!r}."
+        )
+    if not (isinstance(share, Real) and 0 < float(share) < 1):
+        raise ValueError(
+            Message("{share=} must lie between 0 and 1. ", share=share)
+            + "With 0.5, a peak starts and ends at half its height."
+        )
 
 
 def _entries(at: Any, layout: Layout) -> tuple[list[Any] | None, list[Any]]:
@@ -100,6 +114,15 @@ def _feature(given: Any, layout: Layout) -> Feature | None:
     """None for a time, which may be text if it is a date or a duration."""
     if not isinstance(given, str):
         return None
+    if level := _LEVEL.fullmatch(given.strip()):
+        way, number = level.groups()
+        value = float(pd.to_numeric(number, errors="coerce"))
+        if not np.isfinite(value):
+            raise ValueError(
+                Message("{at=} needs a plain number, in the curves' units, ", at=given)
+                + f"as in '{way} to 0.2'. For a share of each curve's height, use '{way} 20%'."
+            )
+        return Feature("level", direction=FORWARD if way == "rise" else BACKWARD, level=value)
     if threshold := _THRESHOLD.fullmatch(given.strip()):
         way, number, percent_sign = threshold.groups()
         if not (percent_sign and number.count(".") < 2 and 0 < float(number) < 100):
@@ -127,7 +150,7 @@ def _stage(given: Any, layout: Layout, grid: Floats) -> xr.Variable:
     return scaled
 
 
-def _window(given: Any, layout: Layout, grid: Floats) -> tuple[xr.Variable, xr.Variable]:
+def read_window(given: Any, layout: Layout, grid: Floats) -> tuple[xr.Variable, xr.Variable]:
     """The earlier and the later end. A slice runs the way that the axis does, as in `.sel()`."""
     axis_falls = grid[0] > grid[-1]
     if given is None:

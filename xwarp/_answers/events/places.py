@@ -7,6 +7,7 @@ import numpy as np
 
 from xwarp._answers.events import features
 from xwarp._answers.events.features import Feature, Found
+from xwarp._answers.events.walks import BACKWARD, foot, value_at, value_range
 from xwarp._answers.new_curves.ensemble import Peers, bridged
 from xwarp._answers.shared.columns import centred, column_means, column_weights
 from xwarp._answers.shared.registered import Registered
@@ -23,6 +24,8 @@ _BANDWIDTHS = np.r_[0, 2.0 ** np.arange(-1, 6)]  # in steps
 _NEARLY = 0.9
 # or wins in this share of the resamples.
 _OFTEN = 0.2
+_STILL_STEEP = 0.1  # of the steepest slope, and of the range
+_CLEAR_RISE = 8.0  # standard errors of the mean
 
 
 class Population(NamedTuple):
@@ -57,9 +60,12 @@ class Place(NamedTuple):
     """Of an event in each slice's mean."""
 
     stage: Floats
+    centre: Floats  # the stage that marks it: for a lag, that of the steepest rise
+    window: Floats  # (slice, 2) the stages between which it was sought
     moves: Floats  # (slice, resample) how far it lies from there in the resampled means
     legs: list[Floats]
     has_rival: Flags
+    is_unfinished: Flags  # whether the mean is still on its way to the event when it ends
 
 
 class Means:
@@ -73,46 +79,71 @@ class Means:
         self.weight_changes = (times_drawn[:, population.clusters] - 1.0) * population.weights
         self._fit = fit
         self._population = population
-        self._grid = fit.grid
+        self.grid = fit.grid
         self._columns = np.arange(len(fit.grid))
         if fit.period:  # features may lie across the cut, so the cycles before and after are added
             cycle = np.flatnonzero(fit.grid < fit.grid[0] + fit.period * (1 - ROUNDING))
-            self._grid = np.add.outer(fit.period * np.arange(-1, 2), fit.grid[cycle]).ravel()
+            self.grid = np.add.outer(fit.period * np.arange(-1, 2), fit.grid[cycle]).ravel()
             self._columns = np.tile(cycle, 3)
-        self._mean = fit.mean[:, self._columns]
+        self.mean = fit.mean[:, self._columns]
+        self.fit_start = np.full((len(fit.mean), 1), fit.grid[0])
+
+    def legs_at(self, stage: Floats) -> list[Floats]:
+        return features.legs(None, self.grid, self.mean, stage)
+
+    def mean_moves(self, values: Floats) -> Floats:
+        """How the mean of (slice, curve, 1) values moves in each resample."""
+        weights = self._population.weights
+        count = np.nan_to_num(column_weights(values, weights))
+        weighted_changes = self.weight_changes @ centred(values, weights)
+        return np.asarray(weighted_changes[..., 0] / np.maximum(count, 1))
 
     def place(self, event: Event) -> Place:
         feature = event.feature
-        slices = len(self._mean)
+        slices = len(self.mean)
         if feature is None:
-            legs = features.legs(None, self._grid, self._mean, event.stage)
-            return Place(event.stage, np.zeros((slices, _RESAMPLES)), legs, np.zeros(slices, bool))
+            legs = self.legs_at(event.stage)
+            never = np.zeros(slices, bool)
+            moves = np.zeros((slices, _RESAMPLES))
+            return Place(event.stage, event.stage, event.window, moves, legs, never, never)
 
-        window = self._window(feature, event.window)
-        found = features.find(feature, self._grid, self._mean, self._noise, window)
+        window = self.window(feature, event.window)
+        found = features.find(feature, self.grid, self.mean, self.noise, window)
         runner_up = features.find(
-            feature, self._grid, self._mean, self._noise, window, besides=found.extent
+            feature, self.grid, self.mean, self.noise, window, besides=found.extent
         )
         resampled = features.find(
             feature,
-            self._grid,
+            self.grid,
             self._resampled,
-            self._noise.repeat(_RESAMPLES),
+            self.noise.repeat(_RESAMPLES),
             window.repeat(_RESAMPLES, axis=0),
         )
         is_nearly_as_strong = runner_up.strength > _NEARLY * found.strength
         has_close_rival = self._is_another(runner_up, found)[:, 0] & is_nearly_as_strong
         another_wins = self._is_another(resampled, found)
         moves = self._lags(resampled.time, found.time)
-        cycle_starts = np.full((slices, 1), self._fit.grid[0])
         return Place(
-            stage=self._fit.within_cycle(cycle_starts, found.time)[:, 0],
+            stage=self._fit.within_cycle(self.fit_start, found.time)[:, 0],
+            centre=found.centre,
+            window=window,
             moves=np.nan_to_num(np.where(another_wins, 0, moves)),
-            legs=features.legs(feature, self._grid, self._mean, found.centre),
+            legs=features.legs(feature, self.grid, self.mean, found.centre),
             has_rival=has_close_rival | (another_wins.mean(axis=1) > _OFTEN),
+            is_unfinished=self._is_unfinished(feature, window),
         )
 
-    def _window(self, feature: Feature, given: Floats) -> Floats:
+    def _is_unfinished(self, feature: Feature, window: Floats) -> Flags:
+        """Whether the mean ends within the window, on a clear rise or fall towards the feature."""
+        rows = feature.sign * feature.direction * self.mean
+        last = len(self.grid) - 1 - np.isnan(rows[:, ::-1]).argmin(axis=1)
+        risen = value_at(rows, last) - value_at(rows, foot(rows, last, BACKWARD))
+        slopes = np.diff(rows) / np.diff(self.grid)
+        is_steep = value_at(slopes, last - 1) > _STILL_STEEP * np.fmax.reduce(slopes, axis=1)
+        is_clear = risen > np.maximum(_STILL_STEEP * value_range(rows), _CLEAR_RISE * self.noise)
+        return np.asarray(is_steep & is_clear & (window[:, 1] >= self.grid[last]))
+
+    def window(self, feature: Feature, given: Floats) -> Floats:
         """A cycle that starts at its lowest cuts no feature in two."""
         fit = self._fit
         if not fit.period:
@@ -130,7 +161,7 @@ class Means:
         return np.asarray((centres < found.extent[:, :1]) | (centres > found.extent[:, 1:]))
 
     @cached_property
-    def _noise(self) -> Floats:
+    def noise(self) -> Floats:
         """The mean's usual standard error, from second differences of the curves' departures."""
         aligned = self._population.aligned
         weights = self._population.weights
@@ -143,10 +174,12 @@ class Means:
     @cached_property
     def _resampled(self) -> Floats:
         """A row for each resample of each slice."""
-        grid = self._grid
-        mean = self._mean
+        grid = self.grid
+        mean = self.mean
         weights = self._population.weights
-        aligned = missing_like(self._population.aligned[..., self._columns], mean[:, None])
+        # Where a curve was not seen, it keeps its distance from the mean.
+        departures = self._population.aligned[..., self._columns] - mean[:, None]
+        aligned = mean[:, None] + bridged(grid, departures)
         plain_mean = np.nan_to_num(bridged(grid, column_means(aligned, weights)))
         influence = centred(aligned, weights) / column_weights(aligned, weights)[:, None]
         # They lie about the plain mean, and so show what denoising has taken off a feature too.
