@@ -75,5 +75,5 @@ def helper(function: Function) -> Function:
 def _fingerprint() -> str:
     """Of the release, helpers and constants: Numba watches only the file that a kernel is in."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    helpers = b"".join(filter(re.compile(rb"\n@helper|\n[A-Z_]+ = \d").search, sources))
+    helpers = b"".join(filter(re.compile(rb"\n@helper|\n[A-Z][A-Z_]* = \d").search, sources))
     return f"{zlib.crc32(f'{__version__}{sorted(_FLAGS)}'.encode() + helpers):08x}"
