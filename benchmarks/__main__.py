@@ -11,6 +11,7 @@ PARTS = (
     "constants",
     "coverage",
     "dates",
+    "statuses",
     "studies",
     "new_curves",
     "speed",

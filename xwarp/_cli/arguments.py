@@ -123,7 +123,10 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="EVENT",
         help="structural times, or peak, trough, steepest_rise, steepest_fall, lag, 'rise 20%%', "
-        "'fall 50%%'",
+        "'fall 50%%', 'rise to 0.2'",
+    )
+    tables.add_argument(
+        "--peaks", type=int, metavar="N", help="write the N most prominent peaks in place of events"
     )
     tables.add_argument(
         "--within", nargs=2, metavar=("START", "END"), help="the times between which to seek them"

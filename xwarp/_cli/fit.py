@@ -87,7 +87,10 @@ def _write_results(given: Namespace, fit: xr.Dataset, drafts: dict[str, Path]) -
     if given.events_csv or given.table:
         at = given.at or (_USUAL_EVENTS if given.table else ["peak"])
         within = given.within and list(map(_length, given.within))
-        events = fit.warp.events(at=[_length(word) for word in at], within=within)
+        if given.peaks is None:
+            events = fit.warp.events(at=[_length(word) for word in at], within=within)
+        else:
+            events = fit.warp.peaks(given.peaks, within=within)
     if given.events_csv:
         with naming(given.events_csv):
             tables.write_events(fit, events, drafts["events_csv"])
@@ -111,8 +114,11 @@ def _check(given: Namespace) -> None:
         raise ValueError(f"The name of --plot must end in one of {', '.join(_FIGURES)}.")
     if not given.split and (given.start_month != 1 or given.keep_incomplete):
         raise ValueError("--start-month and --keep-incomplete go with --split.")
-    if (given.at or given.within) and not (given.events_csv or given.table):
-        raise ValueError("--at and --within go with --events-csv or --table.")
+    has_peaks = given.peaks is not None
+    if (given.at or given.within or has_peaks) and not (given.events_csv or given.table):
+        raise ValueError("--peaks, --at and --within go with --events-csv or --table.")
+    if has_peaks and given.at:
+        raise ValueError("A table holds peaks or events. Give --peaks or --at, and not both.")
     if given.table and given.table.suffix.lower() not in (".csv", ".xlsx"):
         raise ValueError("The name of --table must end in .csv or .xlsx.")
     for path in filter(None, (given.mean_csv, given.events_csv)):

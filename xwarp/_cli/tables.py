@@ -18,10 +18,11 @@ from xwarp._labels.plain import as_text, holds_bytes
 from xwarp._labels.results import free_name
 from xwarp._messages import spelled
 
-_OF_EVENTS = [
-    f"event_{name}" for name in ("time", "time_band", "value", "rate", "integral", "date", "status")
-]
-_IN_VALUES = ("event_value", "event_rate", "event_integral")
+_COLUMNS = {  # by the dimension that the answer is along
+    "event": ("time", "time_band", "value", "rate", "integral", "date", "status"),
+    "peak": ("time", "time_band", "start", "end", "duration", "height", "area", "date", "status"),
+}
+_IN_VALUES = ("event_value", "event_rate", "event_integral", "peak_height", "peak_area")
 _DIGITS = 4  # of a column's size, or two fewer of its range if that needs more
 
 
@@ -33,18 +34,20 @@ def write_mean(fit: xr.Dataset, path: Path) -> None:
 
 def write_events(fit: xr.Dataset, events: xr.Dataset, path: Path) -> None:
     layout = fits.layout_of(fit)
-    write_csv(_frame(_columns(events, _OF_EVENTS, layout), layout), path)
+    write_csv(_frame(_columns(events, _names(events), layout), layout), path)
 
 
 def write_curves(fit: xr.Dataset, events: xr.Dataset, tests: xr.Dataset | None, path: Path) -> None:
     """A row for each curve: what is known of it, and then its events, rounded."""
     layout = fits.layout_of(fit)
-    event_dim = events.attrs["event_dim"]
+    kind = _kind(events)
+    event_dim = events.attrs[f"{kind}_dim"]
     columns = {}
     for k, label in enumerate(events[event_dim].values):
         event = events.isel({event_dim: k}, drop=True)
-        for name, data in _columns(event, _OF_EVENTS, layout).items():
-            title = f"{spelled(label)}: {name.removeprefix('event_').replace('_', ' ')}"
+        heading = f"peak {label}" if kind == "peak" else spelled(label)
+        for name, data in _columns(event, _names(events), layout).items():
+            title = f"{heading}: {name.removeprefix(kind).replace('_', ' ').strip()}"
             data = as_numbers(data, _unit_of_durations(layout))
             title += f" [{data.units}]" if "units" in data.attrs else ""
             columns[title] = _rounded(data, layout.curve_dim, keeps_small=name in _IN_VALUES)
@@ -57,6 +60,14 @@ def write_curves(fit: xr.Dataset, events: xr.Dataset, tests: xr.Dataset | None, 
         write_csv(table, path)
     else:
         write_workbook({"curves": table} | (_of_tests(Answer.of(tests)) if tests else {}), path)
+
+
+def _kind(events: xr.Dataset) -> str:
+    return "peak" if events.attrs["xwarp_answer"] == "peaks" else "event"
+
+
+def _names(events: xr.Dataset) -> list[str]:
+    return [f"{_kind(events)}_{name}" for name in _COLUMNS[_kind(events)]]
 
 
 def _of_tests(tests: Answer) -> dict[str, pd.DataFrame]:
@@ -80,7 +91,7 @@ def _columns(source: xr.Dataset, names: list[str], layout: Layout) -> dict[str, 
         if bound in data.dims:
             for side in "lower", "upper":
                 columns[name.replace("band", side)] = data.sel({bound: side}, drop=True)
-        elif name == "event_status":
+        elif name.endswith("_status"):
             columns[name] = data.copy(data=np.array(STATUSES)[data.values])
         else:
             columns[name] = data

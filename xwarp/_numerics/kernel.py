@@ -68,7 +68,8 @@ def helper(function: Function) -> Function:
     It is inlined, which spares counting references to its arrays.
     """
     compiling.expect(function)
-    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_FLAGS)(function))
+    flags = _FLAGS | {"forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**flags)(function))
 
 
 @cache

@@ -47,7 +47,7 @@ def draw_maps(result: xr.Dataset, name: Hashable, ax: Axes | None = None, **opti
     dots = None
     if name == name_in(result, "slope") and (qvalue := name_in(result, "qvalue")):
         dots = result[qvalue] < 1 - result.attrs["confidence"]
-    panels = [ax] if ax else _new_panels(count)
+    panels = [ax] if ax else new_panels(count)
     for k, panel in enumerate(panels):
         position = dict.fromkeys(others, k)
         layer = data.isel(position)
@@ -86,7 +86,7 @@ def draw_map(
     keep_text_literal(ax)
 
 
-def _new_panels(count: int) -> list[Axes]:
+def new_panels(count: int) -> list[Axes]:
     rows = -(-count // _PANELS_IN_A_ROW)
     columns = min(count, _PANELS_IN_A_ROW)
     figure = plt.figure(figsize=(0.6 + 4.4 * columns, 3.7 * rows), layout="constrained")

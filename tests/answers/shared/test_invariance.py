@@ -1,5 +1,6 @@
 """No answer depends on how times, labels or missing values are written down."""
 
+import re
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -74,8 +75,9 @@ class Form(NamedTuple):
 def answers(form):
     curves, weights = form.curves()
     fit = form.reopened(curves.warp.fit(value_weights=weights))
-    events = fit.warp.events(at=["rise 50%", "peak"])
+    events = fit.warp.events(at=["rise 50%", "peak", "fall to 0.3"])
     found = {
+        "peaks": fit.warp.peaks(2).drop_vars("observed"),
         "events": events,
         "event trend": form.reopened(events).warp.trend(along="age"),
         "compare": fit.warp.compare(by="arm"),
@@ -104,7 +106,9 @@ def in_plain_terms(variable, form):
     values, units = variable.values, variable.attrs.get("units", "")
     unit = next((unit for unit in SECONDS if unit in units.replace("/", " ").split()), "s")
     name = str(variable.name)
-    if name.endswith(("_time", "_time_band", "timing_range")):
+    if name.endswith(("_time", "_start", "_end", "timing_range")) or re.search(
+        "(time|start|end)_band", name
+    ):
         if "since" in variable.attrs:
             return values / np.timedelta64(1, "s") / form.span
         if values.dtype.kind in "MO":
@@ -114,7 +118,16 @@ def in_plain_terms(variable, form):
             values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values * SECONDS[unit]
         )
         return seconds / form.span - form.origin / STEPS[-1]
-    delays = "delay", "shrinkage", "integral", "slope", "phase_distance", "timing_"
+    delays = (
+        "delay",
+        "shrinkage",
+        "integral",
+        "area",
+        "duration",
+        "slope",
+        "phase_distance",
+        "timing_",
+    )
     is_number = name.endswith(("pvalue", "percentile", "scores", "share", "outside"))
     has_time = any(word in name for word in delays) and not name.startswith("amplitude")
     power = -1 if name == "event_rate" else int(has_time and not is_number)

@@ -13,5 +13,5 @@
 | or find where each curve itself passes a value | `levels` |
 | or choose several peaks, and measure them | `peaks` |
 | give it a date in the record | `dates` |
-| draw the answer | `figure` |
+| draw the answer | `figure`, `peaks_figure` |
 """

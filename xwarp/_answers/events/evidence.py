@@ -23,6 +23,7 @@ _NEGLIGIBLE_GAIN = 0.1
 _OF_A_LEG = 0.05  # of its height: a smaller change of the mean need not show in any curve
 _CLEARLY = 2.0  # standard errors, for one curve in one place
 _BEYOND_CHANCE = 4.0  # the same for the most striking of many places
+_BEYOND_ALIGNING = 5.0  # and for a feature of the mean, which warps can build from noise
 # A gap hides an event if it is longer than so many usual steps, and than this share of its leg.
 _LONG_GAP = 3.5
 _HIDDEN_SHARE = 1 / 3
@@ -56,21 +57,26 @@ class Evidence:
         )
 
     def of_a_feature(self, feature: Feature, place: Place, times: Floats) -> Conditions:
-        mean_lacks_event = np.isnan(place.stage)
-        is_flat = np.zeros(times.shape, bool)
-        for leg in place.legs:
-            is_flat |= self._is_flat(leg)
-            mean_lacks_event |= self.could_be_noise(self.gains.over(leg))
-        rises = self._own_rises(feature, place)
+        is_noise = [self.could_be_noise(self.gains.over(leg)) for leg in place.legs]
+        mean_lacks_event = np.isnan(place.stage) | np.any(is_noise, axis=0)
+        # A clear rise whose fall the record cuts short may yet be a peak.
+        mean_end = np.fmax.reduce(missing_like(self.fit.grid, self.fit.mean), axis=1)
+        is_cut_short = ~is_noise[0] & (place.legs[-1][:, 1] >= mean_end)
+        is_flat = np.any([self._is_flat(leg) for leg in place.legs], axis=0)
+        way = feature.sign * feature.direction
+        rises = self._own_rises(way, place)
+        is_changing = self.is_still_rising(rises) | self.is_still_rising(
+            self._own_rises(-way, place)
+        )
         height = np.abs(np.diff(self.fit.read(self.fit.mean, place.legs[0])))
         changes_elsewhere = self.own.by_slice(_largest_sum(rises)) > height / 2
         of_its_stage = self.of_a_stage(times, place.legs)
         return of_its_stage._replace(
             was_not_observed=of_its_stage.was_not_observed | self._has_no_samples_on(place.legs),
             mean_lacks_event=mean_lacks_event[:, None],
-            mean_is_unfinished=place.is_unfinished[:, None],
+            mean_is_unfinished=(place.is_unfinished | is_cut_short)[:, None],
             lacks_event=is_flat,
-            is_unfinished=self._ends_on(place.legs[-1]) | self.is_still_rising(rises),
+            is_unfinished=self._ends_on(place.legs[-1]) | is_changing,
             has_it_elsewhere=np.where(
                 is_flat, changes_elsewhere, self._is_stronger_elsewhere(feature, place, times)
             ),
@@ -89,8 +95,8 @@ class Evidence:
         count = np.maximum((line.information > 0).sum(axis=1), 2)
         mean = known_mean(gains)
         standard_error = np.sqrt(known_mean((gains - mean[:, None]) ** 2) / (count - 1))
-        gains_agree = mean > stdtrit(count - 1, ndtr(_BEYOND_CHANCE)) * standard_error
-        return np.asarray((squared_z < _BEYOND_CHANCE**2) & ~gains_agree)
+        gains_agree = mean > stdtrit(count - 1, ndtr(_BEYOND_ALIGNING)) * standard_error
+        return np.asarray((squared_z < _BEYOND_ALIGNING**2) & ~gains_agree)
 
     def is_still_rising(self, rises: Floats) -> Flags:
         """At its end. The `rises` are from point to point of `OwnCurves`."""
@@ -98,7 +104,9 @@ class Evidence:
         end = np.fmax.reduce(missing_like(times, self.own.stages), axis=1, keepdims=True)
         is_closing = times[:, 1:] > end - _CLOSING * (end - times[:, :1])
         risen = self.own.by_slice(np.nansum(is_closing * rises, axis=1))
-        of_noise = _CLEARLY * np.sqrt(2 * self.gains.noise_variance)
+        of_noise = _CLEARLY * np.sqrt(
+            self.gains.noise_variance
+        )  # smoothing has halved the variance
         negligible = _CLOSING * _NEGLIGIBLE_GAIN * value_range(self.fit.mean)[:, None]
         return np.asarray((risen > of_noise + negligible) & (not self.fit.period))
 
@@ -171,16 +179,13 @@ class Evidence:
         may_be_flat = line.slope < _NEGLIGIBLE_GAIN + margin
         return np.asarray(is_flatter & may_be_flat)
 
-    def _own_rises(self, feature: Feature, place: Place) -> Floats:
-        """The way that the feature begins, but not where the mean has another such feature."""
+    def _own_rises(self, way: int, place: Place) -> Floats:
+        """Or falls, if `way` is -1; less those that the mean has for its other features."""
         own = self.own
-        way = feature.sign * feature.direction
         rises = way * np.diff(own.smoothed(self._bandwidths(place)))
-        of_the_mean = way * np.diff(own.expected) / np.diff(own.stages).clip(1e-12)
-        on_its_leg = self.lies_in(place.legs[0])[:, 1:]
-        steepest = np.fmax.reduce(np.where(on_its_leg, of_the_mean, np.nan), axis=1, keepdims=True)
-        is_another = (of_the_mean > _NEGLIGIBLE_GAIN * steepest) & ~on_its_leg
-        return np.where(self.lies_in(place.window)[:, 1:] & ~is_another, rises, 0)
+        is_off_its_leg = ~self.lies_in(place.legs[0])[:, 1:]
+        of_other_features = is_off_its_leg * np.maximum(way * np.diff(own.expected), 0)
+        return np.where(self.lies_in(place.window)[:, 1:], rises - of_other_features, 0)
 
     def _is_stronger_elsewhere(self, feature: Feature, place: Place, times: Floats) -> Flags:
         """Whether a curve's own highest peak or steepest slope is clearly not at its time."""

@@ -1,5 +1,7 @@
 """When each curve passes its events, and how large it is there."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -17,7 +19,7 @@ _MOST_TICKS = 30
 def _draw(answer: Answer, left: Axes, right: Axes) -> None:
     curves = answer.labels("curve")
     scale = TimeScale(TimeAxis.of(answer["event_time_band"], "event_time"), answer["event_time"])
-    places = np.ravel(curves.values if _are_ordered(curves) else np.arange(curves.size))
+    places = places_of(curves)
     for k, label in enumerate(labels_of(answer.labels("event"))):
         event = answer.at({answer.dim("event"): k})
         colour = f"C{k}"
@@ -31,7 +33,7 @@ def _draw(answer: Answer, left: Axes, right: Axes) -> None:
             ax.scatter(places[hollow], heights[hollow], 22, "w", edgecolors=colour, zorder=3)
     for ax, title in (left, "When"), (right, "How large"):
         ax.set_title(title)
-        _label_curves(ax, curves)
+        label_curves(ax, curves)
     scale.label(left.yaxis, "time of the event")
     right.set_ylabel(axis_label(answer["event_value"], name="value at the event"))
     if (_unsure(answer) & np.ravel(answer["event_time"].notnull())).any():
@@ -45,11 +47,15 @@ def _unsure(answer: Answer) -> Flags:
     return np.ravel(answer["event_status"] > 0)
 
 
+def places_of(curves: xr.DataArray) -> Any:
+    return np.ravel(curves.values if _are_ordered(curves) else np.arange(curves.size))
+
+
 def _are_ordered(curves: xr.DataArray) -> bool:
     return curves.dtype.kind in "iufM"
 
 
-def _label_curves(ax: Axes, curves: xr.DataArray) -> None:
+def label_curves(ax: Axes, curves: xr.DataArray) -> None:
     ax.set_xlabel(axis_label(curves))
     if curves.dtype.kind in "iu":
         ax.xaxis.set_major_locator(MaxNLocator(8, integer=True))

@@ -146,7 +146,9 @@ def _in_each_curve(timer: Timer, outline: _Outline, exists: Flags) -> dict[str, 
     start = np.where(np.isnan(carried(first)), start, carried(first))
     end = np.where(np.isnan(carried(last)), end, carried(last))
 
-    at_start, at_top, at_end = (own.at(own.denoised, time) for time in (start, times, end))
+    at_start = own.at(own.denoised, start)
+    at_end = own.at(own.denoised, end)
+    at_top = own.at(own.denoised, times)
     baseline = at_start + (at_end - at_start) * (times - start) / (end - start)
     under_baseline = (at_start + at_end) / 2 * (end - start)
     return found | {

@@ -104,8 +104,8 @@ class Means:
         if feature is None:
             legs = self.legs_at(event.stage)
             never = np.zeros(slices, bool)
-            moves = np.zeros((slices, _RESAMPLES))
-            return Place(event.stage, event.stage, event.window, moves, legs, never, never)
+            no_moves = np.zeros((slices, _RESAMPLES))
+            return Place(event.stage, event.stage, event.window, no_moves, legs, never, never)
 
         window = self.window(feature, event.window)
         found = features.find(feature, self.grid, self.mean, self.noise, window)
