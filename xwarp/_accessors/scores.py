@@ -1,6 +1,7 @@
 """`da.warp`, for scores from several groups."""
 
 from collections.abc import Hashable
+from typing import Any
 
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -84,6 +85,38 @@ class ScoreCalls:
         from xwarp._scores import equate
 
         return equate(self._data, by, dim, ties, reference)
+
+    @documented
+    def conversion(
+        self, *, by: Hashable, dim: Hashable | None = None, at: Any = None, confidence: float = 0.95
+    ) -> xr.Dataset:
+        """A table of what each group's scores become when they are equated.
+
+        Parameters
+        ----------
+        %(groups)s
+        at : array_like, optional
+            The scores; by default, those that occur. Giving them keeps Dask input lazy.
+        confidence : float, default 0.95
+            Of the band, which allows for the sampling of candidates.
+
+        Returns
+        -------
+        xarray.Dataset
+            Along the groups and ``score``: ``structural_score`` and ``structural_score_band``.
+            They are NaN beyond a group's own scores.
+
+        Examples
+        --------
+        >>> import xarray as xr, xwarp
+        >>> scores = xr.DataArray([[8, 10, 12], [12, 16, 14]], dims=("board", "candidate"))
+        >>> scores.warp.conversion(by="board", at=[12]).structural_score.values.round(6)
+        array([[14.],
+               [10.]])
+        """
+        from xwarp._scores import conversion
+
+        return conversion(self._data, by, dim, at, confidence)
 
     @documented
     def homogeneity(

@@ -15,7 +15,6 @@ from xwarp._cli.files import is_table, writing
 from xwarp._cli.spreadsheets import inert
 from xwarp._labels.fill_values import masked
 from xwarp._messages import spelled
-from xwarp._scores.doubts import warn_of_tiny_groups
 from xwarp._scores.groups import ScoreGroups
 from xwarp._scores.packing import Grouped
 from xwarp._tables import doubts, finding, numbers
@@ -41,7 +40,6 @@ def run(given: Namespace) -> None:
     groups = ScoreGroups.of(scores, given.by, given.dim)
     present = scores.notnull().any(set(scores.dims) - set(groups.dims)).transpose(*groups.dims)
     sizes = groups.packing.count(groups.packing.pack(present.values.ravel())).tolist()
-    warn_of_tiny_groups(groups.labels, sizes)
     smallest = sorted(zip(sizes, map(spelled, groups.labels), strict=True))[:_MOST_GROUPS]
     print(f"Equated {int(scores.count()):,} scores across {len(sizes):,} groups")
     print(

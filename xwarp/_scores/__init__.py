@@ -11,6 +11,8 @@ from xwarp._labels.options import check_choice
 from xwarp._labels.plain import with_plain_numbers
 from xwarp._labels.results import descriptive_attrs
 from xwarp._scores import chisquare, quantiles
+from xwarp._scores.conversions import conversion_table
+from xwarp._scores.doubts import warn_of_tiny_groups
 from xwarp._scores.groups import ScoreGroups
 from xwarp._scores.packing import Grouped
 from xwarp._typing import Floats
@@ -39,6 +41,8 @@ def equate(
     others = [] if reference is None else [groups.as_reference(reference, dim)]
 
     def equate_slice(sample: Grouped, standard: Grouped | None = None) -> Floats:
+        if standard is None:  # with a reference, a tiny group has no say in the scale
+            warn_of_tiny_groups(groups.labels, list(map(len, sample.members)))
         return quantiles.equate(sample, standard, ties)
 
     equated = groups.map(equate_slice, {name: scores.sizes[name] for name in groups.dims}, *others)
@@ -63,6 +67,30 @@ def ecdf(scores: xr.DataArray, by: Hashable, dim: Hashable | None, at: Any) -> x
     coords["score"] = ("score", grid, descriptive_attrs(scores))
     attrs = {"long_name": "share at or below the score", "curve_dim": str(by), "time_dim": "score"}
     return cf.finished(xr.DataArray(curves, coords, name="ecdf", attrs=attrs), scores)
+
+
+def conversion(
+    scores: xr.DataArray, by: Hashable, dim: Hashable | None, at: Any, confidence: float
+) -> xr.Dataset:
+    if not 0 < confidence < 1:
+        raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence}.")
+    groups = ScoreGroups.of(scores, by, dim)
+    grid = _score_grid(scores.values)[1:] if at is None else np.asarray(at, float).ravel()
+
+    def table(sample: Grouped) -> Floats:
+        warn_of_tiny_groups(groups.labels, list(map(len, sample.members)))
+        return conversion_table(sample.members, grid, confidence)
+
+    found = groups.map(table, {"bound": 3, by: len(groups.labels), "score": len(grid)})
+    found.attrs = descriptive_attrs(scores) | {"long_name": "structural score"}
+    variables = {
+        "structural_score": found.isel(bound=0),
+        "structural_score_band": found.isel(bound=[1, 2]).transpose("bound", ...),
+    }
+    coords = groups.coords()
+    coords["score"] = ("score", grid, descriptive_attrs(scores))
+    coords["bound"] = ["lower", "upper"]
+    return cf.finished(xr.Dataset(variables, coords), scores)
 
 
 def homogeneity(scores: xr.DataArray, by: Hashable, dim: Hashable | None, bins: Any) -> xr.Dataset:

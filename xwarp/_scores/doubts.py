@@ -18,5 +18,6 @@ def warn_of_tiny_groups(labels: Sequence[object], sizes: Sequence[int]) -> None:
         warn(
             f"The group {listed([label for label, _ in tiny])} has only "
             f"{max(size for _, size in tiny):,} of the usual {np.median(sizes):,.0f} scores. "
-            "So few cannot be equated fairly: check for a misspelt label."
+            "So few cannot be equated fairly, and they move everyone's scale. Check for a misspelt "
+            "label, or leave them out."
         )
