@@ -45,16 +45,22 @@ def study(group, who=None, spread=1.0, late=0.0, large=0.0, runs=RUNS):
     )
 
 
-def compared(group, who=None, **planted):
-    fit = study(group, who, **planted).warp.fit(subject=None if who is None else "who")
+def compared(group, who=None, gaps=False, **planted):
+    data = study(group, who, **planted)
+    if gaps:  # every third curve of one group lacks its first peak
+        data = data.where((data.curve % 6 > 0) | (abs(data.time - 0.3) > 0.12))
+    fit = data.warp.fit(subject=None if who is None else "who")
     found = fit.warp.compare(by="group")
+    found["of_event"] = fit.warp.events(at=("peak", 0, 0.5)).warp.compare(by="group").pvalue
     return found, found.timing_difference_band, found.amplitude_difference_band
 
 
 def trended(correlation=0.0):
     rng = np.random.default_rng(0)
     effects = correlated(rng, (4 * RUNS, 30), correlation).reshape(4, RUNS, 30)
-    found = curves(effects, rng).warp.fit().warp.trend(along="curve")
+    fit = curves(effects, rng).warp.fit()
+    found = fit.warp.trend(along="curve")
+    found["of_event"] = fit.warp.events(at=("peak", 0, 0.5)).warp.trend(along="curve").pvalue
     return found, found.timing_slope_band, found.amplitude_slope_band
 
 
@@ -71,6 +77,9 @@ def designs():
         "4 groups of 8, one threefold": partial(
             compared, np.arange(32) % 4, spread=1 + 2 * (np.arange(32) % 4 == 0)
         ),
+        "3 and 3 curves": partial(compared, np.arange(6) % 2),
+        "4 groups of 3": partial(compared, np.arange(12) % 4),
+        "12 and 12, one with gaps": partial(compared, halves, gaps=True),
         "nested: 7 and 7 subjects": partial(compared, trials % 2, trials),
         "paired: 12 subjects": partial(compared, shoe.astype(int), pairs),
         "paired, threefold spread": partial(compared, shoe.astype(int), pairs, spread=1 + 2 * shoe),
@@ -94,6 +103,7 @@ def levels():
         "timing, local",
         "size, local",
         "bands that hold 0",
+        "a peak's time",
     )
     for name, design in designs().items():
         found, *bands = design()
@@ -102,7 +112,8 @@ def levels():
             for band in bands
         ]
         holds = " / ".join(f"{100 - 100 * float(one.mean()):.1f}" for one in misses)
-        row(name, *(f"{one:.1f}" for one in rejections(found)), holds)
+        of_event = f"{100 * float((found.of_event < 0.05).mean()):.1f}"
+        row(name, *(f"{one:.1f}" for one in rejections(found)), holds, of_event)
 
 
 def covariates():

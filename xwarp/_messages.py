@@ -166,6 +166,11 @@ def spelled(label: object) -> str:
     return f"{label:.10g}" if isinstance(label, float) else str(label).removesuffix(" 00:00:00")
 
 
+def spelled_pvalue(pvalue: float) -> str:
+    """Resampling cannot tell how far below a thousandth one is."""
+    return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.2g}"
+
+
 def listed(names: Any, most: int = _MOST_NAMES, quote: Callable[[str], str] = repr) -> str:
     shown, rest = ", ".join(quote(spelled(name)) for name in names[:most]), len(names) - most
     return f"{shown} and {rest:,} more" if rest > 0 else shown

@@ -46,7 +46,7 @@ def test_one_command_gives_a_table_a_figure_and_a_test(plate, capsys):
 def test_a_workbook_keeps_text_as_text(plate):
     assert main(["fit", "plate.csv", "--table", "out.xlsx", "--by", "arm"]) == 0
     book = openpyxl.load_workbook("out.xlsx")
-    assert book.sheetnames == ["curves", "tests", "pairs"]
+    assert book.sheetnames == ["curves", "tests", "pairs", "effects", "events"]
     cells = {(cell.value, cell.data_type) for row in book["curves"] for cell in row}
     assert {("=plain", "s"), ("007", "s")} <= cells
 

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, NoReturn
 
+import pandas as pd
 import xarray as xr
 
 from xwarp._accessors.curves import WarpAccessor
@@ -24,6 +25,13 @@ class FitAccessor:
     @property
     def _fit(self) -> xr.Dataset:
         return fits.current(self._dataset)
+
+    def _holds_events(self, of: str | None, since: Any) -> bool:
+        if self._dataset.attrs.get("xwarp_answer") in ("events", "peaks"):
+            return True
+        if of is not None or since is not None:
+            raise ValueError("of= and since= are for events, as in fit.warp.events(at=...).warp.")
+        return False
 
     def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("_") or not hasattr(WarpAccessor, name):
@@ -132,7 +140,15 @@ class FitAccessor:
 
         return peaks(self._fit, n, share, within)
 
-    def compare(self, *, by: Fact, subject: Fact | None = None, pairs: Any = "auto") -> xr.Dataset:
+    def compare(
+        self,
+        *,
+        by: Fact,
+        subject: Fact | None = None,
+        pairs: Any = "auto",
+        of: str | None = None,
+        since: Any = None,
+    ) -> xr.Dataset:
         """Whether groups of curves differ in timing, in size, or in both; where, and which.
 
         Parameters
@@ -145,6 +161,10 @@ class FitAccessor:
         pairs : "auto", "all" or list of (group, group)
             The differences to give, each as the first group less the second. ``"auto"`` takes all
             pairs of up to twelve groups, and else each group less the first.
+        of : str, optional
+            For events or peaks: the variable, such as ``"event_value"``. By default, the time.
+        since : str, optional
+            For events or peaks: count the others from this one, as for a season's length.
 
         Returns
         -------
@@ -153,7 +173,11 @@ class FitAccessor:
             ``timing_local_pvalue`` and ``amplitude_local_pvalue``. For each group: ``group_mean``
             on the common clock and ``group_delay`` (positive is late), each with a simultaneous
             ``_band``. For each ``pair``: ``timing_difference`` and ``amplitude_difference``, each
-            with a ``_band`` and a ``_pvalue`` that allow for all times and pairs.
+            with a ``_band`` and a ``_pvalue`` that allow for all times and pairs; and the
+            ``timing_share`` of the pair's pointwise difference.
+            Of events or peaks: ``group_mean`` and ``difference``, each with a ``_band``;
+            ``difference_pvalue``; the ``pvalue`` of all groups, and its ``qvalue`` over all events
+            and slices; the number ``left_out``; and ``curve_value`` and ``curve_group``.
 
         Examples
         --------
@@ -163,9 +187,15 @@ class FitAccessor:
         >>> tests = (curves * (1 + treated / 2)).warp.fit().warp.compare(by=treated)
         >>> bool(tests.amplitude_pvalue < 0.05), bool(tests.timing_pvalue < 0.05)
         (True, False)
+        >>> events = (curves * (1 + treated / 2)).warp.fit().warp.events(at=("peak", 0, 0.5))
+        >>> round(events.warp.compare(by=treated, of="event_value").difference.item(), 1)
+        0.6
         """
+        from xwarp._answers.studies import event_models
         from xwarp._answers.studies.compare import compare
 
+        if self._holds_events(of, since):
+            return event_models.compare(self._dataset, by, subject, pairs, of, since)
         return compare(self._fit, by, subject, pairs)
 
     def trend(
@@ -174,21 +204,25 @@ class FitAccessor:
         along: Fact,
         subject: Fact | None = None,
         serial: bool | str = "auto",
+        of: str | None = None,
         since: Any = None,
     ) -> xr.Dataset:
-        """Whether a fit's curves, or the times that `events` gave, change with a number or date.
+        """Whether a fit's curves, or its events or peaks, change with a number or date.
 
         Parameters
         ----------
         along : str or xarray.DataArray
-            Each curve's number or date, or the name of the coordinate that gives it.
+            Each curve's number or date, or the name of the coordinate that gives it. For events,
+            numbers may differ between slices.
         subject : str or xarray.DataArray, optional
             Who each curve is from; by default, the fit's.
         serial : "auto" or bool
             Whether neighbours in that order may be correlated, as successive years are.
             ``"auto"`` allows for it along dates and distinct whole numbers.
+        of : str, optional
+            For events or peaks: the variable, such as ``"event_value"``. By default, the time.
         since : str, optional
-            For events: count the others from this one, which gives the trend of a season's length.
+            For events or peaks: count the others from this one, as for a season's length.
 
         Returns
         -------
@@ -212,29 +246,36 @@ class FitAccessor:
         """
         from xwarp._answers.studies import event_trend, trend
 
-        if self._dataset.attrs.get("xwarp_answer") == "events":
-            return event_trend.trend(self._dataset, along, subject, serial, since)
-        if since is not None:
-            raise ValueError("since= is for events, as in fit.warp.events(at=...).warp.trend().")
+        if self._holds_events(of, since):
+            return event_trend.trend(self._dataset, along, subject, serial, of, since)
         return trend.trend(self._fit, along, subject, serial)
 
-    def regress(self, formula: str, *, subject: Fact | None = None) -> xr.Dataset:
+    def regress(
+        self, formula: str, *, subject: Fact | None = None, of: str | None = None, since: Any = None
+    ) -> xr.Dataset:
         """How timing and size depend on several facts about the curves, each given the others.
 
         Parameters
         ----------
         formula : str
             The right side of a formula in coordinates along the curves, as formulaic reads it:
-            ``"speed + mass"``, ``"C(dose)"`` or ``"arm * center(age)"``.
+            ``"speed + mass"``, ``"C(dose)"`` or ``"arm * log(age)"``. A term beside an interaction
+            is its average effect. For events, a numeric coordinate may differ between slices.
         subject : str or xarray.DataArray, optional
             Who each curve is from; by default, the fit's.
+        of : str, optional
+            For events or peaks: the variable, such as ``"event_value"``. By default, the time.
+        since : str, optional
+            For events or peaks: count the others from this one, as for a season's length.
 
         Returns
         -------
         xarray.Dataset
             For each ``term``: the p-values that `compare` gives, and along time, ``timing_effect``
             and ``amplitude_effect``, each with a simultaneous ``_band``. A term of several
-            coefficients has p-values only, and is followed by each coefficient.
+            coefficients has p-values only, and is followed by each coefficient. The coordinate
+            ``contrast`` says what each effect is of.
+            Of events or peaks: ``effect``, its ``_band``, ``pvalue``, ``qvalue`` and ``left_out``.
 
         Examples
         --------
@@ -245,9 +286,35 @@ class FitAccessor:
         >>> (found.amplitude_pvalue < 0.01).values
         array([ True, False])
         """
+        from xwarp._answers.studies import event_models
         from xwarp._answers.studies.regress import regress
 
+        if self._holds_events(of, since):
+            return event_models.regress(self._dataset, formula, subject, of, since)
         return regress(self._fit, formula, subject)
+
+    def table(self) -> pd.DataFrame:
+        """An answer as a tidy table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For events, peaks and their tests: a row for each curve, pair or term. For the tests
+            of whole curves: a row for each stretch of time that is significant, with its largest
+            effect and that effect's interval.
+
+        Examples
+        --------
+        >>> import xwarp
+        >>> curves = xwarp.simulate("peaks", amplitude=0.1).observed
+        >>> treated = curves.curve < 15
+        >>> tests = (curves * (1 + treated / 2)).warp.fit().warp.compare(by=treated)
+        >>> list(tests.warp.table())
+        ['pair', 'response', 'start', 'end', 'largest_at', 'effect', 'lower', 'upper', ...]
+        """
+        from xwarp._answers.tables import table
+
+        return table(self._dataset)
 
     def tolerance(self, *, coverage: float = 0.95, subject: Fact | None = None) -> xr.Dataset:
         """The normal range: a share of new curves lies wholly inside it.

@@ -99,6 +99,12 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--var", metavar="NAME", help="the variable of a NetCDF file")
     parser.add_argument(
+        "--facts",
+        type=Path,
+        metavar="FILE",
+        help="a table with a row for each curve: its name first, and then what is known of it",
+    )
+    parser.add_argument(
         "--keep",
         nargs="+",
         action="extend",

@@ -9,7 +9,7 @@ from typing import Any
 
 import xarray as xr
 
-from xwarp._cli import inputs, netcdf, report, tables
+from xwarp._cli import facts, inputs, netcdf, report, tables
 from xwarp._cli.arguments import OUTPUTS
 from xwarp._cli.files import TABLE_SUFFIXES, is_table, naming, writing
 from xwarp._labels import fits, geometries
@@ -44,7 +44,12 @@ def run(given: Namespace) -> None:
     is_only_a_part = given.keep and len(targets) == 1 and not given.by
     lines: list[str] = []
     failure = None
-    with writing([*targets.values()], sources, given.overwrite) as files, ExitStack() as stack:
+    with (
+        writing(
+            [*targets.values()], [*sources, *filter(None, [given.facts])], given.overwrite
+        ) as files,
+        ExitStack() as stack,
+    ):
         drafts = dict(zip(targets, files, strict=True))
         scratch = files[0].with_name(f"{files[0].name}.nc")
         whole = scratch if given.keep else drafts.get("output", scratch)
@@ -108,6 +113,8 @@ def _check(given: Namespace) -> None:
             f"The fit is NetCDF, so {given.output} would mislead. End the name in .nc. For tables "
             "and a figure, use --table, --mean-csv, --events-csv or --plot."
         )
+    if given.facts and not given.facts.is_file():
+        raise ValueError(f"There is no file {given.facts}. Check the path.")
     if given.keep and not given.output:
         raise ValueError("--keep goes with -o.")
     if given.plot and given.plot.suffix.lower() not in _FIGURES:
@@ -155,6 +162,8 @@ def _fit(given: Namespace, stack: ExitStack) -> tuple[xr.Dataset, xr.Dataset]:
         curves = [inputs.since_start(record, dimensions_in(options)) for record in curves]
     data = curves[0]
     options["value_weights"] = None if weights is None else curves[1]
+    if given.facts:
+        data = facts.joined(data, Layout.of(data, dimensions_in(options)).curve_dim, given.facts)
     print(report.roles(data, dimensions_in(options), sources, given.split), flush=True)
     if given.by:  # a wrong name should not wait for the fit
         Layout.of(data, dimensions_in(options)).facts({}).get(given.by, "by")

@@ -44,16 +44,15 @@ def from_netcdf(given: Namespace, dataset: xr.Dataset, options: dict[str, Any]) 
             f"--{name.replace('_', '-')} is for tables. For NetCDF, use --var, --curve-dim and "
             "--time-dim."
         )
-    for name in {given.var, *(getattr(given, option) for option in _FACTS)} - {
-        None,
-        *dataset.variables,
-    }:
+    named = {option: name for option in _FACTS if (name := getattr(given, option))}
+    for option in ("weights", "subject") if given.facts else ():
+        if option in named and named[option] not in dataset.variables:  # the table may have it
+            options[option] = named.pop(option)
+    for name in {given.var, *named.values()} - {None, *dataset.variables}:
         raise ValueError(
             f"{given.input[0]} has no variable {name!r}. It has {list(dataset.data_vars)}."
         )
-    for option in _FACTS:
-        if name := getattr(given, option):
-            options[option] = netcdf.facts(dataset, name)
+    options |= {option: netcdf.facts(dataset, name) for option, name in named.items()}
     if given.by in dataset.data_vars:
         dataset = dataset.set_coords(given.by)
     return netcdf.prepared(dataset, given.var or _only_variable(given, dataset))

@@ -7,7 +7,7 @@ import xarray as xr
 from xwarp._answers.shared.answer import Answer
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import Options
-from xwarp._messages import a_few, spelled
+from xwarp._messages import a_few, spelled, spelled_pvalue
 from xwarp._numerics.runs import runs
 
 
@@ -38,16 +38,16 @@ def tested(tests: xr.Dataset) -> Iterator[str]:
     time = tests[tests.attrs["time_dim"]]
     for name, noun in ("timing", "timing"), ("amplitude", "size or shape"):
         pvalue = Answer(tests)[f"{name}_pvalue"]
-        start = f"Test by {tests.attrs['group_dim']}, of {noun}: p"
+        start = f"Test by {tests.attrs['group_dim']}, of {noun}:"
         if pvalue.ndim:
             found = int((pvalue < level).sum())
             tested = int(pvalue.count())
-            yield f"{start} < {level:.2g} in {found:,} of {tested:,} slices"
+            yield f"{start} p < {level:.2g} in {found:,} of {tested:,} slices"
             continue
-        flags = ((Answer(tests)[f"{name}_local_pvalue"] < level) & (pvalue < level)).values
+        flags = Answer(tests).significant(name, by_pair=False).values
         stretches = [_stretch(time[first:stop]) for first, stop in runs(flags)]
         where = f"; groups differ {a_few(stretches)}" if stretches else ""
-        yield f"{start} = {float(pvalue):.2g}{where}"
+        yield f"{start} {spelled_pvalue(float(pvalue))}{where}"
 
 
 def _stretch(times: xr.DataArray) -> str:

@@ -16,7 +16,7 @@ from xwarp._labels.durations import as_numbers, in_unit
 from xwarp._labels.layout import Layout
 from xwarp._labels.plain import as_text, holds_bytes
 from xwarp._labels.results import free_name
-from xwarp._messages import spelled
+from xwarp._messages import silenced, spelled
 
 _COLUMNS = {  # by the dimension that the answer is along
     "event": ("time", "time_band", "value", "rate", "integral", "date", "status"),
@@ -59,7 +59,9 @@ def write_curves(fit: xr.Dataset, events: xr.Dataset, tests: xr.Dataset | None, 
     if path.suffix.lower() == ".csv":
         write_csv(table, path)
     else:
-        write_workbook({"curves": table} | (_of_tests(Answer.of(tests)) if tests else {}), path)
+        write_workbook(
+            {"curves": table} | (_of_tests(Answer.of(tests), events) if tests else {}), path
+        )
 
 
 def _kind(events: xr.Dataset) -> str:
@@ -70,13 +72,17 @@ def _names(events: xr.Dataset) -> list[str]:
     return [f"{_kind(events)}_{name}" for name in _COLUMNS[_kind(events)]]
 
 
-def _of_tests(tests: Answer) -> dict[str, pd.DataFrame]:
+def _of_tests(tests: Answer, events: xr.Dataset) -> dict[str, pd.DataFrame]:
     tables = {}
     for title, suffix in ("tests", "pvalue"), ("pairs", "difference_pvalue"):
         pvalues = tests.dataset[[tests[f"{of}_{suffix}"].name for of in ("timing", "amplitude")]]
         if not pvalues.dims:
             pvalues = pvalues.expand_dims(by=[tests.dim("group")])
         tables[title] = _with_text(pvalues).to_dataframe().reset_index().map(_two_digits)
+    tables["effects"] = tests.dataset.warp.table().map(_four_digits)
+    with silenced():  # the status of each curve is in the table
+        of_times = events.warp.compare(by=tests.dim("group"))
+    tables[f"{_kind(events)}s"] = of_times.warp.table().map(_four_digits)
     return tables
 
 
@@ -146,6 +152,10 @@ def _rounded_dates(column: pd.Series) -> pd.Series:
 def _whole(column: pd.Series) -> pd.Series:
     """A replicate is 2, and not 2.0."""
     return column.convert_dtypes() if column.dtype == np.float64 else column
+
+
+def _four_digits(cell: Any) -> Any:
+    return float(f"{cell:.4g}") if isinstance(cell, float) else cell
 
 
 def _two_digits(cell: Any) -> Any:

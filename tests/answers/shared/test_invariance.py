@@ -80,6 +80,7 @@ def answers(form):
         "peaks": fit.warp.peaks(2).drop_vars("observed"),
         "events": events,
         "event trend": form.reopened(events).warp.trend(along="age"),
+        "event compare": form.reopened(events).warp.compare(by="arm")[["difference", "pvalue"]],
         "compare": fit.warp.compare(by="arm"),
         "trend": fit.warp.trend(along="age"),
         "regress": fit.warp.regress("arm + age"),
@@ -130,6 +131,7 @@ def in_plain_terms(variable, form):
     )
     is_number = name.endswith(("pvalue", "percentile", "scores", "share", "outside"))
     has_time = any(word in name for word in delays) and not name.startswith("amplitude")
+    has_time |= name == "difference"
     power = -1 if name == "event_rate" else int(has_time and not is_number)
     return values * (SECONDS[unit] / form.span) ** power
 

@@ -177,11 +177,10 @@ def test_each_covariate_is_credited_with_its_own_effect():
     assert found.timing_effect.sel(term="speed") == pytest.approx(
         0.02 * np.sin(0.3 * np.pi), rel=0.15
     )
-    np.testing.assert_allclose(
-        found.amplitude_effect.sel(term=larger), [0.1, np.nan, 0.1, np.nan, 0.1], atol=0.03
-    )
+    average_effects = [0.1 + 0.1 / 3, np.nan, 0.1 * (1 + mass.mean()), np.nan, 0.1]
+    np.testing.assert_allclose(found.amplitude_effect.sel(term=larger), average_effects, atol=0.025)
     assert_close(
-        fit.warp.regress("speed").timing_effect[0].drop_vars("term"),
+        fit.warp.regress("speed").timing_effect[0].drop_vars(["term", "contrast"]),
         fit.warp.trend(along="speed").timing_slope,
     )
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 
 from xwarp._answers.shared.answer import Answer
-from xwarp._labels.durations import as_numbers
 from xwarp._labels.time import TimeAxis
 from xwarp._numerics.runs import runs
 from xwarp._plot.axes import TimeScale, axis_label
@@ -25,12 +25,14 @@ class AlongTime:
         self._order = np.argsort(scale(time))
         self.times = scale(time)[self._order]
         scale.label(ax.xaxis, None if name == "predicted" else "structural time")
-        ax.set_ylabel(axis_label(as_numbers(answer[name]), name=label))
+        ax.set_ylabel(axis_label(answer.readable(name), name=label))
 
     def __getitem__(self, name: str) -> Floats:
+        return self.in_order(self._answer.readable(name))
+
+    def in_order(self, data: xr.DataArray) -> Any:
         """With ascending times along the last axis."""
-        values = as_numbers(self._answer[name]).transpose(..., self._dim).values
-        return values[..., self._order]
+        return data.transpose(..., self._dim).values[..., self._order]
 
     def lines(self, name: str, colours: list[Any], bands: bool = True) -> list[Any]:
         rows = np.atleast_2d(self[name])

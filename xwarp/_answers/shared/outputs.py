@@ -46,5 +46,10 @@ def described(plain: xr.Variable, output: Output, layout: Layout) -> xr.Variable
 
 
 def units_per(units: str | None, per: str | None) -> dict[str, str]:
-    """The attribute of a slope. A covariate without units counts as a pure number."""
+    """The attribute of a slope. A covariate without units counts as a pure number.
+
+    It has none if the covariate's are "?", which stands for unknown or mixed ones.
+    """
+    if per == "?":
+        return {}
     return combined((units, 1), (per, -1 if per else 0))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xwarp._answers.shared.registered import Registered
+from xwarp._numerics.sampling import in_gaps
 from xwarp._typing import Floats
 
 # What reading between samples leaves, even of curves without noise.
@@ -27,4 +28,15 @@ def responses(fit: Registered) -> dict[str, Response]:
     return {
         "timing": Response(fit.delays(), of_delays, fit.shares),
         "amplitude": Response(fit.sizes(), of_values, fit.shares),
+    }
+
+
+def observed_responses(fit: Registered) -> dict[str, Response]:
+    """Without the stretches in which a curve was only bridged."""
+    samples = fit.packed(fit.observed)
+    times = fit.within_cycle(samples.starts[:, None], fit.reached(fit.grid))
+    is_bridged = in_gaps(samples, times).reshape(fit.aligned.shape)
+    return {
+        name: response._replace(values=np.where(is_bridged, np.nan, response.values))
+        for name, response in responses(fit).items()
     }

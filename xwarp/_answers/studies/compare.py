@@ -1,6 +1,5 @@
 """Whether groups of curves differ in timing, in size, or in both."""
 
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -9,16 +8,17 @@ import xarray as xr
 from xwarp._answers.shared.columns import column_means
 from xwarp._answers.shared.outputs import Output
 from xwarp._answers.shared.registered import Registered
-from xwarp._answers.shared.responses import responses
+from xwarp._answers.shared.responses import observed_responses
 from xwarp._answers.shared.view import FitView
 from xwarp._answers.studies import linear, outputs
 from xwarp._answers.studies.designs import design_of
-from xwarp._labels.facts import Fact, Groups, Weighting
-from xwarp._messages import listed, spelled
-from xwarp._typing import Floats, Ints
-from xwarp._wording import in_python
+from xwarp._answers.studies.groups import Comparison
+from xwarp._labels.facts import Fact
+from xwarp._labels.results import free_name
+from xwarp._numerics.cubic import evaluate
+from xwarp._numerics.missing import missing_like
+from xwarp._typing import Floats
 
-_MOST_FOR_ALL_PAIRS = 12  # groups
 _MEANS = {"timing": "group_delay", "amplitude": "group_mean"}
 _BY_GROUP = ("group", "grid")
 _BAND = ("bound", "group", "grid")
@@ -38,6 +38,7 @@ _OUTPUTS = {
         ("pair",), "number", _OF_A_PAIR.format("timing"), by_channel=False
     ),
     "amplitude_difference_pvalue": Output(("pair",), "number", _OF_A_PAIR.format("size or shape")),
+    "timing_share": Output(("pair",), "share", "share of the difference that is timing"),
 }
 
 
@@ -46,29 +47,26 @@ def compare(fit: xr.Dataset, by: Fact, subject: Fact | None, pairs: Any) -> xr.D
     request = view.request("simultaneous")
     fact = view.facts.get(by, "by")
     weighting = view.sampling(subject)
-    groups = Groups.of(fact, "group")
-    _check(groups, weighting)
-    chosen = _pairs(pairs, groups)
-
-    # The model has a coefficient for each group: its mean.
-    each_group = np.eye(len(groups.labels))
-    one_common_mean = np.ones((len(each_group), 1))
-    each_pair = each_group[chosen[:, 0]] - each_group[chosen[:, 1]]
+    groups = Comparison.of(fact, weighting, pairs)
+    one_common_mean = np.ones((len(groups.labels), 1))
     shares = np.bincount(groups.codes, weighting.weights) / weighting.weights.sum()
-    design = design_of(each_group[groups.codes], weighting)
+    design = design_of(groups.matrix, weighting)
     view.warn_of_timing()
 
     def question(fit: Registered) -> dict[str, Floats]:
         found: dict[str, Floats] = {}
-        for name, response in responses(fit).items():
+        for name, response in observed_responses(fit).items():
             model = linear.Model.of(design, response)
             test = model.test(one_common_mean, request.seed)
-            departures = model.estimate(each_group, request.confidence)
+            departures = model.estimate(groups.each, request.confidence)
             means = departures.estimate + column_means(response.values, weighting.weights)[:, None]
             margins = departures.margins
             if name == "timing":  # delays are counted from the mean of all, and share its error
-                margins = model.estimate(each_group - shares, request.confidence).margins
-            differences = model.estimate(each_pair, request.confidence, jointly=len(chosen))
+                margins = model.estimate(groups.each - shares, request.confidence).margins
+            differences = model.estimate(groups.each_pair, request.confidence, len(groups.pairs))
+            pair_pvalues = differences.pvalue
+            if len(groups.labels) == 2:  # one question has one p-value
+                pair_pvalues[:] = test.pvalue[:, None]
             found |= {
                 f"{name}_pvalue": test.pvalue,
                 f"{name}_local_pvalue": test.local_pvalue,
@@ -76,48 +74,21 @@ def compare(fit: xr.Dataset, by: Fact, subject: Fact | None, pairs: Any) -> xr.D
                 f"{_MEANS[name]}_band": means[:, None] + margins,
                 f"{name}_difference": differences.estimate,
                 f"{name}_difference_band": differences.band,
-                f"{name}_difference_pvalue": differences.pvalue,
+                f"{name}_difference_pvalue": pair_pvalues,
             }
+        found["timing_share"] = _timing_share(fit, groups, found["amplitude_difference"])
         return found
 
-    group_dim = "group" if fact.name is None or fact.name in fit.dims else fact.name
-    pair_labels = [" - ".join(map(spelled, groups.labels[pair])) for pair in chosen]
-    coords = {
-        "group": xr.Variable([group_dim], groups.labels, fact.attrs),
-        "pair": view.coordinate("pair", pair_labels),
-    }
+    coords = groups.coords(fit, free_name("pair", view.layout))
     return view.labelled("compare", view.ask(question, _OUTPUTS, coords=coords), coords)
 
 
-def _check(groups: Groups, weighting: Weighting) -> None:
-    if len(groups.labels) < 2:
-        raise ValueError(
-            f"All curves are in the group '{groups.labels[0]}'. This needs at least two."
-        )
-    memberships = np.array([groups.codes, weighting.clusters])[:, weighting.weights > 0]
-    group_of_each_cluster = np.unique(memberships, axis=1)[0]
-    too_small = np.bincount(group_of_each_cluster, minlength=len(groups.labels)) < 2
-    if too_small.any():
-        raise ValueError(
-            f"A group needs at least two {weighting.noun}, unlike "
-            f"{listed(groups.labels[too_small])}. Merge groups or leave those out."
-            + in_python(" For a number that varies from curve to curve, use .warp.trend().")
-        )
-
-
-def _pairs(given: Any, groups: Groups) -> Ints:
-    """As (pair, 2) positions: the group, and the one that is subtracted from it."""
-    count = len(groups.labels)
-    if isinstance(given, str) and given in ("auto", "all"):
-        if given == "auto" and count > _MOST_FOR_ALL_PAIRS:
-            return np.array([(group, 0) for group in range(1, count)])
-        return np.array([(later, earlier) for earlier, later in combinations(range(count), 2)])
-    if isinstance(given, str) or np.ndim(given) != 2 or np.shape(given)[1:] != (2,):
-        raise ValueError(
-            f"pairs must be 'auto', 'all' or a list of two groups each, not {given!r}."
-        )
-    positions = {spelled(label): position for position, label in enumerate(groups.labels)}
-    for pair in given:
-        if len(positions.keys() & set(map(spelled, pair))) < 2:
-            raise ValueError(f"{tuple(pair)} are not two of the groups: {listed(groups.labels)}.")
-    return np.array([[positions[spelled(label)] for label in pair] for pair in given])
+def _timing_share(fit: Registered, groups: Comparison, aligned_difference: Floats) -> Floats:
+    """Of the squared difference of the pointwise means: what aligning takes away."""
+    unaligned = evaluate(fit.packed(fit.observed), fit.grid).reshape(fit.aligned.shape)
+    members = [groups.codes == group for group in range(len(groups.labels))]
+    means = np.stack([column_means(unaligned[:, own], fit.weights[own]) for own in members], axis=1)
+    pointwise_difference = means[:, groups.pairs[:, 0]] - means[:, groups.pairs[:, 1]]
+    before = np.nansum(fit.shares * missing_like(pointwise_difference, aligned_difference) ** 2, 2)
+    after = np.nansum(fit.shares * missing_like(aligned_difference, pointwise_difference) ** 2, 2)
+    return np.asarray(np.maximum(1 - after / np.where(before > 0, before, np.nan), 0))

@@ -1,15 +1,12 @@
 """Group differences, trends and effects. Bars mark the times that are significant."""
 
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from xwarp._answers.shared.answer import Answer
 from xwarp._answers.shared.drawing import TITLES, Drawing, Figures
 from xwarp._answers.shared.lines import AlongTime
-from xwarp._labels.durations import as_numbers
-from xwarp._plot.axes import axis_label, colours_for, labels_of, mark_zero, side_legend
-from xwarp._plot.maps import draw_maps, is_a_map
+from xwarp._messages import spelled_pvalue
+from xwarp._plot.axes import colours_for, labels_of, mark_zero, side_legend
 
 _MOST_BANDS = 4  # more would hide each other
 
@@ -38,11 +35,9 @@ def _difference(ax: Axes, answer: Answer, response: str) -> None:
     """Of the one pair that has been selected."""
     name = f"{response}_difference"
     drawn = _effect(ax, answer, name, labels_of(answer.labels("pair"))[0])
-    lower, upper = drawn[f"{name}_band"]
     pvalue = answer[f"{name}_pvalue"].item()
-    leaves_out_zero = (lower > 0) | (upper < 0)
-    drawn.stretches(leaves_out_zero & (pvalue < answer.level), "the band leaves out 0")
-    ax.set_title(f"{TITLES[response]}: p = {pvalue:.2g}")
+    drawn.stretches(drawn.in_order(answer.significant(response)), f"p < {answer.level:.2g}")
+    ax.set_title(f"{TITLES[response]}: {spelled_pvalue(pvalue)}")
 
 
 def _slopes(answer: Answer, left: Axes, right: Axes) -> None:
@@ -53,7 +48,9 @@ def _slopes(answer: Answer, left: Axes, right: Axes) -> None:
 
 def _term(answer: Answer, left: Axes, right: Axes) -> None:
     for ax, response, label in (left, "timing", "later by"), (right, "amplitude", "higher by"):
-        drawn = _effect(ax, answer, f"{response}_effect", label)
+        contrast = answer.dataset.coords.get("warp_contrast", answer.dataset.coords.get("contrast"))
+        meaning = f"{label}, {contrast.item()}" if contrast else label
+        drawn = _effect(ax, answer, f"{response}_effect", meaning)
         _show_test(ax, drawn, answer, response)
 
 
@@ -65,36 +62,15 @@ def _effect(ax: Axes, answer: Answer, name: str, label: str | None = None) -> Al
 
 
 def _show_test(ax: Axes, drawn: AlongTime, answer: Answer, response: str) -> None:
-    local = f"{response}_local_pvalue"
-    if local in answer:  # answers that were saved by 0.2.0 have none
-        drawn.stretches(drawn[local] < answer.level, f"p < {answer.level:.2g}")
-    ax.set_title(f"{TITLES[response]}: p = {answer[f'{response}_pvalue'].item():.2g}")
-
-
-def _event_trend(answer: Answer) -> Figure:
-    """As maps on a grid, and else as intervals."""
-    if "slope" in answer and is_a_map(answer["slope"], answer.dim("event")):
-        return draw_maps(answer.dataset, answer["slope"].name)
-    return Drawing(_event_slopes, "slope", ("event",), columns=1)(answer)
-
-
-def _event_slopes(answer: Answer, ax: Axes) -> None:
-    events = labels_of(answer.labels("event"))
-    places = np.arange(len(events))
-    slopes = as_numbers(answer["slope"])
-    lower, upper = as_numbers(answer["slope_band"]).values.reshape(2, -1)
-    ax.hlines(places, lower, upper, alpha=0.5)
-    ax.plot(np.ravel(slopes), places, "o")
-    ax.axvline(0, color="0.2", linestyle=":", linewidth=1)
-    pvalues = np.ravel(answer["pvalue"])
-    labels = [f"{event}\np = {pvalue:.2g}" for event, pvalue in zip(events, pvalues, strict=True)]
-    ax.set_yticks(places, labels, parse_math=False)
-    ax.set(xlabel=axis_label(slopes), ylim=(len(events) - 0.5, -0.5))
+    if f"{response}_local_pvalue" in answer:  # answers that were saved by 0.2.0 have none
+        is_significant = drawn.in_order(answer.significant(response, by_pair=False))
+        drawn.stretches(is_significant, f"p < {answer.level:.2g}")
+    pvalue = answer[f"{response}_pvalue"].item()
+    ax.set_title(f"{TITLES[response]}: {spelled_pvalue(pvalue)}")
 
 
 FIGURES: Figures = {
     "compare": Drawing(_comparison, "group_mean", ("time", "group")),
     "trend": Drawing(_slopes, "amplitude_slope", ("time",)),
     "regress": Drawing(_term, "amplitude_effect", ("time",)),
-    "event_trend": _event_trend,
 }

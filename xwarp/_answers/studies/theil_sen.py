@@ -45,7 +45,7 @@ def trend(times: Floats, rounding: Floats, series: Series, confidence: float) ->
     if (series.covariate == covariates[series.clusters]).all():
         means = _cluster_means(times, series)
         pairs = Pairs.slopes(means, covariates, weights, rounding)
-        null_deviation = _kendall_deviation(pairs, series.is_serial)
+        null_deviation = _kendall_deviation(pairs, rounding, series.is_serial)
     else:  # the means of pairs of their slopes (Hodges and Lehmann), with Wilcoxon's test
         pairs = Pairs.means(_own_slopes(times, rounding, series), weights)
         count = _effective_count(pairs)
@@ -78,23 +78,58 @@ def _own_slopes(times: Floats, rounding: Floats, series: Series) -> Floats:
     return np.column_stack(slopes)
 
 
-def _kendall_deviation(pairs: Pairs, is_serial: bool) -> Floats:
+def _kendall_deviation(pairs: Pairs, rounding: Floats, is_serial: bool) -> Floats:
     """The standard deviation of the pairs' lead, if there is no trend."""
     known = ~np.isnan(pairs.y)
     count = known.sum(axis=1)
     _, ranks = np.unique(pairs.x, return_inverse=True)
     tied = members_of(ranks).T
     ties = known @ tied
-    variance = (_kendall_term(count) - _kendall_term(ties).sum(axis=1)) / 18
+    variance = _kendall_variance(count, ties, _sizes_of_ties(pairs.y, rounding))
     variance *= count / _effective_count(pairs)
     if is_serial:
-        residuals = pairs.y - np.nan_to_num(pairs.quantile(0.5))[:, None] * pairs.x
+        residuals = _without_parabola(pairs.x, pairs.y)  # a bend is no serial correlation
         centred_ranks = rankdata(residuals, axis=1, nan_policy="omit") - (count[:, None] + 1) / 2
         in_order = np.nan_to_num(centred_ranks) @ tied / np.where(ties > 0, ties, np.nan)
-        correlation = neighbour_correlation(in_order[..., None])
+        correlation = neighbour_correlation(in_order[..., None], degree=2)
         variance *= (1 + correlation) / (1 - correlation)
     number = (count**2 - (ties**2).sum(axis=1)) / 2
-    return np.asarray(np.sqrt(variance) / np.where(number > 0, number, np.nan))
+    return np.asarray(np.sqrt(np.maximum(variance, 1e-12)) / np.where(number > 0, number, np.nan))
+
+
+def _kendall_variance(count: Floats, tied_x: Floats, tied_y: Floats) -> Floats:
+    """Of the rising pairs less the falling ones. The sizes of ties are given as (row, tie)."""
+
+    def pairs(sizes: Floats) -> Floats:
+        return sizes * (sizes - 1)
+
+    def triples(sizes: Floats) -> Floats:
+        return sizes * (sizes - 1) * (sizes - 2)
+
+    of_ties = _kendall_term(tied_x).sum(axis=1) + _kendall_term(tied_y).sum(axis=1)
+    of_pairs = pairs(tied_x).sum(axis=1) * pairs(tied_y).sum(axis=1) / np.maximum(pairs(count), 1)
+    of_triples = triples(tied_x).sum(axis=1) * triples(tied_y).sum(axis=1)
+    of_triples = of_triples / np.maximum(triples(count), 1)
+    return np.asarray((_kendall_term(count) - of_ties) / 18 + of_pairs / 2 + of_triples / 9)
+
+
+def _sizes_of_ties(values: Floats, rounding: Floats) -> Floats:
+    ordered = np.sort(values)
+    starts_a_tie = np.diff(ordered, prepend=ordered[:, :1]) > rounding[:, None]
+    sizes = np.zeros(values.shape)
+    np.add.at(
+        sizes, (np.arange(len(values))[:, None], starts_a_tie.cumsum(axis=1)), ~np.isnan(ordered)
+    )
+    return sizes
+
+
+def _without_parabola(x: Floats, y: Floats) -> Floats:
+    """Residuals from least squares, in each row."""
+    powers = np.vander((x - x.mean()) / np.ptp(x), 3)
+    designs = ~np.isnan(y)[..., None] * powers
+    heights = np.nan_to_num(y - np.fmin.reduce(y, axis=1, keepdims=True))
+    fitted = designs @ (np.linalg.pinv(designs) @ heights[..., None])
+    return missing_like(heights - fitted[..., 0], y)
 
 
 def _effective_count(pairs: Pairs) -> Floats:

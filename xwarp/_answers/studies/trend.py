@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xwarp._answers.shared.registered import Registered
-from xwarp._answers.shared.responses import responses
+from xwarp._answers.shared.responses import observed_responses
 from xwarp._answers.shared.view import FitView
 from xwarp._answers.studies import linear, outputs
 from xwarp._answers.studies.covariates import Covariate
@@ -33,7 +33,7 @@ def trend(fit: xr.Dataset, along: Fact, subject: Fact | None, serial: Any) -> xr
 
     def question(fit: Registered) -> dict[str, Floats]:
         found: dict[str, Floats] = {}
-        for name, response in responses(fit).items():
+        for name, response in observed_responses(fit).items():
             model = linear.Model.of(design, response)
             test = model.test(_LEVEL_ALONE, request.seed)
             effect = model.estimate(_SLOPE, request.confidence)

@@ -37,3 +37,9 @@ class Model(NamedTuple):
     def estimate(self, contrasts: Floats, confidence: float, jointly: int = 1) -> effects.Effect:
         """`contrasts` weigh the coefficients. So many bands and p-values are to hold `jointly`."""
         return effects.estimate(self.response, self.parts, contrasts, confidence, jointly)
+
+    def at_one_time(
+        self, contrasts: Floats, confidence: float, jointly: int = 1
+    ) -> effects.Interval:
+        """As `estimate`, for a response that has only one."""
+        return effects.at_one_time(self.response, self.parts, contrasts, confidence, jointly)

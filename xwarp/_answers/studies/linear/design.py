@@ -48,6 +48,7 @@ class Part:
     ones: Floats  # the same for a column of ones
     values: Floats  # (curve, column) less their mean
     clusters: Ints
+    strata: Ints | None  # (cluster,)
 
     @cached_property
     def basis(self) -> Basis:
@@ -68,6 +69,8 @@ class Design:
     clusters: Ints  # (curve,) numbered from 0
     weights: Floats
     ranks: Ints | None = None  # if neighbours may be correlated: each curve's place in their order
+    # Whether the columns are groups, and clusters that are in the same ones form a *stratum*.
+    by_strata: bool = False
 
     def parts(self, response: Response) -> list[Part]:
         values = np.where(self.weights[:, None] > 0, response.values, np.nan)
@@ -95,7 +98,9 @@ class Design:
 
     def _of_rows(self, rows: Ints) -> "Design":
         ranks = None if self.ranks is None else np.unique(self.ranks[rows], return_inverse=True)[1]
-        return Design(self.matrix[rows], self.clusters[rows], self.weights[rows], ranks)
+        return Design(
+            self.matrix[rows], self.clusters[rows], self.weights[rows], ranks, self.by_strata
+        )
 
     def _part(
         self, columns: Ints, values: Floats, between_share: float, correlation: float
@@ -111,7 +116,13 @@ class Design:
             return np.asarray(np.sqrt(self.weights)[:, None] * rows)
 
         ones = np.ones((len(values), 1))
-        return Part(columns, whitened(self.matrix), whitened(ones), whitened(values), self.clusters)
+        strata = None
+        if self.by_strata:
+            memberships = members_of(self.clusters) @ self.matrix > 0
+            strata = np.unique(memberships, axis=0, return_inverse=True)[1].ravel()
+        return Part(
+            columns, whitened(self.matrix), whitened(ones), whitened(values), self.clusters, strata
+        )
 
     def _between_shares(self, residuals: Floats) -> Floats:
         """How much a cluster's mean counts beside the differences within it, in each slice.
@@ -145,14 +156,14 @@ class Design:
         return np.round(20 * neighbour_correlation(series)) / 20
 
 
-def neighbour_correlation(residuals: Floats) -> Floats:
-    """In each slice of (slice, rank, column) residuals from a line, which may be NaN."""
+def neighbour_correlation(residuals: Floats, degree: int = 1) -> Floats:
+    """In each slice of (slice, rank, column) residuals from a polynomial, which may be NaN."""
     count = np.maximum((~np.isnan(residuals)).any(axis=2).sum(axis=1), 1)
     residuals = np.nan_to_num(residuals)
     lagged = (residuals[:, 1:] * residuals[:, :-1]).sum(axis=(1, 2))
     raw = lagged / ((residuals**2).sum(axis=(1, 2)) + 1e-300)
-    # About a fitted line, it comes out too low by (2 + 5 × correlation) / count.
-    unbiased = raw + (2 + 5 * raw) / count
+    # It comes out too low: about a fitted line, by (2 + 5 × correlation) / count.
+    unbiased = raw + (1 + degree + (4 + degree) * raw) / count
     # Too low a guess costs more in false alarms than too high a one does in power.
     return np.asarray(unbiased * (1 + count**-0.5)).clip(0, _MOST_CORRELATION)
 

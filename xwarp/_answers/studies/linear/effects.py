@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from xwarp._answers.shared.responses import Response
-from xwarp._answers.studies.linear.design import Part
+from xwarp._answers.studies.linear.design import Part, members_of
 from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.missing import missing_like
 from xwarp._typing import Floats
@@ -25,10 +25,19 @@ class Effect(NamedTuple):
     estimate: Floats  # as if the mean of all curves were 0
     margins: Floats  # (slice, bound, contrast, grid)
     pvalue: Floats  # (slice, contrast) that it is 0 at all times
+    local_pvalue: Floats  # corrected for all times
 
     @property
     def band(self) -> Floats:
         return self.estimate[:, None] + self.margins
+
+
+class Interval(NamedTuple):
+    """As (slice, contrast), for a response that has one time."""
+
+    estimate: Floats  # as if the mean of all curves were 0
+    band: Floats  # (slice, bound, contrast)
+    pvalue: Floats
 
 
 class _Pointwise(NamedTuple):
@@ -68,7 +77,7 @@ def estimate(
     level = (1 - confidence) / jointly  # Bonferroni's
     estimates = []
     margins = []
-    pvalues = []
+    local_pvalues = []
     for contrast in contrasts:
         pointwise = _pointwise(parts, contrast, response.tolerance.shape)
         errors = pointwise.standard_error
@@ -80,15 +89,30 @@ def estimate(
 
         size = np.abs(pointwise.estimate)
         t = missing_like(np.where(size > response.tolerance, size / (errors + 1e-300), 0), errors)
-        least_tail = np.fmin.reduce(stdtr(dof, -t), axis=1, keepdims=True)
-        pvalue = np.where(least_tail < 0.5, tails.at_any_time_for(least_tail), 1)
-        pvalues.append(missing_like(pvalue, least_tail)[:, 0])
+        tail = stdtr(dof, -t)
+        local_pvalues.append(missing_like(np.where(tail < 0.5, tails.at_any_time_for(tail), 1), t))
+    local_pvalue = np.minimum(jointly * np.stack(local_pvalues, axis=1), 1)
     margin = np.stack(margins, axis=1)
     return Effect(
         estimate=np.stack(estimates, axis=1),
         margins=np.stack([-margin, margin], axis=1),
-        pvalue=np.minimum(jointly * np.stack(pvalues, axis=1), 1),
+        pvalue=np.fmin.reduce(local_pvalue, axis=2),
+        local_pvalue=local_pvalue,
     )
+
+
+def at_one_time(
+    response: Response, parts: list[Part], contrasts: Floats, confidence: float, jointly: int = 1
+) -> Interval:
+    """By Student's law."""
+    found = [_pointwise(parts, contrast, response.tolerance.shape) for contrast in contrasts]
+    estimates = np.hstack([pointwise.estimate for pointwise in found])
+    errors = np.hstack([pointwise.standard_error for pointwise in found])
+    dof = np.fmax(np.hstack([pointwise.dof for pointwise in found]), 1)
+    margins = -stdtrit(dof, (1 - confidence) / jointly / 2) * errors
+    pvalues = 2 * stdtr(dof, -np.abs(estimates) / (errors + 1e-300))
+    band = np.stack([estimates - margins, estimates + margins], axis=1)
+    return Interval(estimates, band, np.minimum(jointly * pvalues, 1))
 
 
 def _pointwise(parts: list[Part], contrast: Floats, shape: tuple[int, ...]) -> _Pointwise:
@@ -113,10 +137,19 @@ def _pointwise(parts: list[Part], contrast: Floats, shape: tuple[int, ...]) -> _
         residual_share = 1 - fitted[takes_part] / squares[takes_part]  # 1 less the leverage
         if residual_share.min() < 1e-6:
             continue  # one cluster decides it, and has no residual
-        dof[part.columns] = squares.sum() ** 2 / np.sum(squares[takes_part] ** 2 / residual_share)
         scores = (part.members @ (weights[:, None] * part.residuals))[takes_part]
-        places = np.ix_(np.flatnonzero(takes_part), part.columns)
-        influence[places] = scores / np.sqrt(residual_share)[:, None]
+        scores /= np.sqrt(residual_share)[:, None]
+        influence[np.ix_(np.flatnonzero(takes_part), part.columns)] = scores
+
+        # What each cluster is expected to add to the variance, up to a factor.
+        expected = squares[takes_part, None]
+        if part.strata is not None:  # each stratum has a variance of its own (Welch)
+            _, strata = np.unique(part.strata[: len(squares)][takes_part], return_inverse=True)
+            sums = members_of(strata)
+            variances = (sums @ scores**2) / (sums @ expected)
+            expected = expected * (variances / (variances.max(axis=0) + 1e-300) + 1e-100)[strata]
+        shares = expected / expected.sum(axis=0)
+        dof[part.columns] = 1 / (shares**2 / residual_share[:, None]).sum(axis=0)
     return _Pointwise(estimates.reshape(shape), dof.reshape(shape), influence.reshape(-1, *shape))
 
 
