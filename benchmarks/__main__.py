@@ -13,6 +13,7 @@ PARTS = (
     "dates",
     "statuses",
     "studies",
+    "cycles",
     "new_curves",
     "speed",
     "scale",

@@ -1,7 +1,7 @@
 """`da.warp`, for curves."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -314,7 +314,12 @@ class WarpAccessor(NewCurveCalls):
         return new_fit.fit(self._data, reference, options)
 
     def apply(
-        self, warps: xr.DataArray, *, time_dim: Hashable | None = None, method: str = "auto"
+        self,
+        warps: xr.DataArray,
+        *,
+        time_dim: Hashable | None = None,
+        method: str = "auto",
+        inverse: bool = False,
     ) -> xr.DataArray:
         """Put this variable on structural time, by warps found from another.
 
@@ -324,9 +329,12 @@ class WarpAccessor(NewCurveCalls):
             From `warps` or a fit. Curves are paired by label; the times may be other ones.
         time_dim : str, optional
             Needed only if the warps have lost their attributes and time has another name.
-        method : {"auto", "nearest"}
+        method : {"auto", "nearest", "conservative"}
             ``"auto"`` interpolates real and complex numbers, and gives labels, dates, booleans
             and CF flags their nearest sample. ``"nearest"`` does so for all, as integer codes need.
+            ``"conservative"`` is for amounts, such as rain: each curve keeps its total.
+        inverse : bool, default False
+            Go from structural time to the observed times of the warps' curves.
 
         Returns
         -------
@@ -342,7 +350,7 @@ class WarpAccessor(NewCurveCalls):
         """
         from xwarp._estimators.apply import apply
 
-        return apply(self._data, warps, time_dim, method)
+        return apply(self._data, warps, time_dim, method, inverse)
 
     def split(
         self,
@@ -352,13 +360,18 @@ class WarpAccessor(NewCurveCalls):
         at: ArrayLike | None = None,
         keep_incomplete: bool = False,
         time_dim: Hashable | None = None,
+        window: tuple[Any, Any] | None = None,
+        until: ArrayLike | None = None,
+        length: Any = None,
     ) -> xr.DataArray:
         """Cut one long series into curves.
 
         Parameters
         ----------
-        by : {"year", "month", "day"}
+        by : {"year", "month", "day", "cycle"}
             The calendar period of a curve, by the local clock if the times have a zone.
+            ``"cycle"`` finds the beats, strides or waves of the series, and leaves out stretches
+            that have none. Its other dimensions count as channels, and it is read at once.
         start_month : int, "auto" or xarray.DataArray, default 1
             The month in which a year starts: 10 for water years. A year is labelled by its start.
             ``"auto"`` starts each batch slice's years where its values are lowest, and a
@@ -370,6 +383,12 @@ class WarpAccessor(NewCurveCalls):
             Keep incomplete first and last periods. Otherwise they are dropped, with a warning.
         time_dim : str, default "time"
             The series' time dimension.
+        window : (before, after), optional
+            With `at`: a curve runs between these times from each mark, such as ``(-0.2, 0.5)``.
+        until : list of times, optional
+            With `at`: a curve runs from each start to just before its end here.
+        length : number or duration, optional
+            With ``by="cycle"``: a rough length of one, if the series has several rhythms.
 
         Returns
         -------
@@ -377,6 +396,7 @@ class WarpAccessor(NewCurveCalls):
             Along ``curve`` and ``time``, the time since each curve's start, padded with NaN.
             Samples that fall on no common grid get a ``(curve, sample)`` time coordinate.
             If the series has dates, the coordinate ``start_date`` gives each curve's time 0.
+            With `at` and for cycles there is a ``duration``. `join` reads ``record_time``.
 
         Examples
         --------
@@ -385,9 +405,29 @@ class WarpAccessor(NewCurveCalls):
         >>> daily.warp.split(by="year").shape
         (10, 366)
         """
-        from xwarp._records.split import split
+        from xwarp._records.split import Cutting, split
 
-        return split(self._data, by, start_month, at, keep_incomplete, time_dim)
+        cutting = Cutting(by, start_month, at, keep_incomplete, time_dim, window, until, length)
+        return split(self._data, cutting)
+
+    def join(self) -> xr.DataArray:
+        """Put curves that `split` has cut back on the record's own times.
+
+        Returns
+        -------
+        xarray.DataArray
+            One series. Where curves overlap, the earliest that has a value gives it.
+
+        Examples
+        --------
+        >>> import xwarp
+        >>> daily = xwarp.tutorial.load("clemson").sel(time=slice("2001", "2010"))
+        >>> daily.warp.split(by="year").warp.join().equals(daily)
+        True
+        """
+        from xwarp._records.join import join
+
+        return join(self._data)
 
     @property
     def plot(self) -> "CurvePlots":

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xwarp._accessors.curves import WarpAccessor
 from xwarp._labels import fits, geometries
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 @xr.register_dataset_accessor("warp")
 class FitAccessor:
-    """Questions to a fit, as ``fit.warp``; and `apply` and `curves`, for any Dataset."""
+    """Questions to a fit, as ``fit.warp``; and `apply`, `split` and `curves`, for any Dataset."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
@@ -395,7 +396,12 @@ class FitAccessor:
         return geometries.curves_of(self._dataset, name)
 
     def apply(
-        self, warps: xr.DataArray, *, time_dim: Hashable | None = None, method: str = "auto"
+        self,
+        warps: xr.DataArray,
+        *,
+        time_dim: Hashable | None = None,
+        method: str = "auto",
+        inverse: bool = False,
     ) -> xr.Dataset:
         """Put every variable that runs along time on structural time, by the same warps.
 
@@ -405,9 +411,12 @@ class FitAccessor:
             From ``da.warp.warps()`` or a fit. Curves are paired by label.
         time_dim : str, optional
             Needed only if the warps have lost their attributes and time has another name.
-        method : {"auto", "nearest"}
+        method : {"auto", "nearest", "conservative"}
             ``"auto"`` interpolates real and complex numbers, and gives labels, dates, booleans
             and CF flags their nearest sample. ``"nearest"`` does so for all, as integer codes need.
+            ``"conservative"`` is for amounts, such as rain: each curve keeps its total.
+        inverse : bool, default False
+            Go from structural time to the observed times of the warps' curves.
 
         Returns
         -------
@@ -424,7 +433,44 @@ class FitAccessor:
         """
         from xwarp._estimators.apply import apply_to_all
 
-        return apply_to_all(self._dataset, warps, time_dim, method)
+        return apply_to_all(self._dataset, warps, time_dim, method, inverse)
+
+    def split(
+        self,
+        *,
+        by: str | None = None,
+        start_month: int | str | xr.DataArray = 1,
+        at: ArrayLike | None = None,
+        keep_incomplete: bool = False,
+        time_dim: Hashable | None = None,
+        window: tuple[Any, Any] | None = None,
+        until: ArrayLike | None = None,
+        length: Any = None,
+    ) -> xr.Dataset:
+        """Cut every variable that runs along time alike.
+
+        Parameters
+        ----------
+        by, start_month, at, keep_incomplete, time_dim, window, until, length
+            As for ``da.warp.split``. Cycles are found from all variables of floats together, and
+            ``start_month="auto"`` from the first.
+
+        Returns
+        -------
+        xarray.Dataset
+            Variables without time are as they were.
+
+        Examples
+        --------
+        >>> import xarray as xr, xwarp
+        >>> daily = xwarp.tutorial.load("clemson").sel(time=slice("2001", "2010"))
+        >>> xr.Dataset({"warmth": daily, "hot": daily > 25}).warp.split(by="year").hot.shape
+        (10, 366)
+        """
+        from xwarp._records.split import Cutting, split_all
+
+        cutting = Cutting(by, start_month, at, keep_incomplete, time_dim, window, until, length)
+        return split_all(self._dataset, cutting)
 
     def diagnostics(self) -> xr.Dataset:
         """How much of the variation is timing, how much is size, and which curves stand out.

@@ -16,6 +16,7 @@ from xwarp._labels import fits
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import check_names
 from xwarp._plot.maps import draw_maps
+from xwarp._records.figure import draw_record
 from xwarp._scores.figure import distributions
 
 
@@ -97,6 +98,10 @@ class CurvePlots(_Plots):
         """Draw this result over two batch dimensions. `options` are those of ``pcolormesh``."""
         name = self._data.name or "value"
         return draw_maps(xr.Dataset({name: self._data}), name, ax, **options)
+
+    def record(self, *, ax: Axes | None = None) -> Axes:
+        """Draw curves that `split` has cut on the record's own times, with their cuts."""
+        return draw_record(self._data, ax)
 
     def ecdf(self, *, by: Hashable, dim: Hashable | None = None) -> Figure:
         """Draw the groups' distribution functions beside the structural one."""

@@ -142,7 +142,9 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     )
 
     series = parser.add_argument_group("long series")
-    series.add_argument("--split", choices=("year", "month", "day"), help="cut it into curves")
+    series.add_argument(
+        "--split", choices=("year", "month", "day", "cycle"), help="cut it into curves"
+    )
     series.add_argument(
         "--start-month",
         type=lambda text: text if text == "auto" else int(text),

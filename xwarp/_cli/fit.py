@@ -17,6 +17,7 @@ from xwarp._labels.fill_values import masked
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import DIMENSION_OPTIONS, dimensions_in
 from xwarp._labels.results import name_in
+from xwarp._records.split import Cutting, Splitter
 from xwarp._tables.files import expanded
 from xwarp._tasks.options import set_options
 from xwarp._tasks.progress import QUIET_SECONDS, someone_is_watching
@@ -153,10 +154,10 @@ def _fit(given: Namespace, stack: ExitStack) -> tuple[xr.Dataset, xr.Dataset]:
         [data] if weights is None else [data, weights.broadcast_like(data).where(data.notnull())]
     )
     if given.split:
-        cut = {"by": given.split, "time_dim": time_dim, "keep_incomplete": given.keep_incomplete}
-        data = data.warp.split(start_month=given.start_month, **cut)
-        month = data["start_month"] if given.start_month == "auto" else given.start_month
-        curves = [data, *(other.warp.split(start_month=month, **cut) for other in curves[1:])]
+        splitter = Splitter(
+            data, Cutting(given.split, given.start_month, None, given.keep_incomplete, time_dim)
+        )
+        curves = [splitter.split(record) for record in curves]
         options.pop("time_dim", None)
     if given.since_start:
         curves = [inputs.since_start(record, dimensions_in(options)) for record in curves]

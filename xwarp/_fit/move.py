@@ -67,3 +67,41 @@ def cyclic_inverse(warps: Curves, grid: Floats, period: float) -> Floats:
         np.sort(np.tile(times + once, 5) + turns) for times in (structural, observed)
     )
     return interpolate(grid, structural, observed)
+
+
+def places_back(times: Floats, warps: Floats, period: float) -> Floats:
+    """The structural times of the samples, as those of a curve that is given at `times`.
+
+    A mean ends at the grid point nearest to its clock's end, so a step beyond counts as that end.
+    """
+    first = np.fmin.reduce(times, axis=-1, keepdims=True)
+    last = np.fmax.reduce(times, axis=-1, keepdims=True)
+    if period:
+        return np.asarray(first + (warps - first) % period)
+    step = (last - first) / np.maximum((~np.isnan(times)).sum(axis=-1, keepdims=True) - 1, 1)
+    inside = warps.clip(first, last)
+    return np.where(np.abs(warps - inside) <= step, inside, np.nan)
+
+
+def move_back(values: Floats, times: Floats, warps: Floats, period: float) -> Floats:
+    """Values that are given on structural `times`, at the samples of the warps."""
+    shape = np.broadcast_shapes(values.shape[:-1], warps.shape[:-1])
+    curves = pack_any(values, times, shape)
+    at = np.broadcast_to(warps, (*shape, warps.shape[-1])).reshape(len(curves), -1)
+    at = places_back(np.where(curves.counts[:, None] > 0, curves.row_times, np.nan), at, period)
+    moved = evaluate_cycles(curves, at, period) if period else evaluate(curves, at)
+    return moved.reshape(*shape, -1)
+
+
+def pick_back(
+    values: NDArray[Any], times: Floats, warps: Floats, period: float, blank: Any
+) -> NDArray[Any]:
+    """As `move_back`, with the nearest sample."""
+    order = np.argsort(times)
+    at = places_back(times, warps, period)
+    chosen = order[nearest(at.reshape(1, -1), times[order])].reshape(at.shape)
+    leading = np.broadcast_shapes(values.shape[:-1], at.shape[:-1])
+    values = np.broadcast_to(values, (*leading, len(times)))
+    found = np.take_along_axis(values, np.broadcast_to(chosen, (*leading, at.shape[-1])), axis=-1)
+    found[np.broadcast_to(np.isnan(at), found.shape)] = blank
+    return found

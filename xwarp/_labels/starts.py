@@ -26,6 +26,12 @@ def coordinate(dates: NDArray[Any], skips_leap_days: bool, zone: dict[str, str])
     return xr.Variable("curve", dates, attrs)
 
 
+def in_own_units(times: NDArray[Any], units: str | None) -> xr.Variable:
+    """For a record whose times are numbers or durations."""
+    attrs = {"long_name": "time in the record from which the curve's time is counted"}
+    return xr.Variable("curve", times, attrs | ({"units": units} if units else {}))
+
+
 def months_before(dates: NDArray[Any], months: Floats) -> NDArray[Any]:
     gone = as_microseconds(months * month_length(dates[0]))
     return np.asarray(dates - (gone.astype(object) if dates.dtype.kind == "O" else gone))

@@ -28,7 +28,7 @@ class Periods(NamedTuple):
 def by_calendar(
     times: NDArray[Any], axis: TimeAxis, by: str, start_month: int, keep_incomplete: bool
 ) -> Periods:
-    check_choice("by", by, ("year", "month", "day"))
+    check_choice("by", by, ("year", "month", "day", "cycle"))
     if axis.numeric:
         labels, elapsed, starts = _decimal_years(times, axis, by, start_month)
     elif times.dtype.kind == "M":
@@ -50,12 +50,12 @@ def by_calendar(
     )
     kept = ~np.isin(period, dropped)
     shown = zones.to_clock(labels, axis.zone) if axis.zone and by != "year" else labels
-    _report(kept, " and ".join(str(label)[:10] for label in shown[dropped]))
+    report(kept, " and ".join(str(label)[:10] for label in shown[dropped]))
     return Periods(labels, starts, kept, period, offsets)
 
 
 def at_times(times: NDArray[Any], axis: TimeAxis, at: Any, keep_incomplete: bool) -> Periods:
-    starts = _given_starts(at, times, axis)
+    starts = given_times(at, times, axis)
     elapsed = axis.elapsed(times)
     period, offsets = _assign(elapsed, axis.elapsed(starts))
     if keep_incomplete and period[0] < 0:
@@ -64,7 +64,7 @@ def at_times(times: NDArray[Any], axis: TimeAxis, at: Any, keep_incomplete: bool
     kept = keep_incomplete | ((period >= 0) & (period < len(starts) - 1))
     on_last_cut = (period == len(starts) - 1) & (offsets == 0)
     lost = np.count_nonzero(~kept & ~on_last_cut)
-    _report(kept, f"{lost} samples before the first or after the last cut" if lost else "")
+    report(kept, f"{lost} samples before the first or after the last cut" if lost else "")
     return Periods(starts, starts, kept, period, offsets)
 
 
@@ -92,7 +92,7 @@ def _assign(elapsed: Floats, edges: Floats) -> tuple[Ints, Floats]:
     return period, np.where(offsets > rounding, offsets, 0)
 
 
-def _report(kept: Flags, dropped: str) -> None:
+def report(kept: Flags, dropped: str) -> None:
     remedy = Message("To keep them, pass {keep_incomplete=True}.")
     if not kept.any():
         raise ValueError("The series holds no complete period, only parts. " + remedy)
@@ -153,15 +153,18 @@ def _cftime_periods(times: NDArray[Any], axis: TimeAxis, by: str, start_month: i
     return years if by == "year" else starts, axis.elapsed(times), starts
 
 
-def _given_starts(at: Any, times: NDArray[Any], axis: TimeAxis) -> NDArray[Any]:
+def given_times(at: Any, times: NDArray[Any], axis: TimeAxis, option: str = "at") -> NDArray[Any]:
     listed = [at] if isinstance(at, str) else at
     if isinstance(listed, list | tuple | np.ndarray) and not axis.numeric:
-        listed = [axis.read(mark, "at") if isinstance(mark, str) else mark for mark in listed]
-    starts = np.atleast_1d(axis.instants(listed, "at"))
+        listed = [axis.read(mark, option) if isinstance(mark, str) else mark for mark in listed]
+    starts = np.atleast_1d(axis.instants(listed, option))
     edges = axis.elapsed(starts)
-    if edges.ndim > 1 or not edges.size or np.isnan(edges).any() or not (np.diff(edges) > 0).all():
-        raise ValueError("at= must be a list of increasing times. Sort it, and drop repeated ones.")
+    is_ordered = option != "at" or (np.diff(edges) > 0).all()  # spells may lie within each other
+    if edges.ndim > 1 or not edges.size or np.isnan(edges).any() or not is_ordered:
+        raise ValueError(
+            f"{option}= must be a list of increasing times. Sort it, and drop repeated ones."
+        )
     step = axis.span / (len(times) - 1)
-    if edges[0] < -step or edges[-1] > axis.span + 1.5 * step:
-        raise ValueError(f"at= must lie within the series, from {times[0]} to {times[-1]}.")
+    if edges.min() < -step or edges.max() > axis.span + 1.5 * step:
+        raise ValueError(f"{option}= must lie within the series, from {times[0]} to {times[-1]}.")
     return starts

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xwarp._labels import calendars
-from xwarp._labels.durations import DAY, in_unit
+from xwarp._labels.durations import DAY, in_unit, unit_of
 from xwarp._labels.layout import Layout
 from xwarp._labels.starts import NAME, as_microseconds, month_length
 from xwarp._labels.time import TimeAxis
@@ -21,6 +21,8 @@ from xwarp._messages import spelled
 def dates_of(times: xr.Variable, layout: Layout, what: str = "event") -> xr.Variable | None:
     """For times along the curves; None unless those have a start and count durations or months."""
     starts = layout.data.coords.get(NAME)
+    if starts is not None and starts.dtype.kind in "iufm":
+        return _in_the_record(times, starts.variable, what)
     in_months = layout.axis.numeric and layout.axis.units == "months"
     if starts is None or not (in_months or times.dtype.kind == "m"):
         return None
@@ -48,6 +50,18 @@ def dates_of(times: xr.Variable, layout: Layout, what: str = "event") -> xr.Vari
     dates = converted(durations, partial(calendars.after, origin))
     units = f"microseconds since {origin.isoformat() if is_cftime else origin}"
     return xr.Variable(durations.dims, dates, attrs, _encoding(units))
+
+
+def _in_the_record(times: xr.Variable, starts: xr.Variable, what: str) -> xr.Variable | None:
+    """For a record whose own times are numbers or durations."""
+    if "counted" not in starts.attrs.get("long_name", ""):  # the user's own, of the same name
+        return None
+    attrs = {"long_name": f"time of the {what} in the record"}
+    if starts.dtype.kind != "m":
+        attrs |= {key: starts.attrs[key] for key in starts.attrs.keys() & {"units"}}
+        times = in_unit(times, unit_of(starts))
+    found = times + starts
+    return xr.Variable(found.dims, found.data, attrs)
 
 
 def _read(starts: xr.DataArray) -> NDArray[Any] | None:

@@ -8,6 +8,7 @@ import xarray as xr
 from xwarp._answers.new_curves import new_fit
 from xwarp._answers.new_curves.peers import DIM
 from xwarp._answers.new_curves.ranges import Normal
+from xwarp._answers.shared.lengths import have_odd_lengths
 from xwarp._answers.shared.outputs import Output
 from xwarp._answers.shared.registered import Registered
 from xwarp._answers.shared.responses import responses
@@ -92,6 +93,9 @@ def assess(
         return found
 
     found = new.ask(question, _VERDICTS | _CURVES | _RANGES, inputs=_normal_curves(old, new))
+    percentile = found["timing_percentile"]
+    is_ordinary = ~have_odd_lengths(new, among=old)
+    found["timing_percentile"] = percentile.copy(data=percentile.where(is_ordinary, 100).data)
     return new.labelled("assess", found, coverage=coverage)
 
 

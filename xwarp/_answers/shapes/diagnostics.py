@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xwarp._answers.shapes.variation import decompose
+from xwarp._answers.shared.lengths import have_odd_lengths
 from xwarp._answers.shared.outputs import Output
 from xwarp._answers.shared.registered import Registered
 from xwarp._answers.shared.view import FitView, Input
@@ -34,6 +35,9 @@ def diagnostics(fit: xr.Dataset) -> xr.Dataset:
     if fits.has(fit, "ends"):
         has_fixed_ends = fits.part(fit, "ends").variable == "fixed"
     found = view.ask(_question, _OUTPUTS, inputs={"has_fixed_ends": Input(has_fixed_ends, ())})
+    is_odd = have_odd_lengths(view, among=view)
+    for flag in "phase_outlier", "outlier":
+        found[flag] = found[flag].copy(data=(found[flag] | is_odd).data)
     if (channel_dim := view.layout.channel_dim) is not None:
         for flag in "phase_outlier", "amplitude_outlier", "outlier":
             found[flag] = found[flag].any([channel_dim], keep_attrs=True)
