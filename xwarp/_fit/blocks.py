@@ -19,7 +19,7 @@ _CACHED_VALUES = 2**14
 class Block:
     """Some curves of some batch slices, in the input's own type and memory layout."""
 
-    times: Floats  # (1, sample) ascending, or (curve, sample) in any order
+    times: Floats  # (1, sample) ascending; or in any order, (curve, sample) or for each slice too
     values: NDArray[Any]  # (slice, curve, channel, sample)
     names: Names
     landmarks: Floats  # (slice, curve, landmark)
@@ -38,7 +38,7 @@ class Block:
 
     def part(self, slices: slice = slice(None), curves: slice = slice(None)) -> "Block":
         return Block(
-            times=self.times if len(self.times) == 1 else self.times[curves],
+            times=_times_of(self.times, (slices, curves)),
             values=self.values[slices, curves],
             names=self.names.part(slices, curves),
             landmarks=self.landmarks[slices, curves],
@@ -59,7 +59,7 @@ class Block:
         curves = chosen.ravel()
         as_one_slice = slices[None], curves[None]
         picked = Block(
-            times=self.times if len(self.times) == 1 else self.times[curves],
+            times=_times_of(self.times, (slices, curves)),
             values=self.values[as_one_slice],
             names=self.names.part(curves=curves),
             landmarks=self.landmarks[as_one_slice],
@@ -78,7 +78,7 @@ class Block:
         slices, curves, channels, samples = self.values.shape
         values = self.in_float64().values.reshape(-1, channels, samples)
         landmarks = self.landmarks.reshape(slices * curves, self.landmarks.shape[-1])
-        times = self.times if len(self.times) == 1 else np.tile(self.times, (slices, 1))
+        times = rows_of(self.times, slices)
         if self.complete:
             packed = Curves(times, values, np.full(len(values), samples), landmarks)
         else:
@@ -139,7 +139,9 @@ class Sample:
         if value_weights is not None:
             value_weights = np.asarray(value_weights).reshape(values.shape)
         return Block(
-            times=self.times,
+            times=self.times.reshape(-1, *self.times.shape[-2:])
+            if self.times.ndim > 2
+            else self.times,
             values=values,
             names=self.names,
             landmarks=self.landmarks.reshape(len(values), *self.landmarks.shape[-2:]),
@@ -152,13 +154,27 @@ class Sample:
         """What goes with one chunk of the values, along the batch axes and the curves."""
         *batch, curves = chunk
         return Sample(
-            times=self.times if len(self.times) == 1 else self.times[curves],
+            times=_times_of(self.times, chunk),
             values=None,
             names=self.names.chunk(batch, curves),
             landmarks=self.landmarks[chunk],
             weights=_some(self.weights, curves),
             subjects=self.subjects and self.subjects.part(curves),
         )
+
+
+def rows_of(times: Floats, slices: int) -> Floats:
+    """A block's times, with a row for each curve of each slice, or one for all."""
+    if times.ndim > 2:
+        return np.ascontiguousarray(times).reshape(-1, times.shape[-1])
+    return times if len(times) == 1 else np.tile(times, (slices, 1))
+
+
+def _times_of(times: Floats, index: tuple[Any, ...]) -> Floats:
+    """The index is along the batch axes and the curves."""
+    if times.ndim > 2:
+        return times[index]
+    return times if len(times) == 1 else times[index[-1]]
 
 
 def _transposed(values: NDArray[Any]) -> Floats:

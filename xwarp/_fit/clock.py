@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from xwarp._fit.blocks import rows_of
 from xwarp._fit.by_subject import BySubject
 from xwarp._fit.subjects import Subjects
 from xwarp._methods.request import Request
@@ -76,7 +77,7 @@ class Clock:
         return self._bounded(interpolate(self.support, structural, observed), self.grid)
 
     def warps(self, inverses: InverseWarps, times: Floats) -> Floats:
-        """φ∘hᵢ⁻¹ at observed times given as (1 or curve, sample); NaN outside a curve's span."""
+        """φ∘hᵢ⁻¹ at observed times given as a block's; NaN outside a curve's span."""
         return self._bounded(_at_samples(inverses, times, *self.knots(inverses)), times)
 
     def warp_variance(self, inverses: InverseWarps, times: Floats, warps: Floats) -> Floats:
@@ -133,8 +134,7 @@ class Clock:
 
 def _at_samples(inverses: InverseWarps, times: Floats, knots: Floats, values: Floats) -> Floats:
     slices, curves, _ = inverses.nodes.shape
-    at = times if len(times) == 1 else np.tile(times, (slices, 1))
-    found = interpolate(at, knots, values).reshape(slices, curves, -1)
+    found = interpolate(rows_of(times, slices), knots, values).reshape(slices, curves, -1)
     return np.where((times >= inverses.starts) & (times <= inverses.ends), found, np.nan)
 
 

@@ -118,8 +118,9 @@ def warp(block: Block, matches: Matches, timings: list[Timing], request: Request
 
     def warp_tile(job: tuple[slice, list[InverseWarps]]) -> None:
         tile, found = job
-        times = block.part(curves=tile).times
+        of_tile = block.part(curves=tile).times
         for timing, inverses in zip(timings, found, strict=True):
+            times = of_tile[timing.plan.slices] if of_tile.ndim > 2 else of_tile
             part = estimates.of_warps(timing, inverses, times, request)
             if "own_error_variance" in results and inverses.uncertainty:
                 part["own_error_variance"] = timing.clock.own_variance(inverses, times)

@@ -14,7 +14,7 @@ from xwarp._typing import Floats
 
 
 def survey(block: Block, request: Request) -> Survey:
-    regular = len(block.times) == 1 and block.times.size > 1 and not block.landmarks.size
+    regular = block.times.shape[:-1] == (1,) and block.times.size > 1 and not block.landmarks.size
     regular = regular and block.value_weights is None and bool((np.diff(block.times) > 0).all())
 
     def describe_tile(tile: slice) -> tuple[Floats, bool]:

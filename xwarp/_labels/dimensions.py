@@ -49,18 +49,25 @@ def find_roles(
         sample_dim = time_name
         time_name = "time"
     else:
-        sample_dim = _only(data[time_name].dims, curve_dim)
+        others = [dim for dim in data[time_name].dims if dim != curve_dim]
+        varies_by_slice = len(others) > 1 and curve_dim is not None
+        sample_dim = sample_among(others, data.coords) if varies_by_slice else _only(others, None)
     curve_dim = _only(free, sample_dim) if curve_dim is None else curve_dim
 
     clash = channel_dim is not None and channel_dim in (curve_dim, sample_dim)
-    if sample_dim is None or clash or set(data[time_name].dims) - {curve_dim, sample_dim}:
+    if sample_dim is None or clash or channel_dim in data[time_name].dims:
         raise ValueError(
-            f"Curves, time and channels need a dimension each, and '{time_name}' may vary "
-            "along time and curves only. "
-            + Message("Set {curve_dim=} and {time_dim=}. ")
-            + listing(data)
+            f"Curves, time and channels need a dimension each, and '{time_name}' may not "
+            "vary along channels. " + Message("Set {curve_dim=} and {time_dim=}. ") + listing(data)
         )
     return Dimensions(curve_dim, sample_dim, channel_dim, time_name)
+
+
+def sample_among(dims: Collection[Hashable], labelled: Collection[Hashable]) -> Hashable | None:
+    """Of times that differ between slices: "sample", or else the only dimension without labels."""
+    return (
+        "sample" if "sample" in dims else _only([dim for dim in dims if dim not in labelled], None)
+    )
 
 
 def listing(data: xr.DataArray) -> str:

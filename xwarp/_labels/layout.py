@@ -93,7 +93,25 @@ class Layout:
     def times(self) -> xr.Variable:
         """Scaled, in the input's order, with the samples last."""
         time = self.time.transpose(..., self.sample_dim) if self.own_times else self.time
-        return xr.Variable(time.dims, self.axis.scale(time))
+        scaled = xr.Variable(time.dims, self.axis.scale(time))
+        if not self.times_vary_by_slice:
+            return scaled
+        dims = [*self.batch_dims, self.curve_dim, self.sample_dim]
+        return scaled.set_dims({dim: self.data.sizes[dim] for dim in dims})
+
+    @property
+    def times_vary_by_slice(self) -> bool:
+        return bool({*self.time.dims} & {*self.batch_dims})
+
+    def need_common_times(self, call: str) -> None:
+        if self.times_vary_by_slice:
+            raise ValueError(
+                f"{call} needs the same '{self.time_name}' in all batch slices. Select one slice."
+            )
+
+    @property
+    def _time_rows(self) -> Floats:
+        return self.times.values.reshape(-1, self.times.shape[-1])
 
     @cached_property
     def order(self) -> Ints | slice:
@@ -113,7 +131,7 @@ class Layout:
         times = self.times.values
         if not self.own_times:
             return np.ascontiguousarray(times[self.order])
-        times = times[(~np.isnan(times)).sum(axis=1) > 1]
+        times = self._time_rows[(~np.isnan(self._time_rows)).sum(axis=1) > 1]
         if not times.size:
             raise ValueError(f"No curve has two or more times in '{self.time_name}'.")
         return grid_for(times, self.wide)
@@ -139,8 +157,11 @@ class Layout:
         if (landmarks := options.get("landmarks")) is not None:
             marks = self._landmarks(landmarks, batch_dims).reshape(*values.shape[:-2], -1)
         batch_labels = tuple((str(dim), self.data[dim].values) for dim in batch_dims)
+        times = self.times.values if self.own_times else self.grid[None]
+        if self.times_vary_by_slice:
+            times = self.times.transpose(*batch_dims, ...).values
         return Sample(
-            times=np.ascontiguousarray(self.times.values if self.own_times else self.grid[None]),
+            times=np.ascontiguousarray(times),
             values=values,
             names=Names(self.names, batch_labels),
             landmarks=marks,
@@ -151,7 +172,7 @@ class Layout:
         return Facts(self.data, self.curve_dim, options.get("weights"), options.get("subject"))
 
     def check_period(self, period: float) -> None:
-        times = np.atleast_2d(self.times.values)
+        times = self._time_rows
         spans = np.fmax.reduce(times, axis=1) - np.fmin.reduce(times, axis=1)
         longest = np.nanmax(spans)
         if not 0.5 * period <= longest <= period * (1 + 1e-6):
@@ -181,7 +202,7 @@ class Layout:
         return self.axis.scale(marks.set_dims(sizes).transpose(*dims, ...), "landmarks")
 
     def _check_times(self) -> None:
-        times = np.atleast_2d(self.times.values)
+        times = self._time_rows
         if not self.own_times and np.isnan(times).any():
             raise ValueError(
                 f"'{self.time_name}' has a missing time. Drop those samples"
@@ -191,9 +212,10 @@ class Layout:
             )
         ordered = np.sort(times, axis=1)
         for row, position in np.argwhere(np.diff(ordered) == 0)[:1]:
-            coordinate = self.time.transpose(..., self.sample_dim).values
-            time = np.atleast_2d(coordinate)[row][times[row] == ordered[row, position]][0]
-            where = f" in curve '{spelled(self.names[row])}'" if self.own_times else ""
+            coordinate = self.time.set_dims(dict(self.times.sizes)).values.reshape(times.shape)
+            time = coordinate[row][times[row] == ordered[row, position]][0]
+            name = self.names[row % len(self.names)]
+            where = f" in curve '{spelled(name)}'" if self.own_times else ""
             ragged = " If it is a ragged array of CF, use ds.warp.curves()."
             raise ValueError(
                 f"The time {spelled(time)} is repeated{where} along '{self.time_name}'. "

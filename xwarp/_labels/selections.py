@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from xwarp._labels.dimensions import sample_among
 from xwarp._labels.results import name_in
 from xwarp._labels.variables import blockwise
 from xwarp._methods.request import AXES
@@ -68,7 +69,10 @@ def _core_dims(fit: xr.Dataset) -> dict[str, Hashable]:
 
     def dim_of(coordinate: str) -> Hashable:
         dims = fit[coordinate].dims if coordinate in fit.coords else [coordinate]
-        return next((dim for dim in dims if dim != curve_dim), None)
+        others = [dim for dim in dims if dim != curve_dim]
+        if len(others) > 1:  # times that differ between slices
+            return sample_among(others, fit.coords)
+        return next(iter(others), None)
 
     own_times = f"observed_{time}"
     return {

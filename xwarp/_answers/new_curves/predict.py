@@ -29,6 +29,7 @@ def predict(
         start, _ = ends_of(fits.options_of(fits.current(reference)))
         options = {"ends": ("fixed" if start == "fixed" else "auto", "auto"), **options}
     view = FitView.of(new_fit.fit(data, reference, options))
+    view.layout.need_common_times("predict")
 
     def question(fit: Registered, **of_peers: Floats) -> dict[str, Floats]:
         forecaster = Forecaster(fit, peers.restored(fit, **of_peers), confidence)

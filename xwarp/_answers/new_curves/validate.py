@@ -33,6 +33,7 @@ _FEWEST_SAMPLES = 6
 def validate(data: xr.DataArray, seed: int, options: Options) -> xr.Dataset:
     check_names(options)
     layout = Layout.of(data, options)
+    layout.need_common_times("validate")
     facts = layout.facts(options)
     weighting = facts.weighting()
     _check_sizes(layout, weighting)

@@ -31,6 +31,7 @@ def cluster(data: xr.DataArray, count: int, options: Options) -> xr.DataArray:
         raise ValueError(f"Clusters weigh all curves alike. Drop {option}=.")
     options = {**options, "method": "elastic"}
     layout = Layout.of(data, options)
+    layout.need_common_times("cluster")
     make_request([], options, layout.axis, layout.grid)  # checks the options
     most = len(layout.names) // _FEWEST_MEMBERS
     if not isinstance(count, numbers.Integral) or not 2 <= count <= most:

@@ -106,8 +106,8 @@ def _compared(fit: Registered, index: int, usable: Flags, stretch: bool) -> _Com
         return None
     grid = fit.grid[common]
     aligned = aligned[:, common]
-    curves = pack_any(fit.observed[index], fit.times, usable.shape).take(usable)
-    warps = pack_any(fit.warps[index], fit.times, usable.shape).take(usable)
+    curves = pack_any(fit.observed[index], fit.times_of(index), usable.shape).take(usable)
+    warps = pack_any(fit.warps[index], fit.times_of(index), usable.shape).take(usable)
     if fit.period:
         reached = cyclic_inverse(warps, grid, fit.period)
         before = evaluate_cycles(curves, grid, fit.period)

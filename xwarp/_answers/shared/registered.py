@@ -20,7 +20,7 @@ class Registered:
 
     positions: Ints  # (slice,) among all slices of the fit, for warnings
     grid: Floats  # ascending stages
-    times: Floats  # (sample,), or (curve, sample)
+    times: Floats  # (sample,), (curve, sample) or (slice, curve, sample)
     observed: Floats  # (slice, curve, sample); NaN where missing, as is a value of weight 0
     value_weights: Floats | None
     warps: Floats  # (slice, curve, sample) the stage of each sample
@@ -53,6 +53,10 @@ class Registered:
         """The mean at the stage of each sample."""
         stages = self.warps.reshape(len(self.mean), -1)
         return self.read(self.mean, stages).reshape(self.warps.shape)
+
+    def times_of(self, index: int) -> Floats:
+        """Of one slice."""
+        return self.times[index] if self.times.ndim > 2 else self.times
 
     def packed(self, values: Floats) -> Curves:
         """From (slice, curve, sample) values."""

@@ -27,7 +27,7 @@ class Tiles:
     output_axes: dict[str, tuple[str, ...]]
     sizes: dict[str, int]  # of the outputs' axes
     grid: Floats  # in the fit's order
-    times: Floats
+    times: Floats | None  # unless they differ between slices, and are an input
     scale: Callable[[Any], Floats]
     period: float
     weights: Floats
@@ -67,7 +67,7 @@ class Tiles:
         registered = Registered(
             positions=inputs.pop("positions"),
             grid=self.grid[order],
-            times=self.times,
+            times=inputs.pop("times") if self.times is None else self.times,
             observed=inputs.pop("observed").astype(float),
             value_weights=inputs.pop("value_weights", None),
             warps=self.scale(inputs.pop("warps")),

@@ -143,7 +143,7 @@ class FitView:
             output_axes={name: output.axes for name, output in outputs.items()},
             sizes=sizes,
             grid=self.grid,
-            times=self.layout.times.values,
+            times=None if "times" in inputs else self.layout.times.values,
             scale=self.layout.axis.scale,
             period=fits.period_of(self.fit.attrs, self.layout.axis),
             weights=self.weighting.weights,
@@ -215,6 +215,8 @@ class FitView:
             "aligned": self.part("aligned", "curve", "grid"),
             "mean": self.part("structural_mean", "grid"),
         }
+        if self.layout.times_vary_by_slice:
+            inputs["times"] = Input(self.layout.times, ("curve", "sample"))
         if self.layout.value_weights is not None:
             inputs["value_weights"] = Input(self.layout.value_weights, ("curve", "sample"))
         return inputs
