@@ -90,7 +90,9 @@ class Evidence:
         """
         if not self.judges_the_mean:
             return np.zeros(len(line.slope), bool)
-        squared_z = np.nansum(line.information / self._slow_noise_variance, axis=1)
+        variance, memory = self._slow_noise
+        memory = np.minimum(memory, np.maximum(line.count / 2, 1))  # a slope needs two values
+        squared_z = np.nansum(line.information / (variance * memory), axis=1)
         gains = np.where(line.information > 0, line.slope, np.nan)
         count = np.maximum((line.information > 0).sum(axis=1), 2)
         mean = known_mean(gains)
@@ -134,13 +136,13 @@ class Evidence:
         ]
 
     @cached_property
-    def _slow_noise_variance(self) -> Floats:
-        """That of white noise which is as strong at low frequencies as each curve's own."""
+    def _slow_noise(self) -> tuple[Floats, Floats]:
+        """Each curve's variance, and how many of its samples are worth an independent one."""
         fit = self.fit
         residuals = self.gains.overall.residuals * np.sqrt(fit.precisions)
         variance = np.fmax(known_median(residuals**2) / MEDIAN_SIZE**2, self.gains.noise_variance)
         one_less_correlation = known_median(self.gains.noise_variance / variance)[:, None]
-        return np.asarray(variance * (2 - one_less_correlation) / one_less_correlation)
+        return variance, (2 - one_less_correlation) / one_less_correlation
 
     @cached_property
     def _is_misshapen(self) -> Flags:

@@ -25,6 +25,7 @@ class Line(NamedTuple):
     slope: Floats
     information: Floats  # the noise's variance over the slope's
     residuals: Floats
+    count: Floats  # of the samples
 
     @classmethod
     def of(cls, x: Floats, y: Floats, weights: Floats) -> "Line":
@@ -34,7 +35,7 @@ class Line(NamedTuple):
         y = y - np.nansum(weights * y, axis=-1, keepdims=True) / total
         information = np.nansum(weights * x * x, axis=-1)
         slope = np.nansum(weights * x * y, axis=-1) / np.where(information > 0, information, np.inf)
-        return cls(slope, information, y - slope[..., None] * x)
+        return cls(slope, information, y - slope[..., None] * x, (weights > 0).sum(axis=-1))
 
 
 @dataclass(frozen=True)
