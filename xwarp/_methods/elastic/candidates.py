@@ -72,31 +72,24 @@ class Candidates(NamedTuple):
         shape = len(blank), pilot.count, -1
         return first_estimate(blank, curves, nodes.reshape(shape), tied.reshape(shape)), curves
 
-    def survivors(
-        self, pilot: Pilot, estimate: Estimate, report: Report, margins: Floats | float
-    ) -> Flags:
-        """Each slice's one with the least deviance and charge, and those within their margins."""
-        _, slices, counts = np.unique(self.slices, return_inverse=True, return_counts=True)
-        if counts.max() == 1:
-            return np.ones(len(slices), bool)
+    def winners(self, pilot: Pilot, estimate: Estimate, report: Report) -> Ints:
+        """For each slice, the row with the least deviance and charge."""
+        counts = np.bincount(self.slices)
         misfit = report.misfit
         if self.rhythm.any():
             misfit = misfit + self._price_of_rhythms(pilot, estimate, report)
 
         # A slice's candidates share the geometric mean of their inflations.
-        log_inflations = np.bincount(slices, np.log(estimate.model.noise.inflation))
-        inflation = np.exp(log_inflations / counts)[slices, None]
+        log_inflations = np.bincount(self.slices, np.log(estimate.model.noise.inflation))
+        inflation = np.exp(log_inflations / counts)[self.slices, None]
         deviances = misfit / inflation + report.complexity
 
         # A curve that is a stray in all of them has no vote.
         votes = np.zeros((len(counts), pilot.count))
-        np.maximum.at(votes, slices, report.belonging)
-        costs = (votes[slices] * deviances).mean(axis=1) + self.charge
-        by_slice_and_cost = np.lexsort([costs, slices])
-        best = by_slice_and_cost[counts.cumsum() - counts]
-        survives = costs - costs[best][slices] < margins
-        survives[best] = True
-        return np.asarray(survives)
+        np.maximum.at(votes, self.slices, report.belonging)
+        costs = (votes[self.slices] * deviances).mean(axis=1) + self.charge
+        by_slice_and_cost = np.lexsort([costs, self.slices])
+        return np.asarray(by_slice_and_cost[counts.cumsum() - counts])
 
     def _price_of_rhythms(self, pilot: Pilot, estimate: Estimate, report: Report) -> Floats:
         own = take(estimate.model.units, np.arange(len(self.slices)).repeat(pilot.count))

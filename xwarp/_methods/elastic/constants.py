@@ -52,9 +52,6 @@ CUT = 0.05  # of the span, beyond which a lacking end is more than a gap
 
 # Learning: the schedule.
 TRIAL_ROUNDS = 3
-# Deviance for each value, by which a candidate has clearly lost; and one that has no warps yet.
-LOST = 0.1
-LOST_UNWARPED = 1.0
 MOST_ROUNDS = 20
 STEPS = 3  # of Gauss–Newton in a round
 LONG = 1000  # cells, beyond which a curve may have so many peaks that the first search is wary

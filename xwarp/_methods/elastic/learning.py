@@ -1,7 +1,6 @@
 """The schedule of learning, for many slices in lock-step.
 
 1. Each slice's *candidates* are learned side by side for a few rounds, as if they were more slices.
-   One that has clearly lost is dropped.
 2. The one with the best evidence goes on. Its curves are matched afresh every few rounds, since
    a round only refines a match, and a sharper template may show a better one elsewhere.
 3. Rounds end when the delays stop moving. A slice that has converged leaves the active set.
@@ -31,11 +30,6 @@ class _Learned(NamedTuple):
     converged: Flags
 
 
-class _Winners(NamedTuple):
-    candidates: Ints
-    estimate: Estimate
-
-
 def learn_together(pilot: Pilot, request: Request) -> list[Learned]:
     if pilot.count < 2:
         return [Learned(np.arange(len(pilot.slices)), Unwarped())]
@@ -52,41 +46,13 @@ def learn_together(pilot: Pilot, request: Request) -> list[Learned]:
 
 
 def _best_candidates(pilot: Pilot, cells: int, request: Request) -> tuple[Estimate, Curves]:
-    everyone = Candidates.of(pilot, request)
-    estimate, all_curves = everyone.begin(pilot, cells, request)
-    total = len(everyone.slices)
-    active = np.arange(total)
-    winners = []
-    for done in range(1, constants.TRIAL_ROUNDS + 1):
-        candidates = take(everyone, active)
-        curves = all_curves.of_slices(active, total)
+    candidates = Candidates.of(pilot, request)
+    estimate, curves = candidates.begin(pilot, cells, request)
+    for done in range(constants.TRIAL_ROUNDS):
         # Warps that are grown from none wait a round, in which slow noise is learned as such.
-        has_moved = candidates.searched | (done > 1)
-        estimate, report = improve(estimate, curves, has_moved, request)
-
-        margins = _margins(done, has_moved, cells) * curves.values[0].size
-        is_left = candidates.survivors(pilot, estimate, report, margins)
-        is_alone = np.bincount(candidates.slices, is_left)[candidates.slices] == 1
-        has_won = is_left & is_alone & (done > 1)
-        if has_won.any():
-            winners.append(take(_Winners(active, estimate), has_won))
-        goes_on = is_left & ~has_won
-        if not goes_on.any():
-            break
-        estimate = take(estimate, goes_on)
-        active = active[goes_on]
-    best = joined(winners)
-    best = take(best, np.argsort(everyone.slices[best.candidates]))
-    return best.estimate, all_curves.of_slices(best.candidates, total)
-
-
-def _margins(done: int, has_moved: Flags, cells: int) -> Floats | float:
-    """The deviance for each value that a candidate may yet make up, after so many rounds."""
-    if done == constants.TRIAL_ROUNDS:
-        return 0.0
-    if cells > constants.LONG:  # a search among hundreds of peaks pays only after some rounds
-        return np.inf
-    return np.where(has_moved, constants.LOST, constants.LOST_UNWARPED)
+        estimate, report = improve(estimate, curves, candidates.searched | (done > 0), request)
+    best = candidates.winners(pilot, estimate, report)
+    return take(estimate, best), curves.of_slices(best, len(estimate.model))
 
 
 def _rematched(estimate: Estimate, curves: Curves) -> Estimate:
