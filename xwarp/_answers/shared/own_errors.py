@@ -27,7 +27,7 @@ def _own_variance(view: FitView) -> xr.Variable:
         variance = fits.part(fit, "warps_variance").variable
         is_known = variance.max([layout.sample_dim]) > 0
         return variance.copy(data=variance.where(is_known).data)
-    if not fits.may_be_elastic(fit):
+    if fit.attrs["xwarp_format"] == 1 or not fits.may_be_elastic(fit):  # no model of noise
         warps = fits.part(fit, "warps")
         return xr.Variable(warps.dims, np.broadcast_to(np.nan, warps.shape))
     # Formats 2 and 3 did not store it.
