@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xwarp._answers.events.status import STATUSES
 from xwarp._answers.shared.answer import Answer
+from xwarp._answers.shared.statuses import STATUSES
 from xwarp._labels.durations import as_numbers
 from xwarp._labels.plain import as_text, holds_bytes
 from xwarp._labels.units import units_of

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xwarp._answers.events.status import STATUSES
 from xwarp._answers.shared.answer import Answer
+from xwarp._answers.shared.statuses import STATUSES
 from xwarp._cli.spreadsheets import write_csv, write_workbook
 from xwarp._labels import fits
 from xwarp._labels.durations import as_numbers, in_unit

@@ -10,12 +10,12 @@ from xwarp._answers.events.dates import dates_of
 from xwarp._answers.events.options import check_peaks, read_events, read_window
 from xwarp._answers.events.peaks import measure
 from xwarp._answers.events.places import Event
-from xwarp._answers.events.status import STATUSES, UNSEEN
 from xwarp._answers.events.timers import Timers
 from xwarp._answers.events.timing import Passages, Timer, with_forecasts
 from xwarp._answers.new_curves.forecasts import Forecaster
 from xwarp._answers.shared.outputs import Output
 from xwarp._answers.shared.registered import Registered
+from xwarp._answers.shared.statuses import STATUSES, UNSEEN
 from xwarp._answers.shared.view import FitView, Input
 from xwarp._labels import fits
 from xwarp._labels.results import free_name, name_in

@@ -4,10 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xwarp._answers.shared.statuses import ABSENT, DOUBTFUL, FOUND, UNSEEN
 from xwarp._typing import Flags, Floats
-
-STATUSES = ("found", "doubtful", "absent", "unseen")
-FOUND, DOUBTFUL, ABSENT, UNSEEN = range(len(STATUSES))
 
 
 class Conditions(NamedTuple):

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xwarp._answers.events.status import DOUBTFUL
 from xwarp._answers.shared.columns import column_means
 from xwarp._answers.shared.outputs import units_per
 from xwarp._answers.shared.responses import Response
+from xwarp._answers.shared.statuses import DOUBTFUL
 from xwarp._answers.studies import linear
 from xwarp._answers.studies.designs import warn_of_design
 from xwarp._answers.studies.formulas import Formula, Matrix, check_estimable

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xwarp._answers.events.status import FOUND
 from xwarp._answers.shared.outputs import units_per
+from xwarp._answers.shared.statuses import FOUND
 from xwarp._answers.studies import theil_sen
 from xwarp._answers.studies.covariates import Covariate
 from xwarp._answers.studies.measures import Measure, named, qvalues
