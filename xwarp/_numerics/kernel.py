@@ -68,7 +68,7 @@ def helper(function: Function) -> Function:
     It is inlined, which spares counting references to its arrays.
     """
     compiling.expect(function)
-    flags = _FLAGS | {"forceinline": True, "no_cpython_wrapper": True}
+    flags: dict[str, Any] = _FLAGS | {"forceinline": True, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**flags)(function))
 
 

@@ -60,8 +60,8 @@ def join(curves: xr.DataArray) -> xr.DataArray:
         joined = joined.fillna(xr.Variable(joined.dims, values[..., later]))
 
     order: list[Hashable] = [name if dim in dims else dim for dim in curves.dims]
-    coords = surviving_coords(curves, others).to_dataset()
-    coords = coords.drop_vars(["start_month", name], errors="ignore").coords
+    surviving = surviving_coords(curves, others).to_dataset()
+    coords = surviving.drop_vars(["start_month", name], errors="ignore").coords
     joined = joined.transpose(*dict.fromkeys(order))
     series = xr.DataArray(joined, coords, name=curves.name, attrs=curves.attrs)
     return series.assign_coords({name: _times(xr.Variable(name, distinct, recorded.attrs))})

@@ -45,7 +45,9 @@ def test_batches_are_lazy_and_masked_slices_are_missing(fit, question):
     assert_close(answer.isel(site=0), question(fit), 1e-6)
     masked = answer.isel(site=1)
     assert np.all(masked.get("event_status", 3) == 3)
-    assert all(one.isnull().all() for name, one in masked.items() if name != "event_status")
+    assert not np.any(masked.get("toss_up", False))
+    numbers = masked.drop_vars(["event_status", "toss_up"], errors="ignore")
+    assert all(one.isnull().all() for one in numbers.values())
 
 
 def test_channels_share_their_timing(fit):

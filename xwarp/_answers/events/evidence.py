@@ -91,7 +91,8 @@ class Evidence:
         if not self.judges_the_mean:
             return np.zeros(len(line.slope), bool)
         variance, memory = self._slow_noise
-        memory = np.minimum(memory, np.maximum(line.count / 2, 1))  # a slope needs two values
+        longest = np.maximum(line.sample_count / 2, 1)  # a slope needs two values
+        memory = np.minimum(memory, longest)
         squared_z = np.nansum(line.information / (variance * memory), axis=1)
         gains = np.where(line.information > 0, line.slope, np.nan)
         count = np.maximum((line.information > 0).sum(axis=1), 2)

@@ -25,7 +25,7 @@ class Line(NamedTuple):
     slope: Floats
     information: Floats  # the noise's variance over the slope's
     residuals: Floats
-    count: Floats  # of the samples
+    sample_count: Floats
 
     @classmethod
     def of(cls, x: Floats, y: Floats, weights: Floats) -> "Line":

@@ -133,6 +133,7 @@ class Formula:
         bases = [level for level in levels if f"{factor.expr}[T.{level}]" not in coded.columns]
         fact = facts.get(re.sub(r"^center\((\w+)\)$", r"\1", factor.expr))
         columns = []
+        meaning: tuple[str, str | None]
         for name, values in coded.items():
             level = name[len(factor.expr) + 1 : -1]
             if level.startswith("T.") and len(bases) == 1:

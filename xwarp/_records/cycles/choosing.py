@@ -27,7 +27,7 @@ class _Trial(NamedTuple):
     length: float
     misfit: float  # one less the usual likeness
     salience: float  # the power that its cycles explain, weighed by frequency
-    count: int
+    cycles: int
     guess: float  # at the length, which sets the scale of the pattern
     pattern: Pattern
 
@@ -67,7 +67,7 @@ def _try(record: Floats, guess: float) -> _Trial | None:
     lengths = found.ends - found.starts
     count = len(lengths)
     # Each cycle has had a part in the shape.
-    misfit = (1 - np.median(found.likeness)) * count / (count - 1)
+    misfit = (1 - float(np.median(found.likeness))) * count / (count - 1)
     values = found.pattern.shape[:-1]
     if not (_keeps_its_beat(view, found) or (misfit < _ALIKE and _is_no_wave(values))):
         return None
@@ -113,7 +113,7 @@ def _has_unlike(parts: int, trial: _Trial) -> bool:
     """Whether its shape differs from one that repeats so many times, by more than chance."""
     harmonics = (np.abs(np.fft.rfft(trial.pattern.shape[:-1, :-1])) ** 2).sum(axis=0)
     unrepeated = 1 - harmonics[parts::parts].sum() / harmonics[1:].sum()
-    by_chance = 2 * trial.misfit / trial.count
+    by_chance = 2 * trial.misfit / trial.cycles
     return bool(unrepeated > _DISTINCT + 4 * by_chance)
 
 
