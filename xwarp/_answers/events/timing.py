@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from xwarp._answers.events import status
 from xwarp._answers.events.evidence import Evidence
 from xwarp._answers.events.features import Feature
 from xwarp._answers.events.gains import Gains
@@ -15,6 +14,7 @@ from xwarp._answers.new_curves.ensemble import Peers
 from xwarp._answers.new_curves.forecasts import Forecaster
 from xwarp._answers.shared.columns import column_means, column_weights
 from xwarp._answers.shared.registered import Registered
+from xwarp._answers.shared.statuses import DOUBTFUL, UNSEEN
 from xwarp._fit.bands import pointwise_factor
 from xwarp._fit.noisy_bands import own_critical_value
 from xwarp._methods.request import Request
@@ -67,7 +67,7 @@ class Timer:
             conditions = self.evidence.of_a_stage(times, place.legs)
         statuses = conditions.status
         stage = np.where(np.ravel(conditions.mean_lacks_event), np.nan, place.stage)
-        times = np.where(statuses <= status.DOUBTFUL, times, np.nan)
+        times = np.where(statuses <= DOUBTFUL, times, np.nan)
 
         pace = self._pace(place.stage)
         errors = self.errors_at(times)
@@ -161,7 +161,7 @@ def with_forecasts(
     statuses = np.stack([event.event_status for event in events], axis=-1)
     last_stages = np.fmax.reduce(fit.warps, axis=2, keepdims=True)
     last_times = np.fmax.reduce(missing_like(fit.times, fit.warps), axis=2, keepdims=True)
-    is_ahead = (stages[:, None] > last_stages) & (statuses == status.UNSEEN) & is_a_stage
+    is_ahead = (stages[:, None] > last_stages) & (statuses == UNSEEN) & is_a_stage
 
     times = np.full(statuses.shape, np.nan)
     margins = np.full(statuses.shape, np.nan)
