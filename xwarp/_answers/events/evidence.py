@@ -27,6 +27,7 @@ _BEYOND_ALIGNING = 5.0  # and for a feature of the mean, which warps can build f
 # A gap hides an event if it is longer than so many usual steps, and than this share of its leg.
 _LONG_GAP = 3.5
 _HIDDEN_SHARE = 1 / 3
+_LEAP = 0.25  # of the time that the mean takes
 _CLOSING = 0.1  # of a record: the stretch that shows whether it is still changing at its end
 # A curve is misshapen if what its gain leaves is this large beside its features,
 _HARMLESS_MISFIT = 0.25
@@ -180,7 +181,17 @@ class Evidence:
         margin = _CLEARLY * np.sqrt(variance / (line.information + 1e-200))
         is_flatter = line.slope < np.minimum(1 - margin, 0.5)
         may_be_flat = line.slope < _NEGLIGIBLE_GAIN + margin
-        return np.asarray(is_flatter & may_be_flat)
+        return np.asarray((is_flatter & may_be_flat) | self._is_skipped(leg))
+
+    def _is_skipped(self, leg: Floats) -> Flags:
+        """A warp may leap over what its curve lacks, which leaves no samples to give a gain."""
+        steep = self._steep_part(leg)
+        start, end = np.moveaxis(self.fit.reached(steep), 2, 0)
+        is_leapt_over = end - start < _LEAP * np.diff(steep)
+        own = self.own
+        change = own.at(own.denoised, end) - own.at(own.denoised, start)
+        height = np.diff(self.fit.read(self.fit.mean, steep))
+        return np.asarray(is_leapt_over & (np.abs(change) < _NEGLIGIBLE_GAIN * np.abs(height)))
 
     def _own_rises(self, way: int, place: Place) -> Floats:
         """Or falls, if `way` is -1; less those that the mean has for its other features."""
