@@ -10,6 +10,7 @@ from xwarp._labels.options import check_choice as _check_choice
 __all__ = ["load"]
 
 _BASE_TEMPERATURE = 10.0
+_FILES = ("sunspots", "clemson", "co2", "ecg", "sea_surface", "plate")
 
 
 def load(name: str) -> _xr.DataArray:
@@ -21,7 +22,8 @@ def load(name: str) -> _xr.DataArray:
         Curves: ``"solar_cycles"`` (smoothed sunspot numbers from one minimum to the next) and
         ``"degree_days"`` (each year's running sum of warmth at Clemson). Long series:
         ``"sunspots"`` (monthly, 1749–1983), ``"clemson"`` (daily temperature, 1930–2020) and
-        ``"co2"`` (weekly at Mauna Loa, 1958–2001).
+        ``"co2"`` (weekly at Mauna Loa, 1958–2001). Also ``"ecg"`` (two minutes of heartbeats),
+        ``"sea_surface"`` (monthly maps of the eastern Pacific) and ``"plate"`` (96 wells).
 
     Returns
     -------
@@ -33,7 +35,7 @@ def load(name: str) -> _xr.DataArray:
     >>> xwarp.tutorial.load("solar_cycles").sizes["curve"]
     20
     """
-    _check_choice("name", name, ("solar_cycles", "degree_days", "sunspots", "clemson", "co2"))
+    _check_choice("name", name, ("solar_cycles", "degree_days", *_FILES))
     if name == "solar_cycles":
         return _solar_cycles()
     if name == "degree_days":
@@ -54,13 +56,16 @@ def _solar_cycles() -> _xr.DataArray:
     minima = minima[_np.diff(minima, prepend=0) > 4]
     cycles = yearly.sel(time=slice(minima[0], minima[-1])).warp.split(at=minima)
     cycles.attrs = sunspots.attrs | {"long_name": "sunspot number, 13-month mean"}
+    cycles = cycles.drop_vars(["start_date", "record_time", "duration"])
     return cycles.assign_coords(curve=cycles["curve"].astype(int))
 
 
 def _degree_days() -> _xr.DataArray:
     """Years with more than a week missing are left out, and shorter gaps are bridged."""
     years = load("clemson").warp.split(by="year", keep_incomplete=True).isel(time=slice(365))
-    years = years.isel(curve=years.isnull().sum("time") <= 7).drop_vars("start_date")
+    years = years.isel(curve=years.isnull().sum("time") <= 7).drop_vars(
+        ["start_date", "record_time"]
+    )
     days = _np.arange(365)
     filled = [
         _np.interp(days, days[~_np.isnan(year)], year[~_np.isnan(year)]) for year in years.values
