@@ -55,7 +55,9 @@ def unit_for_results(seconds: float) -> str:
 
 
 def unit_for_axes(seconds: float) -> str:
-    return "hours" if 2 * HOUR < seconds < 2 * DAY else unit_for_results(seconds)
+    """One that people would choose for this span."""
+    longest = {"ms": 1, "s": 300, "minutes": 2 * HOUR, "hours": 2 * DAY}
+    return next((unit for unit, limit in longest.items() if 0 < seconds < limit), "days")
 
 
 def unit_of(times: xr.DataArray | xr.Variable) -> str | None:

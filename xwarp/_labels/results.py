@@ -9,6 +9,7 @@ import xarray as xr
 
 from xwarp._labels.cf import finished
 from xwarp._labels.layout import Layout
+from xwarp._labels.starts import FIRST_MONTH
 from xwarp._labels.units import squared, units_of
 from xwarp._labels.variables import converted, is_in_memory
 from xwarp._methods import METHODS
@@ -124,6 +125,7 @@ def _time_units(layout: Layout) -> dict[str, Any]:
     """Times that were not decoded would be misread from a file without their calendar."""
     attrs = layout.time.attrs if layout.axis.numeric else {}
     kept = {key: attrs[key] for key in ("units", "calendar") if key in attrs}
+    kept |= {key: layout.time.attrs[key] for key in layout.time.attrs.keys() & {FIRST_MONTH}}
     return kept | layout.axis.zone_attrs
 
 

@@ -11,6 +11,7 @@ from xwarp._labels.time import TimeAxis
 from xwarp._typing import Floats
 
 NAME = "start_date"
+FIRST_MONTH = "first_month"  # an attribute of times that count from the start of a year
 _YEARS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 
 

@@ -1,5 +1,6 @@
 """Times and labels for Matplotlib's axes."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,11 @@ import xarray as xr
 from matplotlib import colormaps, dates
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.ticker import FixedLocator
+from matplotlib.transforms import Affine2D
 
 from xwarp._labels import durations
+from xwarp._labels.starts import FIRST_MONTH
 from xwarp._labels.time import TimeAxis
 from xwarp._labels.units import units_of
 from xwarp._messages import spelled
@@ -65,6 +69,35 @@ def short(label: Any) -> str:
     return f"{label:.5g}" if isinstance(label, np.floating) else spelled(label)
 
 
+def _name_months(axis: Axis, first_month: int, units: str) -> None:
+    """At their first days, over the two years that a season's times may reach."""
+    firsts = pd.date_range(f"2001-{first_month}", periods=25, freq="MS")
+    places = np.arange(25) if units == "months" else (firsts - firsts[0]).days
+    names = dict(zip(places, firsts.strftime("%b"), strict=True))
+    is_short = np.ptp(axis.get_view_interval()) < places[7]
+    axis.set_major_locator(FixedLocator(list(places[:: 1 if is_short else 2])))
+    axis.set_major_formatter(lambda place, _: names.get(round(place), ""))
+
+
+def runs_downwards(coordinate: xr.DataArray) -> bool:
+    """As depth and pressure do."""
+    names = f"{coordinate.name} {coordinate.attrs.get('standard_name', '')}".lower()
+    is_named_so = bool({"depth", "pressure", "pres", "plev"} & {*re.split(r"[ _]", names)})
+    return bool(coordinate.attrs.get("positive", "down" if is_named_so else "") == "down")
+
+
+def turn_downwards(ax: Axes) -> None:
+    """What was drawn along the horizontal axis now runs down the vertical one."""
+    across, up = ax.get_xlim(), ax.get_ylim()
+    swap = Affine2D.from_values(0, 1, 1, 0, 0, 0)
+    for artist in (*ax.lines, *ax.collections):
+        if artist.get_transform() == ax.transData:
+            artist.set_transform(swap + ax.transData)
+        else:  # the line at 0, which spans the axes
+            artist.set_transform(swap + ax.get_xaxis_transform())
+    ax.set(xlim=up, ylim=across[::-1], xlabel=ax.get_ylabel(), ylabel=ax.get_xlabel())
+
+
 class TimeScale:
     """Dates stay dates. Durations and cftime dates, which Matplotlib lacks, become numbers."""
 
@@ -95,6 +128,10 @@ class TimeScale:
     def label(self, axis: Axis, name: str | None = None) -> None:
         kind = self._axis.ends.dtype.kind
         units = self._units
+        if FIRST_MONTH in self._coordinate.attrs and units in ("days", "months"):
+            _name_months(axis, int(self._coordinate.attrs[FIRST_MONTH]), units)
+            axis.set_label_text(name or "time of year")
+            return
         if kind == "M":
             zone = pd.Timestamp(0, tz=self._axis.zone).tz
             locator = dates.AutoDateLocator(zone, maxticks=7, minticks=3)

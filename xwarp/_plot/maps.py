@@ -13,7 +13,7 @@ from xwarp._labels.cf import with_dates
 from xwarp._labels.durations import as_numbers
 from xwarp._labels.results import name_in
 from xwarp._messages import listed
-from xwarp._plot.axes import axis_label, keep_text_literal, labels_of
+from xwarp._plot.axes import axis_label, keep_text_literal, labels_of, runs_downwards
 from xwarp._plot.colours import colouring
 from xwarp._typing import Floats
 
@@ -83,6 +83,7 @@ def draw_map(
         rows, columns = np.nonzero(dots.transpose(north, east).isel(order).values)
         ax.scatter(x[columns], y[rows], np.clip(4000 / data.size, 0.3, 9), "k", linewidths=0)
     ax.set(xlabel=axis_label(data[east]), ylabel=axis_label(data[north]), facecolor="0.85")
+    ax.yaxis.set_inverted(runs_downwards(data[north]))
     keep_text_literal(ax)
 
 

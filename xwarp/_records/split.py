@@ -183,6 +183,8 @@ def _coords(
             dims[-since.ndim :], since, {"long_name": f"time since the {origin}"} | units
         ),
     }
+    if by == "year" and not axis.numeric:  # for figures to name the months
+        coords["time"].attrs[starts.FIRST_MONTH] = 1 if cutting.months_vary else cutting.start_month
     if cut.starts.dtype.kind in "MO":
         coords[starts.NAME] = _start_dates(cut, times, axis, by)
     elif by is None:

@@ -1,5 +1,6 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -110,3 +111,37 @@ def test_answers_are_drawn_also_from_a_file_and_for_each_slice(peaks, tmp_path):
         drawn = np.ravel([line.get_ydata() for line in axes[3].lines if len(line.get_ydata()) > 2])
         np.testing.assert_allclose(drawn, answer[name].isel(site=1).values.ravel())
         assert len(answer.isel(site=0).warp.plot().axes) == 2
+
+
+def test_a_year_shows_its_months():
+    daily = xwarp.tutorial.load("clemson").sel(time=slice("2000-10", "2005-09"))
+    ax = daily.warp.split(by="year", start_month=10).warp.plot.curves()
+    months = {label.get_position()[0]: label.get_text() for label in ax.get_xticklabels()}
+    assert (months[0], months[31 + 30]) == ("Oct", "Dec")
+
+
+@pytest.mark.parametrize(("step", "unit"), [("1ms", "ms"), ("1s", "s"), ("30s", "minutes")])
+def test_durations_get_a_unit_that_suits_their_span(peaks, step, unit):
+    times = pd.timedelta_range(0, periods=peaks.sizes["time"], freq=step)
+    assert peaks.assign_coords(time=times).warp.plot.curves().get_xlabel().endswith(f"[{unit}]")
+
+
+def test_depth_runs_downwards(peaks):
+    ax = peaks.rename(time="depth").warp.plot.mean(time_dim="depth")
+    assert ax.yaxis_inverted()
+    assert "depth" in ax.get_ylabel()
+    line = ax.lines[0]
+    drawn = (line.get_transform() - ax.transData).transform(line.get_xydata())
+    np.testing.assert_allclose(drawn[:, 1], peaks.time)
+
+
+def test_the_band_of_amounts_is_not_drawn_below_zero():
+    amounts = xwarp.simulate("peaks", curves=4, warps="smooth", noise=0.1).observed.clip(0)
+    assert amounts.warp.band().min() < 0
+    assert amounts.warp.plot.mean().collections[0].get_paths()[0].vertices[:, 1].min() == 0
+
+
+def test_events_are_drawn_by_group(peaks):
+    grouped = peaks.assign_coords(arm=xr.where(peaks.curve % 2, "b", "a"))
+    ax = grouped.warp.fit().warp.events(at="peak").warp.plot().axes[0]
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["a", "b"]

@@ -56,14 +56,14 @@ def _row(answer: Answer, left: Axes, right: Axes) -> None:
                 left.plot(
                     tops[curve], values[curve, nearest], "o", color=colour, mfc=faces[curve], ms=3.5
                 )
-        right.scatter(places_of(curves), np.ravel(peak["peak_area"]), 18, faces, edgecolors=colour)
+        right.scatter(places_of(answer), np.ravel(peak["peak_area"]), 18, faces, edgecolors=colour)
         right.plot([], [], "o", color=colour, markersize=4, label=f"peak {label}")
     if (answer["peak_status"] == 1).any():
         right.plot([], [], "o", color="0.3", markerfacecolor="w", markersize=4, label="doubtful")
     left.set(title="Peaks, from start to end", ylabel=axis_label(observed))
     scale.label(left.xaxis)
     right.set(title="Areas", ylabel=axis_label(answer["peak_area"]))
-    label_curves(right, curves)
+    label_curves(right, answer)
     side_legend(right, handles=right.get_legend_handles_labels()[0])
 
 

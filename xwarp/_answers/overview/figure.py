@@ -15,7 +15,14 @@ from xwarp._answers.overview.grades import grades
 from xwarp._answers.overview.views import View, views_of
 from xwarp._labels.facts import Fact
 from xwarp._labels.layout import Layout
-from xwarp._plot.axes import axis_label, keep_text_literal, labels_of, legend
+from xwarp._plot.axes import (
+    axis_label,
+    keep_text_literal,
+    labels_of,
+    legend,
+    runs_downwards,
+    turn_downwards,
+)
 from xwarp._plot.maps import draw_map
 from xwarp._plot.rows import MOST_SLICES
 
@@ -45,7 +52,11 @@ def draw_overview(layout: Layout, fit: xr.Dataset, hue: Fact | None) -> Figure:
         for panel, ax in zip(_PANELS.values(), row, strict=True):
             panel(ax, marked)
             keep_text_literal(ax)
-        row[1].sharey(row[0])
+        if _is_a_profile(layout):
+            for ax in row[:-1]:
+                turn_downwards(ax)
+        else:
+            row[1].sharey(row[0])
         if len(views) > 1:
             row[0].set_ylabel(f"{view.name}\n{row[0].get_ylabel()}")
     if views[0].hue:
@@ -64,6 +75,8 @@ def draw_panel(
         _, ax = plt.subplots(layout="constrained")
     for view in views:
         panel(ax, view)
+    if _is_a_profile(layout) and panel in (panels.curves, panels.aligned, panels.mean):
+        turn_downwards(ax)
     if views[0].hue:
         views[0].hue.explain(ax)
     elif len(views) > 1:
@@ -71,6 +84,10 @@ def draw_panel(
         legend(ax, handles=handles, title=title)
     keep_text_literal(ax)
     return ax
+
+
+def _is_a_profile(layout: Layout) -> bool:
+    return layout.axis.numeric and runs_downwards(layout.data[layout.time_name])
 
 
 def _draw_grades(layout: Layout, fit: xr.Dataset) -> Figure:

@@ -55,6 +55,8 @@ def mean(ax: Axes, view: View) -> None:
     time = view.scale(estimate[layout.time_name])
     order = np.argsort(time)
     lower, upper = view["structural_mean_band"].transpose(view.bound, ...).values[:, order]
+    if view.is_never_negative:
+        lower = np.maximum(lower, 0)
     ax.fill_between(
         time[order], lower, upper, color=view.colour, alpha=0.25, linewidth=0, label=view.band_name
     )

@@ -77,8 +77,9 @@ def _timing(part: xr.Dataset, layout: Layout) -> Iterator[str]:
     if share.notnull().any():
         medians = " (medians)" if share.size > 1 else ""
         yield (
-            f"Timing accounts for {np.nanmedian(share):z.0%} of the variation; alignment removed "
-            f"{np.nanmedian(report['variance_removed']):z.0%} of the variance{medians}"
+            f"Timing accounts for {max(np.nanmedian(share), 0):z.0%} of the variation; "
+            f"alignment removed {np.nanmedian(report['variance_removed']):z.0%} "
+            f"of the variance{medians}"
         )
     if not layout.batch_dims:
         for flag, reason in ("phase_outlier", "timing"), ("amplitude_outlier", "size or shape"):

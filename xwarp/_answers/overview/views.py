@@ -54,6 +54,12 @@ class View:
         attrs = self.fit.attrs
         return None if self.name else f"{100 * attrs['confidence']:g}% {attrs['kind']} band"
 
+    @property
+    def is_never_negative(self) -> bool:
+        """As amounts are, to judge by the curves that are drawn."""
+        data = self.layout.data.isel({self.layout.curve_dim: self.drawn}, missing_dims="ignore")
+        return not (data < 0).any()
+
     @cached_property
     def report(self) -> xr.Dataset | None:
         """The diagnostics, along the positions of the curves that they cover."""
@@ -71,13 +77,15 @@ class View:
     @cached_property
     def marks(self) -> dict[str, Flags]:
         """Which curves are of each kind that is marked. None is of both."""
-        if not self.marked or self.hue or self.fit is None or self.report is None:
+        if not self.marked or self.fit is None or self.report is None:
             return {}
         outlier = np.zeros(len(self.layout.names), bool)
         outlier[self.report["place"]] = self.report["outlier"]
         doubtful = np.zeros(len(outlier), bool)
         if fits.has(self.fit, "trust"):
             doubtful = self["trust"].values < DOUBTFUL
+        if self.hue:  # another colour would pass for a group
+            return {"doubtful": doubtful}
         return {"outlier": outlier & ~doubtful, "doubtful": doubtful}
 
     def colours(self, curves: Ints) -> Any:
