@@ -21,10 +21,10 @@ toc_object_entries_show_parents = "hide"
 
 
 def make_gallery(app):
-    """Copy the notebooks in, and show each by its title and its last figure."""
+    """Copy in the notebooks that are no page, and show each by its title and its last figure."""
     gallery, cards = Path(app.srcdir, "gallery"), []
     gallery.mkdir(exist_ok=True)
-    for path in sorted(Path(app.srcdir).parent.glob("notebooks/*.ipynb")):
+    for path in sorted(Path(app.srcdir).parent.glob("notebooks/[0-9]*.ipynb")):
         shutil.copy(path, gallery)
         cells = json.loads(path.read_text("utf-8"))["cells"]
         outputs = [output.get("data", {}) for cell in cells for output in cell.get("outputs", [])]

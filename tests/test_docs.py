@@ -44,7 +44,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"\W+", "-", one.lower()).strip("-") for one in headings]
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=name)
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/[0-9]*.ipynb")), ids=name)
 def test_notebooks_run_and_are_saved_with_their_figures(path, tmp_path, monkeypatch):
     def figures(notebook):
         outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
@@ -55,3 +55,11 @@ def test_notebooks_run_and_are_saved_with_their_figures(path, tmp_path, monkeypa
     saved = figures(notebook)
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     assert figures(notebook) == saved > 0
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/[a-z]*.ipynb")), ids=name)
+def test_the_notebook_of_a_job_has_the_code_of_its_page(path):
+    page = (ROOT / "docs" / f"{path.stem}.md").read_text("utf-8")
+    cells = nbformat.read(path, as_version=4).cells
+    in_notebook = [cell.source.removeprefix("!") for cell in cells if cell.cell_type == "code"]
+    assert in_notebook == [code.strip() for _, code in BLOCK.findall(page)]
