@@ -405,7 +405,8 @@ class WarpAccessor(NewCurveCalls):
         >>> daily.warp.split(by="year").shape
         (10, 366)
         """
-        from xwarp._records.split import Cutting, split
+        from xwarp._records.cutting import Cutting
+        from xwarp._records.split import split
 
         cutting = Cutting(by, start_month, at, keep_incomplete, time_dim, window, until, length)
         return split(self._data, cutting)

@@ -467,7 +467,8 @@ class FitAccessor:
         >>> xr.Dataset({"warmth": daily, "hot": daily > 25}).warp.split(by="year").hot.shape
         (10, 366)
         """
-        from xwarp._records.split import Cutting, split_all
+        from xwarp._records.cutting import Cutting
+        from xwarp._records.split import split_all
 
         cutting = Cutting(by, start_month, at, keep_incomplete, time_dim, window, until, length)
         return split_all(self._dataset, cutting)

@@ -17,7 +17,8 @@ from xwarp._labels.fill_values import masked
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import DIMENSION_OPTIONS, dimensions_in
 from xwarp._labels.results import name_in
-from xwarp._records.split import Cutting, Splitter
+from xwarp._records.cutting import Cutting
+from xwarp._records.split import Splitter
 from xwarp._tables.files import expanded
 from xwarp._tasks.options import set_options
 from xwarp._tasks.progress import QUIET_SECONDS, someone_is_watching

@@ -1,72 +1,24 @@
 """Cut one long series into curves."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-from xwarp._labels import calendars, starts, zones
+from xwarp._labels import calendars
 from xwarp._labels.cf import LINKS_TO_BOUNDS, finished, link_to
 from xwarp._labels.layout import Layout
 from xwarp._labels.options import Options
 from xwarp._labels.results import surviving_coords
 from xwarp._labels.time import TimeAxis
-from xwarp._records import join, seasons, stretches
-from xwarp._records.offsets import Offsets, columns, tidied
-from xwarp._records.periods import at_times, by_calendar, new_years
-from xwarp._typing import Floats, Ints
-from xwarp._wording import Message, in_python
+from xwarp._records import cuts, join, seasons, stretches
+from xwarp._records.cutting import Cutting
+from xwarp._records.offsets import columns
+from xwarp._typing import Ints
 
 _OUTDATED = {"curve_dim", "time_dim", "valid_range", "valid_min", "valid_max", "actual_range"}
-
-
-class _Cut(NamedTuple):
-    labels: Any  # (curve,)
-    starts: NDArray[Any]
-    # For each sample of each curve.
-    rows: Ints
-    samples: Ints  # in the order of time
-    offsets: Offsets
-    durations: Floats | None = None  # (curve,) unless they are periods of the calendar
-
-
-@dataclass(frozen=True)
-class Cutting:
-    """The options of `split`."""
-
-    by: str | None
-    start_month: int | str | xr.DataArray
-    at: Any
-    keep_incomplete: bool
-    time_dim: Hashable | None
-    window: Any = None
-    until: Any = None
-    length: Any = None
-
-    @property
-    def months_vary(self) -> bool:
-        return isinstance(self.start_month, xr.DataArray) or self.start_month == "auto"
-
-    def __post_init__(self) -> None:
-        if (self.by is None) == (self.at is None):
-            raise ValueError(
-                "Give either by= (such as 'year' or 'cycle') or at= (a list of times)."
-            )
-        is_a_month = self.months_vary or self.start_month in range(1, 13)
-        if not is_a_month or (self.by != "year" and (self.months_vary or self.start_month != 1)):
-            raise ValueError(
-                Message("{start_month=} is a number from 1 to 12 or 'auto', and goes with ")
-                + in_python("by='year'.", "--split year.")
-            )
-        ends_given = (self.window is not None) + (self.until is not None)
-        if ends_given > (self.at is not None):
-            raise ValueError("window= or until= goes with at=. Give one of the two.")
-        if self.length is not None and self.by != "cycle":
-            raise ValueError("length= goes with by='cycle'.")
 
 
 def split(series: xr.DataArray, cutting: Cutting) -> xr.DataArray:
@@ -117,19 +69,19 @@ class Splitter:
 
         if cutting.months_vary:
             years = seasons.Seasons.of(times, axis, cutting.keep_incomplete)
-            cut = _overlapping_years(times, axis, years)
+            cut = cuts.overlapping_years(times, axis, years)
         elif by == "cycle":
             record = guide.variable.transpose(..., self._dim)[..., order]
             found = stretches.cycles(record, times, axis, cutting.length, cutting.keep_incomplete)
-            cut = _of_stretches(found, times, axis)
+            cut = cuts.of_stretches(found, times, axis)
         else:
-            cut = _by_times(times, axis, cutting)
+            cut = cuts.by_times(times, axis, cutting)
         # Leap days would double the columns of a second year.
         column, since = columns(cut.rows, cut.offsets.values, 0.1 if cutting.months_vary else 0.5)
         places = np.full((len(cut.labels), since.shape[-1]), -1)
         places[cut.rows, column] = cut.samples
         self._dims = ("curve", "time" if since.ndim == 1 else "sample")
-        self._coords = _coords(cut, since, self._dims, times, axis, cutting)
+        self._coords = cuts.coordinates_of(cut, since, self._dims, times, axis, cutting)
         del cut, column
 
         own_axis = TimeAxis.of(given, time_name)  # numbers stay numbers, even if they count days
@@ -167,107 +119,6 @@ def _times_of(series: xr.DataArray, options: Options) -> tuple[Hashable, Hashabl
     if layout.own_times:
         raise ValueError(f"split needs one time axis, but '{layout.time_name}' has two dimensions.")
     return layout.time_name, layout.sample_dim, layout.order
-
-
-def _coords(
-    cut: _Cut, since: Floats, dims: Any, times: NDArray[Any], axis: TimeAxis, cutting: Cutting
-) -> dict[str, xr.Variable]:
-    by = None if cutting.by == "cycle" else cutting.by
-    units = {"units": cut.offsets.units} if cut.offsets.units else {}
-    if not (units or axis.numeric):
-        since = axis.restore_duration(since / axis.span)
-    origin = f"start of the {by or 'cycle'}" if cutting.window is None else "mark"
-    coords = {
-        "curve": xr.Variable("curve", cut.labels, {"long_name": by or origin.split()[0]}),
-        "time": xr.Variable(
-            dims[-since.ndim :], since, {"long_name": f"time since the {origin}"} | units
-        ),
-    }
-    if by == "year" and not axis.numeric:  # for figures to name the months
-        coords["time"].attrs[starts.FIRST_MONTH] = 1 if cutting.months_vary else cutting.start_month
-    if cut.starts.dtype.kind in "MO":
-        coords[starts.NAME] = _start_dates(cut, times, axis, by)
-    elif by is None:
-        coords[starts.NAME] = starts.in_own_units(cut.starts, axis.units)
-    if cut.durations is not None:
-        durations = (
-            cut.durations if axis.numeric else axis.restore_duration(cut.durations / axis.span)
-        )
-        described = {"long_name": "duration"} | (units if axis.numeric else {})
-        coords["duration"] = xr.Variable("curve", durations, described)
-    return coords
-
-
-def _by_times(times: NDArray[Any], axis: TimeAxis, cutting: Cutting) -> _Cut:
-    if cutting.window is not None:
-        found = stretches.windows(times, axis, cutting.at, cutting.window, cutting.keep_incomplete)
-        return _of_stretches(found, times, axis)
-    if cutting.until is not None:
-        return _of_stretches(stretches.spells(times, axis, cutting.at, cutting.until), times, axis)
-    month = int(cutting.start_month)
-    return _periods(times, axis, cutting.by, month, cutting.at, cutting.keep_incomplete)
-
-
-def _of_stretches(found: stretches.Stretches, times: NDArray[Any], axis: TimeAxis) -> _Cut:
-    rows, samples = found.members()
-    since = axis.elapsed(times)[samples]
-    since -= found.origins[rows]
-    since[np.abs(since) < 1e-4 * axis.span / len(times)] = 0  # a mark that misses by rounding
-    offsets = Offsets(since, axis.measure[1] if axis.numeric else None)
-    return _Cut(_zoned(found.labels, axis), found.labels, rows, samples, offsets, found.durations)
-
-
-def _zoned(instants: NDArray[Any], axis: TimeAxis) -> Any:
-    return pd.DatetimeIndex(instants, tz="UTC").tz_convert(axis.zone) if axis.zone else instants
-
-
-def _periods(
-    times: NDArray[Any], axis: TimeAxis, by: str | None, month: int, at: Any, keep_incomplete: bool
-) -> _Cut:
-    if by is None:
-        found = at_times(times, axis, at, keep_incomplete)
-    else:
-        found = by_calendar(times, axis, by, month, keep_incomplete)
-    samples = np.flatnonzero(found.kept)
-    periods, rows = np.unique(found.period[samples], return_inverse=True)
-    offsets = tidied(found.offsets[samples], rows, _clock(times, axis)[samples], by, month, axis)
-    labels = found.labels[periods] if by == "year" else _zoned(found.labels[periods], axis)
-    durations = None
-    if by is None:  # the last may run to the record's end
-        record_end = axis.span + np.diff(axis.elapsed(times[-2:]))
-        durations = np.diff(axis.elapsed(found.starts), append=record_end)[periods]
-    return _Cut(labels, found.starts[periods], rows, samples, offsets, durations)
-
-
-def _overlapping_years(times: NDArray[Any], axis: TimeAxis, years: seasons.Seasons) -> _Cut:
-    calendar = _periods(times, axis, "year", 1, None, keep_incomplete=True)
-    labels, samples = years.members()
-    labels, rows = np.unique(labels, return_inverse=True)
-    first_days = new_years(labels, axis)
-    own = calendar.rows[samples]
-    if length := calendar.offsets.year:
-        before = length * (calendar.labels[own] - labels[rows])
-    else:
-        before = axis.elapsed(calendar.starts)[own] - axis.elapsed(first_days)[rows]
-    offsets = calendar.offsets._replace(values=calendar.offsets.values[samples] + before)
-    return _Cut(labels, first_days, rows, samples, offsets)
-
-
-def _start_dates(cut: _Cut, times: NDArray[Any], axis: TimeAxis, by: str | None) -> xr.Variable:
-    dates = cut.starts
-    zone = axis.zone_attrs
-    if cut.offsets.units == "months":  # those are counted from a sample, wherever in its month
-        by_nearness = np.lexsort([np.abs(cut.offsets.values), cut.rows])
-        nearest = by_nearness[np.searchsorted(cut.rows, np.arange(len(dates)))]
-        dates = _clock(times, axis)[cut.samples[nearest]]
-        dates = starts.months_before(dates, cut.offsets.values[nearest])
-    elif zone and by is None:  # time since a given cut does not follow the local clock
-        zone = {"time_zone": "UTC"}
-    return starts.coordinate(dates, cut.offsets.skip_leap_days, zone)
-
-
-def _clock(times: NDArray[Any], axis: TimeAxis) -> NDArray[Any]:
-    return zones.to_clock(times, axis.zone) if axis.zone else times
 
 
 def _gather(
