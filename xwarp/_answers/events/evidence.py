@@ -22,7 +22,7 @@ from xwarp._typing import Flags, Floats
 _NEGLIGIBLE_GAIN = 0.1
 _OF_A_LEG = 0.05  # of its height: a smaller change of the mean need not show in any curve
 _CLEARLY = 2.0  # standard errors, for one curve in one place
-_BEYOND_CHANCE = 3.5  # the same for the most striking of many places
+_BEYOND_CHANCE = 4.0  # the same for the most striking of many places
 _BEYOND_ALIGNING = 5.0  # and for a feature of the mean, which warps can build from noise
 # A gap hides an event if it is longer than so many usual steps, and than this share of its leg.
 _LONG_GAP = 3.5
