@@ -89,6 +89,11 @@ def _timing_share(fit: Registered, groups: Comparison, aligned_difference: Float
     members = [groups.codes == group for group in range(len(groups.labels))]
     means = np.stack([column_means(unaligned[:, own], fit.weights[own]) for own in members], axis=1)
     pointwise_difference = means[:, groups.pairs[:, 0]] - means[:, groups.pairs[:, 1]]
-    before = np.nansum(fit.shares * missing_like(pointwise_difference, aligned_difference) ** 2, 2)
-    after = np.nansum(fit.shares * missing_like(aligned_difference, pointwise_difference) ** 2, 2)
-    return np.asarray(np.maximum(1 - after / np.where(before > 0, before, np.nan), 0))
+
+    # Both count only where both are known.
+    pointwise = missing_like(pointwise_difference, aligned_difference)
+    aligned = missing_like(aligned_difference, pointwise_difference)
+    before = np.nansum(fit.shares * pointwise**2, axis=2)
+    after = np.nansum(fit.shares * aligned**2, axis=2)
+    share_left = after / np.where(before > 0, before, np.nan)
+    return np.asarray(np.maximum(1 - share_left, 0))

@@ -94,10 +94,10 @@ class Formula:
         for term, positions in list(whole.model_spec.term_indices.items())[1:]:
             factors = [self._factor(term, factor, table, weights, facts) for factor in term.factors]
             products = {column.name: column for column in map(_Column.product, product(*factors))}
+            is_regular = products.keys() == {names[k] for k in positions}
             own = {}
             for k in positions:
                 plain = _Column(names[k], values[:, k], names[k], "?")
-                is_regular = products.keys() == {names[j] for j in positions}
                 column = products[names[k]] if is_regular else plain
                 values[:, k] = column.values
                 own[column.name] = Term([k], column.contrast, column.per)
