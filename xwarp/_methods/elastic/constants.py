@@ -75,9 +75,8 @@ WARP_TAIL = 10.0  # Student's degrees of freedom: a rare curve may be far ahead 
 ROUGHEST = 5.0  # times the median roughness, beyond which a warp counts no more
 END_DOUBT = 2.0  # times chance, by which curves must pull on an end to keep it loose
 FREE_END = 0.7  # of the delays' spread: the least that an end keeps if the curves are a window
-CYCLE_SHIFT = (
-    2.0  # likewise for the start of a cycle, so that a shift of all of it is hardly shrunk
-)
+# Likewise for the start of a cycle, so that a shift of all of it is hardly shrunk.
+CYCLE_SHIFT = 2.0
 STEEP_END = 0.5  # of the template's mean squared slope
 TIGHT_END = 0.15  # of the delays' spread or of a cell, below which a loose end is tied
 LIGHTEST_SIZE_TAIL = 15.0  # so that a first absent peak is still possible
