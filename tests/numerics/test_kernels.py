@@ -104,7 +104,7 @@ def test_skyline_solves_and_inverts_as_numpy_does(rng):
 
     @numba.njit
     def run(matrix, envelope, vector):
-        log_determinant = factorise(matrix, envelope)
+        log_determinant = factorise(matrix, envelope, np.empty(len(vector)))
         solve(matrix, envelope, vector)
         invert(matrix, envelope, np.empty(8, np.intp), np.empty(8))
         return log_determinant

@@ -35,25 +35,27 @@ def entry(base: Ints, i: int, j: int) -> np.uintp:
 
 
 @helper
-def factorise(matrix: Floats, envelope: Envelope) -> float:
-    """Overwrite the matrix with L and 1/D of L·D·Lᵀ, and return its log-determinant."""
+def factorise(matrix: Floats, envelope: Envelope, unscaled: Floats) -> float:
+    """Overwrite the matrix with L and 1/D of L·D·Lᵀ, and return its log-determinant.
+
+    `unscaled` is scratch space, for a row of L·D.
+    """
     first, base = envelope
     log_determinant = 0.0
     product = 1.0
     for i in range(len(first)):
         start = first[i]
         row = base[i]
-        for j in range(start + 1, i):
-            rest = 0.0
-            other = base[np.uintp(j)]
-            for k in range(max(start, first[np.uintp(j)]), j):
-                rest += matrix[np.uintp(row + k)] * matrix[np.uintp(other + k)]
-            matrix[np.uintp(row + j)] -= rest
         pivot = diagonal = matrix[np.uintp(row + i)]
         for j in range(start, i):
-            scaled = matrix[np.uintp(row + j)]
-            matrix[np.uintp(row + j)] = factor = scaled * matrix[np.uintp(base[np.uintp(j)] + j)]
-            pivot -= scaled * factor
+            other = base[np.uintp(j)]
+            rest = matrix[np.uintp(row + j)]
+            for k in range(max(start, first[np.uintp(j)]), j):
+                rest -= unscaled[np.uintp(k)] * matrix[np.uintp(other + k)]
+            factor = rest * matrix[np.uintp(other + j)]
+            unscaled[np.uintp(j)] = rest
+            matrix[np.uintp(row + j)] = factor
+            pivot -= rest * factor
         if not pivot > 1e-15 * diagonal:  # rounding has eaten it, so this unknown is held
             pivot = 1e-6 * diagonal
         matrix[np.uintp(row + i)] = 1 / pivot

@@ -332,7 +332,7 @@ def _smooth_by_evidence(
             for a in range(4):
                 for b in range(a + 1):
                     matrix[np.uintp(base[cell + a] + cell + b)] += penalties[cell] * mix[a] * mix[b]
-        complexity = factorise(matrix, envelope)
+        complexity = factorise(matrix, envelope, column)
         solve(matrix, envelope, coefficients)
         if not remaining:
             _polish(gram, moments, penalties, reach, ends, matrix, envelope, coefficients, column)

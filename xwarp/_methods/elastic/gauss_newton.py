@@ -118,6 +118,8 @@ def minimise(
         objective = of_slice(objectives, k)
         noise_law = NoiseLaw(laws.noise_t_dof[k], laws.inflation[k], laws.fitted_dof[k])
         warp_law = WarpLaw(laws.warp_t_dof[k], laws.warp_dof[k], laws.least_penalty_scale[k])
+        precisions = objective.terms.precisions
+        size_t_dof = laws.size_t_dof[k]
         curve = _curve_of_row(data, laws, work, out, row)
         count = len(curve.times)
         _evaluate(curve, objective, laws.period)
@@ -131,18 +133,16 @@ def minimise(
             samples.reweigh(
                 curve.fit, count, noise_law, curve.noise_scales, work.squares, curve.innovations
             )
-            penalty_scale, prior_deviance = priors.reweigh_roughness(
+            penalty_scale, of_roughness = priors.reweigh_roughness(
                 curve.roughness, laws.roughness_precisions[k], warp_law, eased
             )
-            prior_deviance += priors.reweigh_terms(
-                curve.terms, objective.terms.precisions, curve.end_precisions, laws.size_t_dof[k]
-            )
+            priors.reweigh_terms(curve.terms, precisions, curve.end_precisions, size_t_dof)
             if step == 0:
                 for term in range(2, len(curve.terms.precision)):
                     curve.terms.precision[term] *= constants.FIRST_LOOSENING
 
             _set_equations(curve, objective, step == 0 or steps == 0, work)
-            log_determinant = factorise(work.matrix, objective.system.envelope)
+            log_determinant = factorise(work.matrix, objective.system.envelope, work.before)
             if is_last:
                 break
             solve(work.matrix, objective.system.envelope, work.descent)
@@ -155,9 +155,12 @@ def minimise(
         misfit, of_noise_scales = samples.deviance(
             curve.fit, count, curve.innovations, noise_law.t_dof, curve.noise_scales
         )
+        of_terms = priors.deviance_of_terms(
+            curve.terms.value, precisions, curve.end_precisions, size_t_dof
+        )
         out.misfit[row] = misfit
         out.penalty_scale[row] = penalty_scale
-        out.complexity[row] = prior_deviance + of_noise_scales + log_determinant
+        out.complexity[row] = of_roughness + of_terms + of_noise_scales + log_determinant
         if steps:
             jacobian = priors.change_of_variables(curve.nodes, curve.roughness.value[0])
             of_ends = np.log(curve.end_precisions[0] * curve.end_precisions[1])
@@ -212,7 +215,6 @@ def _set_equations(curve: _Curve, objective: Objective, freezes_nodes: bool, wor
     descent = work.descent
     matrix[: base[-1] + len(descent)] = 0.0
     descent[:] = 0.0
-    priors.add_roughness(curve.nodes, curve.roughness, system, matrix, descent)
     priors.add_terms(objective.terms, curve.terms, system, matrix, descent)
     add_samples(
         curve.fit, len(curve.times), curve.innovations, len(curve.nodes), system, matrix, descent
@@ -221,6 +223,8 @@ def _set_equations(curve: _Curve, objective: Objective, freezes_nodes: bool, wor
         for slot in system.slots[: len(curve.nodes)]:
             matrix[base[slot] + slot] = FROZEN
             descent[slot] = 0.0
+    else:
+        priors.add_roughness(curve.nodes, curve.roughness, system, matrix, descent)
 
 
 @helper

@@ -204,6 +204,7 @@ def _order_by_time(
     key.heights[:] = np.where(is_on_last_leg, nodes, places[..., following] + 1e-6) // 1 + 1.5
     meets.nodes[:] = np.maximum(index.nodes - 3, 0)
     meets.heights[:] = np.where(previous == 0, 0, places[..., previous] - 1e-6)
+    meets.offsets[:] = meets.gains[:] = index.heights[:, 0]
     if model.period:
         meets.nodes[:, -1] = 0
 

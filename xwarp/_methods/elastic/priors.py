@@ -69,7 +69,7 @@ def reweigh_roughness(
     """
     cells = roughness.value.shape[1]
     stretches = max(min(int(law.effective_dof / constants.STRETCH_FREEDOM), cells // 24), 1)
-    mean_scale = 1.0
+    sum_of_logs = 0.0
     deviance = 0.0
     for stretch in range(stretches):
         first = cells * stretch // stretches
@@ -79,28 +79,35 @@ def reweigh_roughness(
             for k in range(first, stop):
                 squares += precisions[order] * roughness.value[order, np.uintp(k)] ** 2
         scale = (law.t_dof + law.effective_dof / stretches) / (law.t_dof + squares)
-        scale = min(max(scale, law.least_scale), 1.0)
-        mean_scale *= scale ** (1 / stretches)
-        scale = scale**easing
+        log_scale = np.log(min(max(scale, law.least_scale), 1.0))
+        sum_of_logs += log_scale
+        log_scale *= easing
+        scale = np.exp(log_scale)
         for order in range(3):
             for k in range(first, stop):
                 roughness.precision[order, np.uintp(k)] = scale * precisions[order]
-        deviance += scale * squares + law.t_dof * (scale - 1 - np.log(scale))
-        deviance -= (stop - first - 1 / stretches) * np.log(scale)
-    return mean_scale, deviance
+        deviance += scale * squares + law.t_dof * (scale - 1 - log_scale)
+        deviance -= (stop - first - 1 / stretches) * log_scale
+    return np.exp(sum_of_logs / stretches), deviance
 
 
 @helper
-def reweigh_terms(state: Penalised, precisions: Floats, of_ends: Floats, t_dof: float) -> float:
-    """Loosen the terms that are far out. Gives their deviance, less constants."""
+def reweigh_terms(state: Penalised, precisions: Floats, of_ends: Floats, t_dof: float) -> None:
+    """Loosen the terms that are far out."""
+    for term in range(len(precisions)):
+        precision = of_ends[term] if term < 2 else precisions[term]
+        square = precision * state.value[term] ** 2
+        state.precision[term] = precision * (t_dof + 1) / (t_dof + square)
+
+
+@helper
+def deviance_of_terms(values: Floats, precisions: Floats, of_ends: Floats, t_dof: float) -> float:
+    """Less constants."""
     total = 0.0
     for term in range(len(precisions)):
         precision = of_ends[term] if term < 2 else precisions[term]
-        share = t_dof / (t_dof + precision * state.value[term] ** 2)
-        state.precision[term] = precision * share * (t_dof + 1) / t_dof
-        if share < 1:
-            total -= (t_dof + 1) * np.log(share)
-    return total
+        total += np.log(1 + precision * values[term] ** 2 / t_dof)
+    return (t_dof + 1) * total
 
 
 @helper
