@@ -1,8 +1,8 @@
 """The schedule of learning, for many slices in lock-step.
 
 1. Each slice's *candidates* are learned side by side for a few rounds, as if they were more slices.
-2. The one with the best evidence goes on. Its curves are matched afresh every few rounds, since
-   a round only refines a match, and a sharper template may show a better one elsewhere.
+2. The one with the best evidence goes on. Every third round matches its curves afresh, since the
+   others only refine a match, and a sharper template may show a better one elsewhere.
 3. Rounds end when the delays stop moving. A slice that has converged leaves the active set.
 """
 
@@ -13,8 +13,7 @@ import numpy as np
 from xwarp._methods.elastic import constants, ends, resolution
 from xwarp._methods.elastic.candidates import Candidates
 from xwarp._methods.elastic.inflation import with_absorbed_noise
-from xwarp._methods.elastic.multistart import Multistart
-from xwarp._methods.elastic.update import Estimate, improve
+from xwarp._methods.elastic.update import Estimate, improve, improve_afresh
 from xwarp._methods.model import Learned, Unwarped
 from xwarp._methods.pilot import Pilot
 from xwarp._methods.request import Request
@@ -55,24 +54,14 @@ def _best_candidates(pilot: Pilot, cells: int, request: Request) -> tuple[Estima
     return take(estimate, best), curves.of_slices(best, len(estimate.model))
 
 
-def _rematched(estimate: Estimate, curves: Curves) -> Estimate:
-    model = estimate.model
-    nodes = estimate.nodes
-    tied = estimate.tied
-    search = Multistart(model, curves, model.owners(len(curves)))
-    search.run(model.asked_ends, (nodes.reshape(len(curves), -1), tied.reshape(-1, 2)))
-    return estimate._replace(
-        nodes=search.nodes.reshape(nodes.shape), tied=search.tied.reshape(tied.shape)
-    )
-
-
 def _converge(estimate: Estimate, curves: Curves, request: Request) -> _Learned:
     active = np.arange(len(estimate.model))
     outcomes = []
     for done in range(1, constants.MOST_ROUNDS + 1):
         if (done - 1) % constants.TRIAL_ROUNDS == 0:
-            estimate = _rematched(estimate, curves)
-        estimate, report = improve(estimate, curves, np.ones(len(active), bool), request)
+            estimate, report = improve_afresh(estimate, curves, request)
+        else:
+            estimate, report = improve(estimate, curves, np.ones(len(active), bool), request)
         estimate = estimate._replace(model=with_absorbed_noise(estimate.model, curves))
         # Anchors come and go, which never lets the delays rest, so the tolerance grows.
         converged = report.move < constants.SETTLED * max(1, done / constants.TRIAL_ROUNDS)

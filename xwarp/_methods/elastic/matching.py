@@ -56,6 +56,14 @@ class Elastic(Parameters):
     def capacity(cls, size: Size) -> dict[str, int]:
         return capacity(size)
 
+    @cached_property
+    def anchors(self) -> Anchors:
+        return Anchors.of(self)
+
+    @cached_property
+    def objective(self) -> Objective:
+        return Objective.of(self, self.anchors)
+
     @property
     def stiffness(self) -> Floats:
         """That of the random walk whose slowest change of speed is as large as here."""
@@ -106,14 +114,14 @@ class Elastic(Parameters):
         if not (self.free or self.period):  # max_shift can ask for times far beyond the template
             times = times.clip(effects[:, :1], effects[:, self.nodes - 1, None])
         owners = self.owners(len(effects))
-        standard = predict(self._objective, owners, effects, self.nodes, self.period, times)
+        standard = predict(self.objective, owners, effects, self.nodes, self.period, times)
         return units.restored(standard, take(self.units, owners))
 
     def match(self, curves: Curves) -> Match:
         """A constant curve tells nothing about timing, and its rows are NaN."""
         varying = varying_rows(curves)
         owners = self.owners(len(curves))
-        outcome = _Outcome.blank(len(curves), self._objective.system.slots.shape[1], self.nodes)
+        outcome = _Outcome.blank(len(curves), self.objective.system.slots.shape[1], self.nodes)
 
         def match_rows(rows: Ints) -> None:
             put(outcome, rows, self._match(curves.take(rows), owners[rows]))
@@ -133,14 +141,10 @@ class Elastic(Parameters):
             return with_steady_delay(nodes, self.span[owners, None])
         return continued(nodes, bool(self.period))
 
-    @cached_property
-    def _objective(self) -> Objective:
-        return Objective.of(self, Anchors.of(self))
-
     def _match(self, given: Curves, owners: Ints) -> _Outcome:
         own_units = take(self.units, owners)
         curves = units.standard(given, own_units)
-        search = Multistart(self, curves, owners)
+        search = Multistart(self, self.objective, curves, owners)
         search.run(self.asked_ends)
         best = search.best
         weight, belonging, plausibility = trust.judge(self, curves, owners, best)

@@ -8,7 +8,7 @@ import numpy as np
 from xwarp._methods.elastic import constants, starts
 from xwarp._methods.elastic.constants import CLEAR_EVIDENCE
 from xwarp._methods.elastic.model import Parameters
-from xwarp._methods.elastic.objective import Anchors, Objective
+from xwarp._methods.elastic.objective import Objective
 from xwarp._methods.elastic.refine import Start, refine
 from xwarp._methods.elastic.scan import Bank
 from xwarp._methods.elastic.solution import Solution
@@ -29,13 +29,14 @@ class _Entry(NamedTuple):
 class Multistart:
     """For curves in standard units. A `surcharge` is a deviance that counts against a start."""
 
-    def __init__(self, model: Parameters, curves: Curves, owners: Ints) -> None:
+    def __init__(
+        self, model: Parameters, objective: Objective, curves: Curves, owners: Ints
+    ) -> None:
         self._model = model
         self._curves = curves
         self._owners = owners
-        self._anchors = Anchors.of(model)
-        self._objective = Objective.of(model, self._anchors)
-        self.best = Solution.blank(model, self._objective, curves)
+        self._objective = objective
+        self.best = Solution.blank(model, objective, curves)
         self.tied = np.zeros((len(curves), 2), bool)
         self._costs = np.full(len(curves), np.inf)
         self._entries: list[_Entry] = []
@@ -116,7 +117,8 @@ class Multistart:
         if not model.warps_differ:
             self._enter(rows, straight, tied, surcharge, steps=0)
             surcharge = surcharge + 3 * CLEAR_EVIDENCE
-        has_few_features = self._anchors.real.sum(axis=2).min(axis=1) <= constants.SCANNED_ANCHORS
+        anchor_counts = np.count_nonzero(model.sizes.heights, axis=2)
+        has_few_features = anchor_counts.min(axis=1) <= constants.SCANNED_ANCHORS
         suits_scan = has_few_features[owners] & model.warps_differ
         if scans and suits_scan.any():
             for choice in self._bank.choices(model, sketches, owners):

@@ -7,10 +7,11 @@ import numpy as np
 
 from xwarp._methods.elastic import constants, ends, progress, sizes, trust
 from xwarp._methods.elastic.matching import Elastic
+from xwarp._methods.elastic.multistart import Multistart
 from xwarp._methods.elastic.noise import learn_noise
-from xwarp._methods.elastic.objective import Anchors, Objective
 from xwarp._methods.elastic.over_curves import weighted_mean
 from xwarp._methods.elastic.refine import Start, refine
+from xwarp._methods.elastic.solution import Solution
 from xwarp._methods.elastic.stiffness import learn_warps
 from xwarp._methods.elastic.template import first_template, next_template, with_template
 from xwarp._methods.elastic.warps import recentre
@@ -26,7 +27,6 @@ class Estimate(NamedTuple):
     model: Elastic
     nodes: Floats  # (slice, curve, node)
     tied: Flags  # (slice, curve, end)
-    last_nodes: Floats  # as the last round left them, before any fresh starts
     smoothness: Floats  # (slice, channel, cell) the penalties of the template's spline
 
 
@@ -47,26 +47,43 @@ def first_estimate(blank: Elastic, curves: Curves, nodes: Floats, tied: Flags) -
     model, nodes, stages = _recentred(blank, curves, nodes, np.ones(nodes.shape[:2]))
     splines = first_template(model, curves, stages)
     smoothness = splines.penalties.reshape(len(model), curves.values.shape[1], -1)
-    return Estimate(with_template(model, splines), nodes, tied, nodes, smoothness)
+    return Estimate(with_template(model, splines), nodes, tied, smoothness)
 
 
 def improve(
     estimate: Estimate, curves: Curves, moves: Flags, request: Request
 ) -> tuple[Estimate, Report]:
     """The warps stay as they are in a slice unless it `moves`."""
-    old = estimate.model
-    slices, count, _ = estimate.nodes.shape
-    owners = old.owners(len(curves))
-    anchors = Anchors.of(old)
-    objective = Objective.of(old, anchors)
-
-    # Each curve's warp and sizes, and how much it has to say.
+    model = estimate.model
+    owners = model.owners(len(curves))
     start = Start(
         nodes=estimate.nodes.reshape(len(curves), -1),
         tied=estimate.tied.reshape(-1, 2),
         steps=constants.STEPS * moves[owners],
     )
-    by_row = refine(old, objective, curves, owners, start)
+    found = refine(model, model.objective, curves, owners, start)
+    return _learn_from(found, estimate, curves, moves, request)
+
+
+def improve_afresh(estimate: Estimate, curves: Curves, request: Request) -> tuple[Estimate, Report]:
+    """As `improve`, but each curve's warp has to beat those from fresh starts."""
+    model = estimate.model
+    current = estimate.nodes.reshape(len(curves), -1), estimate.tied.reshape(-1, 2)
+    search = Multistart(model, model.objective, curves, model.owners(len(curves)))
+    search.run(model.asked_ends, current)
+    estimate = estimate._replace(tied=search.tied.reshape(estimate.tied.shape))
+    return _learn_from(search.best, estimate, curves, np.ones(len(model), bool), request)
+
+
+def _learn_from(
+    by_row: Solution, estimate: Estimate, curves: Curves, moves: Flags, request: Request
+) -> tuple[Estimate, Report]:
+    """The model, given each curve's warp and sizes."""
+    old = estimate.model
+    slices, count, _ = estimate.nodes.shape
+    owners = old.owners(len(curves))
+
+    # How much each curve has to say.
     found = mapped(lambda array: array.reshape(slices, count, *array.shape[1:]), by_row)
     limits, judgement = trust.learn_limits(old, curves, owners, by_row)
     weights = judgement.weight
@@ -86,13 +103,13 @@ def improve(
     model = replace(
         model,
         noise=learn_noise(old, curves, by_row, stages, judgement.belonging),
-        sizes=sizes.learn_sizes(old, anchors, objective, found, weights, variance_factors),
+        sizes=sizes.learn_sizes(old, old.anchors, old.objective, found, weights, variance_factors),
     )
-    common = sizes.common_departure(old, anchors, found, weights)
+    common = sizes.common_departure(old, old.anchors, found, weights)
     splines = next_template(model, curves, stages, found, common, estimate.smoothness)
 
     delays = progress.Delays.of(old, curves, found, weights)
-    move = np.where(ends.are_tightening(old, model), np.inf, delays.move_since(estimate.last_nodes))
+    move = np.where(ends.are_tightening(old, model), np.inf, delays.move_since(estimate.nodes))
     template_complexity = splines.complexity.reshape(slices, -1).sum(axis=1)
     report = Report(
         misfit=found.misfit,
@@ -107,7 +124,6 @@ def improve(
         model=with_template(model, splines),
         nodes=nodes,
         tied=estimate.tied | newly_tied,
-        last_nodes=nodes,
         smoothness=splines.penalties.reshape(estimate.smoothness.shape),
     )
     return improved, report
