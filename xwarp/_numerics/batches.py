@@ -44,6 +44,13 @@ def put(record: Record, rows: Ints, source: Record) -> None:
     mapped(assign, record, source)
 
 
+def replaced(record: Record, rows: Ints, source: Record) -> Record:
+    """As `put`, on a copy."""
+    copy = mapped(np.copy, record)
+    put(copy, rows, source)
+    return copy
+
+
 def joined(records: Sequence[Record]) -> Record:
     return records[0] if len(records) == 1 else mapped(lambda *all: np.concatenate(all), *records)
 

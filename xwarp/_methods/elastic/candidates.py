@@ -72,24 +72,46 @@ class Candidates(NamedTuple):
         shape = len(blank), pilot.count, -1
         return first_estimate(blank, curves, nodes.reshape(shape), tied.reshape(shape)), curves
 
-    def winners(self, pilot: Pilot, estimate: Estimate, report: Report) -> Ints:
-        """For each slice, the row with the least deviance and charge."""
-        counts = np.bincount(self.slices)
+    def costs(self, pilot: Pilot, estimate: Estimate, report: Report) -> Floats:
+        """Each candidate's deviance and charge, for a curve."""
         misfit = report.misfit
         if self.rhythm.any():
             misfit = misfit + self._price_of_rhythms(pilot, estimate, report)
 
         # A slice's candidates share the geometric mean of their inflations.
-        log_inflations = np.bincount(self.slices, np.log(estimate.model.noise.inflation))
-        inflation = np.exp(log_inflations / counts)[self.slices, None]
-        deviances = misfit / inflation + report.complexity
+        sums_of_logs = np.bincount(self.slices, np.log(estimate.model.noise.inflation))
+        inflation = np.exp(sums_of_logs[self.slices] / self._field_sizes)
+        deviances = misfit / inflation[:, None] + report.complexity
 
         # A curve that is a stray in all of them has no vote.
-        votes = np.zeros((len(counts), pilot.count))
+        votes = np.zeros((len(pilot.slices), pilot.count))
         np.maximum.at(votes, self.slices, report.belonging)
-        costs = (votes[self.slices] * deviances).mean(axis=1) + self.charge
+        return np.asarray((votes[self.slices] * deviances).mean(axis=1) + self.charge)
+
+    def winners(self, costs: Floats) -> Ints:
+        """For each slice, the row with the least cost."""
+        counts = np.bincount(self.slices)
         by_slice_and_cost = np.lexsort([costs, self.slices])
         return np.asarray(by_slice_and_cost[counts.cumsum() - counts])
+
+    def are_undecided(self, costs: Floats, estimate: Estimate) -> Flags:
+        """Whether a loser in a row's slice could still win, after the warps have had one round.
+
+        A search, stretching and a rhythm all pay late. So the choice is made only between searched
+        and grown warps alone: if they match the same features, or if the searched ones lead by far.
+        """
+        winners = self.winners(costs)[self.slices]
+        gaps = estimate.nodes - estimate.nodes[winners]
+        squared_changes = (gaps**2 * estimate.model.steepness[:, None]).sum(axis=2)
+        is_the_same_match = squared_changes.mean(axis=1) < constants.SAME_MATCH**2
+        has_lost = self.searched[winners] & (costs - costs[winners] > constants.CLEAR_EVIDENCE)
+        rivals = np.bincount(self.slices, ~(is_the_same_match | has_lost))
+        return np.asarray((rivals[self.slices] > 0) | (self._field_sizes > 2))
+
+    @property
+    def _field_sizes(self) -> Ints:
+        """For each row, the number of candidates in its slice."""
+        return np.asarray(np.bincount(self.slices)[self.slices])
 
     def _price_of_rhythms(self, pilot: Pilot, estimate: Estimate, report: Report) -> Floats:
         own = take(estimate.model.units, np.arange(len(self.slices)).repeat(pilot.count))

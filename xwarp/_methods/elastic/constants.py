@@ -51,7 +51,7 @@ NODES_PER_ROOT = 4  # of the cells: long curves' clocks change less from one fea
 CUT = 0.05  # of the span, beyond which a lacking end is more than a gap
 
 # Learning: the schedule.
-TRIAL_ROUNDS = 3
+ROUNDS_PER_MATCH = 3
 MOST_ROUNDS = 20
 STEPS = 3  # of Gauss–Newton in a round
 LONG = 1000  # cells, beyond which a curve may have so many peaks that the first search is wary

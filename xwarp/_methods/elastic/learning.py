@@ -1,6 +1,7 @@
 """The schedule of learning, for many slices in lock-step.
 
-1. Each slice's *candidates* are learned side by side for a few rounds, as if they were more slices.
+1. Each slice's *candidates* are learned side by side for two rounds, as if they were more slices.
+   If that leaves the choice open, they get a third.
 2. The one with the best evidence goes on. Every third round matches its curves afresh, since the
    others only refine a match, and a sharper template may show a better one elsewhere.
 3. Rounds end when the delays stop moving. A slice that has converged leaves the active set.
@@ -17,7 +18,7 @@ from xwarp._methods.elastic.update import Estimate, improve, improve_afresh
 from xwarp._methods.model import Learned, Unwarped
 from xwarp._methods.pilot import Pilot
 from xwarp._methods.request import Request
-from xwarp._numerics.batches import alike, joined, take
+from xwarp._numerics.batches import alike, joined, replaced, take
 from xwarp._numerics.curves import Curves
 from xwarp._typing import Flags, Floats, Ints
 
@@ -46,25 +47,35 @@ def learn_together(pilot: Pilot, request: Request) -> list[Learned]:
 
 def _best_candidates(pilot: Pilot, cells: int, request: Request) -> tuple[Estimate, Curves]:
     candidates = Candidates.of(pilot, request)
+    count = len(candidates.slices)
+    all_move = np.ones(count, bool)
     estimate, curves = candidates.begin(pilot, cells, request)
-    for done in range(constants.TRIAL_ROUNDS):
-        # Warps that are grown from none wait a round, in which slow noise is learned as such.
-        estimate, report = improve(estimate, curves, candidates.searched | (done > 0), request)
-    best = candidates.winners(pilot, estimate, report)
-    return take(estimate, best), curves.of_slices(best, len(estimate.model))
+    # Warps that are grown from none wait a round, in which slow noise is learned as such.
+    estimate, _ = improve(estimate, curves, candidates.searched, request)
+    estimate, report = improve(estimate, curves, all_move, request)
+    costs = candidates.costs(pilot, estimate, report)
+
+    rivals = np.flatnonzero(candidates.are_undecided(costs, estimate))
+    if rivals.size:
+        their_curves = curves.of_slices(rivals, count)
+        further, report = improve(take(estimate, rivals), their_curves, all_move[rivals], request)
+        costs[rivals] = take(candidates, rivals).costs(pilot, further, report)
+        estimate = replaced(estimate, rivals, further)
+    best = candidates.winners(costs)
+    return take(estimate, best), curves.of_slices(best, count)
 
 
 def _converge(estimate: Estimate, curves: Curves, request: Request) -> _Learned:
     active = np.arange(len(estimate.model))
     outcomes = []
     for done in range(1, constants.MOST_ROUNDS + 1):
-        if (done - 1) % constants.TRIAL_ROUNDS == 0:
+        if (done - 1) % constants.ROUNDS_PER_MATCH == 0:
             estimate, report = improve_afresh(estimate, curves, request)
         else:
             estimate, report = improve(estimate, curves, np.ones(len(active), bool), request)
         estimate = estimate._replace(model=with_absorbed_noise(estimate.model, curves))
         # Anchors come and go, which never lets the delays rest, so the tolerance grows.
-        converged = report.move < constants.SETTLED * max(1, done / constants.TRIAL_ROUNDS)
+        converged = report.move < constants.SETTLED * max(1, done / constants.ROUNDS_PER_MATCH)
         leaves = converged | (done == constants.MOST_ROUNDS)
         if not leaves.any():
             continue
