@@ -349,7 +349,8 @@ def _smooth_by_evidence(
                 squares += window[np.uintp(abs(near - k))] * rough[np.uintp(near)]
             penalties[k] = _SCEPTICISM * decided / squares
     for k in range(cells + 1):
-        variance[k] = max(_variance(matrix, base, k, (1 / 6, 2 / 3, 1 / 6, 0.0)), 0.0)
+        cell, mix = basis(k / cells, cells)
+        variance[k] = max(_variance(matrix, base, cell, mix), 0.0)
     effective_dof = 3.0 - 2 * ends
     for k in range(cells):
         effective_dof += used[k]
@@ -387,11 +388,10 @@ def _polish(
 
 
 @helper
-def _variance(inverse: Floats, base: Ints, start: int, mix: tuple[float, ...]) -> float:
-    """Of a mix of neighbouring coefficients."""
+def _variance(inverse: Floats, base: Ints, cell: int, mix: tuple[float, ...]) -> float:
+    """Of a mix of a cell's four coefficients."""
     total = 0.0
-    count = min(len(mix), len(base) - start)
-    for a in range(count):
-        for b in range(count):
-            total += mix[a] * mix[b] * inverse[entry(base, start + a, start + b)]
+    for a in range(4):
+        for b in range(4):
+            total += mix[a] * mix[b] * inverse[entry(base, cell + a, cell + b)]
     return total

@@ -24,7 +24,7 @@ from xwarp._typing import Floats, Ints
 # Precisions.
 TIED = 1e14  # of an end that is known
 FROZEN = 1e30  # of a node that may not move
-_STEP_LENGTHS = 1.0, 1 / 3, 1 / 3 / 3, 1 / 3 / 3 / 3, 0.0
+_TRIES = 4  # of a step, each a third as long as the last
 
 
 class Data(NamedTuple):
@@ -102,6 +102,16 @@ class _Curve(NamedTuple):
     terms: Penalised
 
 
+class _Bounds(NamedTuple):
+    """On one curve's nodes."""
+
+    clock: Floats
+    max_shift: float
+    period: float
+    start_is_tied: bool
+    end_is_tied: bool
+
+
 @kernel
 def minimise(
     data: Data,
@@ -122,6 +132,13 @@ def minimise(
         size_t_dof = laws.size_t_dof[k]
         curve = _curve_of_row(data, laws, work, out, row)
         count = len(curve.times)
+        bounds = _Bounds(
+            clock=laws.clock[k],
+            max_shift=laws.max_shift,
+            period=laws.period,
+            start_is_tied=curve.end_precisions[0] == TIED,
+            end_is_tied=curve.end_precisions[1] == TIED,
+        )
         _evaluate(curve, objective, laws.period)
 
         # The first step fits the sizes alone. After the last, the system is only measured.
@@ -147,7 +164,7 @@ def minimise(
                 break
             solve(work.matrix, objective.system.envelope, work.descent)
             damping = laws.full_steps / max(step, laws.full_steps)
-            gain = _move(curve, objective, laws, k, damping, work)
+            gain = _move(curve, objective, bounds, damping, work)
             is_eased = eased == 1 or penalty_scale > 0.5
             has_settled = step > 0 and is_eased and gain < constants.SMALL_GAIN
             step += 1
@@ -213,47 +230,50 @@ def _set_equations(curve: _Curve, objective: Objective, freezes_nodes: bool, wor
     base = system.envelope.base
     matrix = work.matrix
     descent = work.descent
+    nodes = len(curve.nodes)
     matrix[: base[-1] + len(descent)] = 0.0
     descent[:] = 0.0
     priors.add_terms(objective.terms, curve.terms, system, matrix, descent)
-    add_samples(
-        curve.fit, len(curve.times), curve.innovations, len(curve.nodes), system, matrix, descent
-    )
-    if freezes_nodes:
-        for slot in system.slots[: len(curve.nodes)]:
-            matrix[base[slot] + slot] = FROZEN
-            descent[slot] = 0.0
-    else:
-        priors.add_roughness(curve.nodes, curve.roughness, system, matrix, descent)
+    add_samples(curve.fit, len(curve.times), curve.innovations, nodes, system, matrix, descent)
+    priors.add_roughness(curve.nodes, curve.roughness, system, matrix, descent)
+    for node in range(nodes if freezes_nodes else 0):
+        slot = system.slots[node]
+        matrix[base[slot] + slot] = FROZEN
+        descent[slot] = 0.0
 
 
 @helper
 def _move(
-    curve: _Curve, objective: Objective, laws: Laws, k: int, damping: float, work: Work
+    curve: _Curve, objective: Objective, bounds: _Bounds, damping: float, work: Work
 ) -> float:
     """Along the descent, by the first length that does no harm. Gives the gain."""
     total = 0.0
     for i in range(len(curve.unknowns)):
         work.before[i] = curve.unknowns[i]
         total += work.descent[i]
-    if not np.isfinite(total):  # NaN must not index memory
-        return 0.0
-    count = len(curve.times)
-    cost = samples.weighted_squares(curve.fit.residual, count, curve.innovations)
-    cost += priors.penalty(curve.roughness, curve.terms)
-    for length in _STEP_LENGTHS:
+    is_finite = np.isfinite(total)  # NaN must not index memory
+    cost = _cost(curve)
+    gain = -1.0 if is_finite else 0.0
+    tries = 0
+    while not gain >= 0 and tries <= _TRIES:
+        length = damping / 3.0**tries if tries < _TRIES else 0.0
         for i in range(len(curve.unknowns)):
             change = work.descent[np.uintp(objective.system.slots[i])]
-            curve.unknowns[i] = work.before[i] + damping * length * change
+            curve.unknowns[i] = work.before[i] + length * change
         if length:
-            _keep_in_bounds(curve.nodes, work.before, curve.end_precisions, laws.clock[k], laws)
+            _keep_in_bounds(curve.nodes, work.before, bounds)
             _keep_increasing(curve.nodes, work.before, work.matrix)  # the factor has been used
-        _evaluate(curve, objective, laws.period)
-        gain = cost - samples.weighted_squares(curve.fit.residual, count, curve.innovations)
-        gain -= priors.penalty(curve.roughness, curve.terms)
-        if gain >= 0:
-            return gain
-    return 0.0
+        _evaluate(curve, objective, bounds.period)
+        gain = cost - _cost(curve)
+        tries += 1
+    return gain if gain >= 0 else 0.0
+
+
+@helper
+def _cost(curve: _Curve) -> float:
+    """The deviance with its weights held."""
+    of_samples = samples.weighted_squares(curve.fit.residual, len(curve.times), curve.innovations)
+    return of_samples + priors.penalty(curve.roughness, curve.terms)
 
 
 @helper
@@ -284,18 +304,20 @@ def _set_variances(
 
 
 @helper
-def _keep_in_bounds(
-    nodes: Floats, before: Floats, end_precisions: Floats, clock: Floats, laws: Laws
-) -> None:
+def _keep_in_bounds(nodes: Floats, before: Floats, bounds: _Bounds) -> None:
     """Mend a step that would pass `max_shift`, or move a tied end."""
-    for k in range(len(nodes)):
-        earliest = min(clock[k] - laws.max_shift, before[k])
-        latest = max(clock[k] + laws.max_shift, before[k])
+    clock, max_shift, period, start_is_tied, end_is_tied = bounds
+    last = len(nodes) - 1
+    old_start = before[0]
+    old_end = before[last]
+    for k in range(last + 1):
+        earliest = min(clock[k] - max_shift, before[k])
+        latest = max(clock[k] + max_shift, before[k])
         nodes[k] = min(max(nodes[k], earliest), latest)
-    if end_precisions[0] == TIED:
-        nodes[0] = before[0]
-    if end_precisions[1] == TIED:
-        nodes[-1] = nodes[0] + laws.period if laws.period else before[len(nodes) - 1]
+    start = old_start if start_is_tied else nodes[0]
+    tied_end = start + period if period else old_end
+    nodes[0] = start
+    nodes[last] = tied_end if end_is_tied else nodes[last]
 
 
 @helper
