@@ -26,7 +26,7 @@ _COARSEST = 256
 _COARSEST_UNREVISED = 512
 _CORRIDOR = 16  # cells to either side of a coarser path
 _CLEAR_SLOPE = np.arcsinh(4)  # four median slopes are beyond noise
-_DIAGONAL, _DOWN, _ACROSS = range(3)  # the moves of a path
+_DOWN, _ACROSS = 1, 2  # the moves of a path, beside 0 for the diagonal; their sum is across too
 _BLUR = np.hanning(13)[1:-1] / 6
 
 
@@ -105,7 +105,7 @@ def search(
             paths = np.empty((len(coarser), size, 2), np.intp)
             width = size if level is levels[-1] else 4 * _CORRIDOR + 16
             scratch = (
-                np.empty((4, size + 1)),
+                np.empty((3, size + 1)),
                 np.empty(size * width, np.int8),
                 np.empty((size, 3), np.intp),
             )
@@ -164,60 +164,61 @@ def _search(
     scratch: tuple[Floats, NDArray[np.int8], Ints],
     paths: Ints,
 ) -> None:
-    """A path gives the first and last cell of the template that each cell of the curve meets."""
+    """A path gives the first and last cell of the template that each cell of the curve meets.
+
+    Every cell pays the toll, and a diagonal move gets it back. So a total waits for just one sum.
+    """
     templates, tolls, bands = of_slices
     rows, moves, bounds = scratch
     size = seen.shape[1]
     next_ = np.uintp(1)
     costs = rows[2]
-    entries = rows[3]
     for curve in range(len(sketches)):
         template = templates[owners[curve]]
         toll = tolls[owners[curve]]
         _set_bounds(coarser[curve], bands[owners[curve]], bounds)
         for j in range(size + 1):
             rows[0, j] = rows[1, j] = np.inf
-        rows[1, 0] = 0.0  # totals are stored one cell to the right
+            costs[j] = toll
+        rows[1, 0] = toll  # totals are stored one cell to the right
         for i in range(size):
             totals = rows[i % 2]
             previous = rows[1 - i % 2]
             low = np.uintp(bounds[i, 0])
             high = np.uintp(bounds[i, 1])
-            base = bounds[i, 2]
-            for j in range(low, high):
-                costs[j] = 0.0
-            for feature in range(len(template) if seen[curve, i] else 0):
-                own = sketches[curve, feature, i]
+            base = np.uintp(bounds[i, 2])
+            for pair in range(len(template) // 2 if seen[curve, i] else 0):
+                first = sketches[curve, 2 * pair, i]
+                second = sketches[curve, 2 * pair + 1, i]
                 for j in range(low, high):
-                    costs[j] += (own - template[feature, j]) ** 2
-            # Only the middle loop waits for its own last result; the others vectorise.
+                    miss = first - template[2 * pair, j]
+                    other_miss = second - template[2 * pair + 1, j]
+                    costs[j] += miss * miss + other_miss * other_miss
+            totals[low] = across = np.inf
             for j in range(low, high):
-                diagonal = previous[j]
-                down = previous[j + next_] + toll
-                entries[j] = diagonal if diagonal <= down else down
-            totals[low] = left = np.inf
-            for j in range(low, high):
-                best = left if left < entries[j] else entries[j]
-                totals[j + next_] = best
-                left = best + (costs[j] + toll)
-            row_moves = moves[base + np.intp(low) :]
-            for j in range(low, high):
-                best = totals[j + next_]
-                from_above = _DIAGONAL if best == previous[j] else _DOWN
-                row_moves[j - low] = _ACROSS if best < entries[j] else from_above
-                totals[j + next_] = best + costs[j]
-        # Follow the moves back from the end.
-        i = j = size - 1
-        paths[curve, i, 1] = j
-        while i > 0:
-            move = moves[bounds[i, 2] + j]
-            paths[curve, i, 0] = j
-            j = max(j - (move != _DOWN), 0)
-            if move != _ACROSS:
-                i -= 1
-                paths[curve, i, 1] = j
-            j = min(max(j, bounds[i, 0]), bounds[i, 1] - 1)
-        paths[curve, 0, 0] = 0
+                diagonal = previous[j] - toll
+                down = previous[j + next_]
+                from_above = down if down < diagonal else diagonal
+                best = across if across < from_above else from_above
+                moves[base + j] = _ACROSS * (across < from_above) + _DOWN * (down < diagonal)
+                totals[j + next_] = across = best + costs[j]
+                costs[j] = toll
+        _follow_back(moves, bounds, paths[curve])
+
+
+@helper
+def _follow_back(moves: NDArray[np.int8], bounds: Ints, path: Ints) -> None:
+    i = j = len(path) - 1
+    path[i, 1] = j
+    while i > 0:
+        move = moves[bounds[i, 2] + j]
+        path[i, 0] = j
+        j = max(j - (move != _DOWN), 0)
+        if move < _ACROSS:
+            i -= 1
+            path[i, 1] = j
+        j = min(max(j, bounds[i, 0]), bounds[i, 1] - 1)
+    path[0, 0] = 0
 
 
 @helper
