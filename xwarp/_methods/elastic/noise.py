@@ -28,13 +28,19 @@ class _Residuals(NamedTuple):
 
     @classmethod
     def of(cls, found: Solution, curves: Curves) -> "_Residuals":
-        weights = 1.0 if curves.value_weights is None else curves.value_weights
-        return cls(
-            values=found.fit.residual * weights**0.5,
-            least_square=found.least_square * weights,
-            fit_variance=found.fit_variance * weights,
+        given = cls(
+            values=found.fit.residual,
+            least_square=found.least_square,
+            fit_variance=found.fit_variance,
             leverage=found.leverage,
             counts=curves.counts,
+        )
+        if (weights := curves.value_weights) is None:
+            return given
+        return given._replace(
+            values=given.values * np.sqrt(weights),
+            least_square=given.least_square * weights,
+            fit_variance=given.fit_variance * weights,
         )
 
 
@@ -42,7 +48,7 @@ class _Samples(NamedTuple):
     """A row for each curve."""
 
     times: Floats
-    places: Floats  # among the knots
+    places: Floats  # among the knots, or beyond them
     scales: Floats  # (row, channel) of the curve's noise, over the median curve's
 
 
@@ -63,10 +69,9 @@ def learn_noise(
     correlation_time = _correlation_time(curves, found, residuals, belonging)
 
     scales = found.noise_scales.reshape(slices, -1, channels)
-    places = np.fmin(np.fmax(stages * model.cells + model.margin, 0), knots - 1)
     of_samples = _Samples(
         times=curves.times,
-        places=places,
+        places=stages * model.cells + model.margin,
         scales=(scales / median(scales)[:, None]).reshape(rows, channels),
     )
     local = _LocalNoise(
@@ -147,53 +152,74 @@ def _set_local_noise(
     scratch: Floats,
     out: _LocalNoise,
 ) -> None:
-    """Scales come from the mean root of |innovation|, which outliers move little."""
+    """Scales come from the mean root of |innovation|, which outliers move little.
+
+    Short loops overlap their slow roots and logarithms, which a long one would wait for.
+    """
+    slices, channels, knots = out.variance.shape
+    curves = len(residuals.values) // slices
     roots = scratch[0]
     weights = scratch[1]
-    curves = len(residuals.values) // len(out.variance)
-    for k, c in np.ndindex(out.variance.shape[:2]):
+    for k in range(slices):
         rows = range(k * curves, (k + 1) * curves)
-        scratch[:2] = 0.0
-        for row in rows:
-            times = samples.times[row % len(samples.times)]
-            previous = 0.0
-            gap = 0.0
-            correlation = 0.0
-            for j in range(residuals.counts[row]):
-                if j and correlation_times[k] and abs(times[j] - times[j - 1] - gap) > 1e-9 * gap:
-                    gap = times[j] - times[j - 1]
-                    correlation = min(np.exp(-gap / correlation_times[k]), 0.999)
-                innovation = residuals.values[row, c, j] - correlation * previous
-                previous = residuals.values[row, c, j]
-                residual_dof = max(1 - residuals.leverage[row, c, j], 0.05)
-                square = max(
-                    innovation * innovation / residual_dof, residuals.least_square[row, c, j]
-                )
-                size = np.sqrt(square / (samples.scales[row, c] * (1 - correlation * correlation)))
-                out.innovations[row, c, j] = np.copysign(size, innovation)
-                _share_out(residual_dof * np.sqrt(size), samples.places[row, j], roots)
-                _share_out(residual_dof, samples.places[row, j], weights)
-        variance = out.variance[k, c]
-        _follow_where_clear(roots, weights, float(inflation[k]), scratch[2], scratch[3], variance)
-        for row in rows:
-            for j in range(residuals.counts[row]):
-                out.innovations[row, c, j] /= np.sqrt(_read(variance, samples.places[row, j]))
-                residual_dof = max(1 - residuals.leverage[row, c, j], 0.05)
-                out.histograms[k, tails.bin_of(out.innovations[row, c, j])] += residual_dof
+        for c in range(channels):
+            for knot in range(len(roots)):
+                roots[knot] = weights[knot] = 0.0
+            for row in rows:
+                innovations = out.innovations[row, c]
+                _set_innovations(residuals, samples, correlation_times[k], row, c, innovations)
+                for j in range(residuals.counts[row]):
+                    dof = _residual_dof(residuals.leverage[row, c, j])
+                    root = np.sqrt(abs(innovations[j]))
+                    # Both knots get a share, so that a small move of the place changes little.
+                    cell, share = _cell_and_share(samples.places[row, j], knots)
+                    roots[cell] += (1 - share) * dof * root
+                    roots[cell + 1] += share * dof * root
+                    weights[cell] += (1 - share) * dof
+                    weights[cell + 1] += share * dof
+
+            variance = out.variance[k, c]
+            _follow_where_clear(roots, weights, inflation[k], scratch[2], scratch[3], variance)
+            for row in rows:
+                innovations = out.innovations[row, c]
+                for j in range(residuals.counts[row]):
+                    cell, share = _cell_and_share(samples.places[row, j], knots)
+                    local = (1 - share) * variance[cell] + share * variance[cell + 1]
+                    innovations[j] /= np.sqrt(local)
+                for j in range(residuals.counts[row]):
+                    dof = _residual_dof(residuals.leverage[row, c, j])
+                    out.histograms[k, tails.bin_of(innovations[j])] += dof
 
 
 @helper
-def _share_out(amount: float, place: float, totals: Floats) -> None:
-    """Between the knots to either side, so that a small move of the place changes little."""
-    knot = int(place)
-    totals[knot] += (knot + 1 - place) * amount
-    totals[knot + 1] += (place - knot) * amount
+def _set_innovations(
+    residuals: _Residuals, samples: _Samples, correlation_time: float, row: int, c: int, out: Floats
+) -> None:
+    """As large as they would be without the fit, and in a curve of the usual noise."""
+    times = samples.times[row % len(samples.times)]
+    previous = gap = correlation = 0.0
+    for j in range(residuals.counts[row]):
+        if j and correlation_time and abs(times[j] - times[j - 1] - gap) > 1e-9 * gap:
+            gap = times[j] - times[j - 1]
+            correlation = min(np.exp(-gap / correlation_time), 0.999)
+        innovation = residuals.values[row, c, j] - correlation * previous
+        previous = residuals.values[row, c, j]
+        square = innovation * innovation / _residual_dof(residuals.leverage[row, c, j])
+        square = max(square, residuals.least_square[row, c, j])
+        size = np.sqrt(square / (samples.scales[row, c] * (1 - correlation * correlation)))
+        out[j] = np.copysign(size, innovation)
 
 
 @helper
-def _read(values: Floats, place: float) -> float:
-    knot = min(int(place), len(values) - 2)
-    return values[knot] + (place - knot) * (values[knot + 1] - values[knot])
+def _residual_dof(leverage: float) -> float:
+    return max(1 - leverage, 0.05)
+
+
+@helper
+def _cell_and_share(place: float, knots: int) -> tuple[int, float]:
+    within = min(place, knots - 1.0) if place > 0 else 0.0
+    cell = min(int(within), knots - 2)
+    return cell, within - cell
 
 
 @helper
