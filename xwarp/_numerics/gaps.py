@@ -11,9 +11,12 @@ def close_gaps(times: Floats, values: Floats) -> tuple[Floats, Floats, Ints]:
     usable = (present.sum(axis=2) >= 2).all(axis=1)
     valid = present.any(axis=1) & usable[:, None]
     times = np.where(valid, times, np.nan)
-    order = np.argsort(times, axis=1, kind="stable")
-    times = np.take_along_axis(times, order, axis=1)
-    values = np.take_along_axis(np.where(valid[:, None], values, np.nan), order[:, None], axis=2)
+    values = np.where(valid[:, None], values, np.nan)
+    is_in_place = (times[:, 1:] >= times[:, :-1]) | ~valid[:, 1:]
+    if not is_in_place.all():
+        order = np.argsort(times, axis=1, kind="stable")
+        times = np.take_along_axis(times, order, axis=1)
+        values = np.take_along_axis(values, order[:, None], axis=2)
     counts = valid.sum(axis=1)
     # A sample that only some channels have is kept, and bridged in the others.
     for row, channel in np.argwhere((valid[:, None] & ~present).any(axis=2)):

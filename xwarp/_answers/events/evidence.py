@@ -188,6 +188,8 @@ class Evidence:
         steep = self._steep_part(leg)
         start, end = np.moveaxis(self.fit.reached(steep), 2, 0)
         is_leapt_over = end - start < _LEAP * np.diff(steep)
+        if not is_leapt_over.any():  # which spares denoising the curves
+            return np.asarray(is_leapt_over)
         own = self.own
         change = own.at(own.denoised, end) - own.at(own.denoised, start)
         height = np.diff(self.fit.read(self.fit.mean, steep))

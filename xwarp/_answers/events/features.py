@@ -11,6 +11,7 @@ import numpy as np
 from xwarp._answers.events.walks import (
     BACKWARD,
     FORWARD,
+    Rise,
     floor_level,
     foot,
     rise_around,
@@ -175,25 +176,22 @@ def _lag(grid: Floats, rows: Floats, noise: Floats, steepest: Found) -> Floats:
 def _crossing(grid: Floats, rows: Floats, noise: Floats, allowed: Flags, share: float) -> Found:
     """When the largest rise last passes a share of its way."""
     columns = np.arange(len(grid))
-    inside = np.where(allowed, rows, np.nan)
-    scale = value_range(inside)
-    risen = np.nan_to_num(inside - np.fmin.accumulate(inside, axis=1))
-    top = risen.argmax(axis=1)
-    is_before_top = (columns <= top[:, None]) & ~np.isnan(inside)
-    base = np.where(is_before_top, rows, np.inf).argmin(axis=1)
+    rise = Rise.of(np.where(allowed, rows, np.nan))
 
     # The rise may reach beyond the window.
-    base = foot(rows, base, BACKWARD)
-    top = foot(-rows, top, FORWARD)
+    base = foot(rows, rise.base, BACKWARD)
+    top = foot(-rows, rise.top, FORWARD)
     low = floor_level(rows, base, noise)
     high = -floor_level(-rows, top, noise)
     level = low + share * (high - low)
 
     is_below = (columns < top[:, None]) & (rows <= level[:, None])
-    cell = np.where(is_below, columns, 0).max(axis=1)
-    exists = (risen.max(axis=1) > _FAINT * scale) & is_below.any(axis=1)
+    last_below = len(grid) - 1 - is_below[:, ::-1].argmax(axis=1)
+    was_below = value_at(is_below, last_below)
+    cell = np.where(was_below, last_below, 0)
+    exists = was_below & (rise.height > _FAINT * rise.row_range)
     time = np.where(exists, passage(grid, rows, cell, level), np.nan)
-    extent = grid[rise_around(rows, cell, _PARTING * scale)]
+    extent = grid[rise_around(rows, cell, _PARTING * rise.row_range)]
     return Found(time=time, centre=time, strength=high - low, extent=extent)
 
 

@@ -29,12 +29,17 @@ class Line(NamedTuple):
 
     @classmethod
     def of(cls, x: Floats, y: Floats, weights: Floats) -> "Line":
-        weights = np.where(np.isnan(x + y + weights), 0, weights)
-        total = weights.sum(axis=-1, keepdims=True) + 1e-300
-        x = x - np.nansum(weights * x, axis=-1, keepdims=True) / total
-        y = y - np.nansum(weights * y, axis=-1, keepdims=True) / total
-        information = np.nansum(weights * x * x, axis=-1)
-        slope = np.nansum(weights * x * y, axis=-1) / np.where(information > 0, information, np.inf)
+        is_unknown = np.isnan(x + y + weights)
+        weights = np.where(is_unknown, 0, weights)
+
+        def weighted_sum(values: Floats) -> Floats:
+            return np.asarray(np.vecdot(weights, np.where(is_unknown, 0, values)))
+
+        total = weights.sum(axis=-1) + 1e-300
+        x = x - (weighted_sum(x) / total)[..., None]
+        y = y - (weighted_sum(y) / total)[..., None]
+        information = weighted_sum(x * x)
+        slope = weighted_sum(x * y) / np.where(information > 0, information, np.inf)
         return cls(slope, information, y - slope[..., None] * x, (weights > 0).sum(axis=-1))
 
 

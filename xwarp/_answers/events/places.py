@@ -182,9 +182,6 @@ class Means:
         aligned = mean[:, None] + bridged(grid, departures)
         plain_mean = np.nan_to_num(bridged(grid, column_means(aligned, weights)))
         influence = centred(aligned, weights) / column_weights(aligned, weights)[:, None]
-        # They lie about the plain mean, and so show what denoising has taken off a feature too.
-        changes = self.weight_changes @ np.nan_to_num(influence)
-        changes += np.nan_to_num(plain_mean - mean)[:, None]
 
         # Their noise is smoothed by the bandwidth that best mimics the mean's own denoising.
         bandwidths = self._fit.step * _BANDWIDTHS
@@ -193,8 +190,11 @@ class Means:
             for bandwidth in bandwidths
         ]
         best = bandwidths[np.argmin(misfits, axis=0)]
-        smoothed = _smoothed(grid, changes.reshape(-1, len(grid)), best)
-        return mean.repeat(_RESAMPLES, axis=0) + smoothed
+        smooth_influence = _smoothed(grid, np.nan_to_num(influence).reshape(-1, len(grid)), best)
+        changes = self.weight_changes @ smooth_influence.reshape(influence.shape)
+        # They lie about the plain mean, and so show what denoising has taken off a feature too.
+        centre = mean + _smoothed(grid, np.nan_to_num(plain_mean - mean), best)
+        return np.asarray(centre[:, None] + changes).reshape(-1, len(grid))
 
 
 def _smoothed(grid: Floats, rows: Floats, bandwidth: Floats | float) -> Floats:

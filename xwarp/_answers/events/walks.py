@@ -1,10 +1,11 @@
 """Walks along rows of values, each from a column of its own. NaN is where a row is not known."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from xwarp._numerics.batches import known_mean
+from xwarp._numerics.interpolate import as_rows
+from xwarp._numerics.kernel import kernel
 from xwarp._typing import Floats, Ints
 
 BACKWARD = -1
@@ -22,13 +23,25 @@ def value_range(rows: Floats) -> Floats:
 
 def foot(rows: Floats, start: Ints, way: int, climb: Floats | None = None) -> Ints:
     """The lowest column on the way from the start, until the row climbs by more than `climb`."""
-    columns = np.arange(rows.shape[1])[::way]
-    ahead = np.where(way * columns >= way * start[:, None], rows[:, ::way], np.nan)
-    above_lowest = ahead - np.fmin.accumulate(ahead, axis=1)
-    is_too_high = above_lowest > (0 if climb is None else climb[:, None])
-    has_climbed = np.logical_or.accumulate(is_too_high, axis=1)
-    reachable = np.where(has_climbed | np.isnan(ahead), np.inf, ahead)
-    return np.asarray(columns[reachable.argmin(axis=1)])
+    climb = np.zeros(len(rows)) if climb is None else climb
+    feet = np.array(start, np.intp)
+    _walk_down(as_rows(rows), way, np.ascontiguousarray(climb), feet)
+    return feet
+
+
+@kernel
+def _walk_down(rows: Floats, way: int, climbs: Floats, feet: Ints) -> None:
+    """A row that is not known on its way has its foot at the edge behind it."""
+    size = rows.shape[1]
+    for row in range(len(rows)):
+        column = feet[row]
+        lowest = np.inf
+        feet[row] = 0 if way == FORWARD else size - 1
+        while 0 <= column < size and not rows[row, column] - lowest > climbs[row]:
+            if rows[row, column] < lowest:
+                lowest = rows[row, column]
+                feet[row] = column
+            column += way
 
 
 def rise_around(rows: Floats, cell: Ints, dip: Floats) -> Ints:
@@ -40,6 +53,57 @@ def rise_around(rows: Floats, cell: Ints, dip: Floats) -> Ints:
 
 def floor_level(rows: Floats, lowest: Ints, noise: Floats) -> Floats:
     """The mean of a row's floor. Its lowest value alone would be the deepest of its noise."""
-    is_level = np.abs(rows - value_at(rows, lowest)[:, None]) <= _WITHIN_NOISE * noise[:, None]
-    run = (~is_level).cumsum(axis=1)
-    return known_mean(rows, is_level & (run == value_at(run, lowest)[:, None]))
+    levels = np.empty(len(rows))
+    _average_floors(as_rows(rows), np.ascontiguousarray(lowest), _WITHIN_NOISE * noise, levels)
+    return levels
+
+
+@kernel
+def _average_floors(rows: Floats, lowest: Ints, tolerances: Floats, out: Floats) -> None:
+    for row in range(len(rows)):
+        level = rows[row, lowest[row]]
+        total = level
+        count = 1
+        for way in (BACKWARD, FORWARD):
+            column = lowest[row] + way
+            while 0 <= column < rows.shape[1] and abs(rows[row, column] - level) <= tolerances[row]:
+                total += rows[row, column]
+                count += 1
+                column += way
+        out[row] = total / count
+
+
+class Rise(NamedTuple):
+    """The largest in each row. A row that is not known has none, and a range of NaN."""
+
+    base: Ints
+    top: Ints
+    height: Floats
+    row_range: Floats
+
+    @classmethod
+    def of(cls, rows: Floats) -> "Rise":
+        count = len(rows)
+        base, top = np.zeros((2, count), np.intp)
+        rise = cls(base, top, height=np.zeros(count), row_range=np.empty(count))
+        _find_rises(as_rows(rows), rise)
+        return rise
+
+
+@kernel
+def _find_rises(rows: Floats, out: Rise) -> None:
+    for row in range(len(rows)):
+        lowest = np.inf
+        highest = -np.inf
+        base = 0
+        for column, value in enumerate(rows[row]):
+            if value < lowest:
+                lowest = value
+                base = column
+            if value > highest:
+                highest = value
+            if value - lowest > out.height[row]:
+                out.height[row] = value - lowest
+                out.base[row] = base
+                out.top[row] = column
+        out.row_range[row] = highest - lowest if highest >= lowest else np.nan

@@ -29,7 +29,7 @@ class Registered:
     period: float  # 0 unless the curves are cycles
     weights: Floats  # (curve,) they add up to the effective number of clusters
 
-    @property
+    @cached_property
     def step(self) -> float:
         return float(np.median(np.diff(self.grid)))
 
