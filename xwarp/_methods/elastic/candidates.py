@@ -74,7 +74,7 @@ class Candidates(NamedTuple):
 
     def costs(self, pilot: Pilot, estimate: Estimate, report: Report) -> Floats:
         """Each candidate's deviance and charge, for a curve."""
-        misfit = report.misfit
+        misfit = report.found.misfit
         if self.rhythm.any():
             misfit = misfit + self._price_of_rhythms(pilot, estimate, report)
 
@@ -85,7 +85,7 @@ class Candidates(NamedTuple):
 
         # A curve that is a stray in all of them has no vote.
         votes = np.zeros((len(pilot.slices), pilot.count))
-        np.maximum.at(votes, self.slices, report.belonging)
+        np.maximum.at(votes, self.slices, report.judgement.belonging)
         return np.asarray((votes[self.slices] * deviances).mean(axis=1) + self.charge)
 
     def winners(self, costs: Floats) -> Ints:
@@ -116,5 +116,7 @@ class Candidates(NamedTuple):
     def _price_of_rhythms(self, pilot: Pilot, estimate: Estimate, report: Report) -> Floats:
         own = take(estimate.model.units, np.arange(len(self.slices)).repeat(pilot.count))
         curves = units.with_rhythm(pilot.part(self.slices).curves, own)
-        price = rhythm.complexity(curves, own.rhythm, report.residuals, report.correlation)
-        return price.reshape(report.misfit.shape)
+        residuals = report.found.fit.residual.reshape(curves.values.shape)
+        correlation = report.found.correlation.reshape(curves.values.shape)
+        price = rhythm.complexity(curves, own.rhythm, residuals, correlation)
+        return price.reshape(report.complexity.shape)

@@ -18,7 +18,9 @@ from xwarp._numerics.curves import Curves
 from xwarp._typing import Flags, Floats, Ints
 
 
-def learn_spreads(model: Elastic, curves: Curves, nodes: Floats, factors: Floats) -> Floats:
+def learn_spreads(
+    model: Elastic, curves: Curves, nodes: Floats, factors: Floats, total_delay: Floats
+) -> Floats:
     """The `factors` are for the ends' variances.
 
     Those are seen only through the warps, so they are applied to the spreads, which doubles their
@@ -31,9 +33,10 @@ def learn_spreads(model: Elastic, curves: Curves, nodes: Floats, factors: Floats
     spreads = np.where(model.tied, of_tied_ends, model.bounds.spreads * factors / doubt)
 
     # Sizes can stand in for the delay of an end, so that of a window would tighten if it were let.
-    is_free = (np.array(model.asked_ends) == "free") | (_is_open(model) & _look_cut(model, curves))
+    look_cut = _look_cut(model, curves, total_delay)
+    is_free = (np.array(model.asked_ends) == "free") | (_is_open(model) & look_cut)
     share = constants.CYCLE_SHIFT if model.period else is_free * constants.FREE_END
-    least_if_free = share * model.warps.total_delay[:, None]
+    least_if_free = share * total_delay[:, None]
     least = np.fmax(0.1 * model.span[:, None] / model.cells, least_if_free)
     return np.asarray(spreads.clip(least, 0.5))
 
@@ -87,13 +90,13 @@ def by_kind(model: Elastic, curves: Curves, nodes: Floats) -> list[tuple[Ints, E
     return kinds
 
 
-def _look_cut(model: Elastic, curves: Curves) -> Flags:
+def _look_cut(model: Elastic, curves: Curves, total_delay: Floats) -> Flags:
     """Whether the curves are in mid-change at an end, and differ there as by their delays."""
     steepness = model.steepness[:, [0, -1]] * 2 * (model.nodes - 1)
     values = np.stack([curves.values[..., 0], curves.last_values], axis=2)
     variance = values.reshape(len(model), -1, *values.shape[1:]).var(axis=1).mean(axis=1)
     is_steep = steepness > constants.STEEP_END * model.steepness.sum(axis=1, keepdims=True)
-    return np.asarray(is_steep & (variance > steepness * model.warps.total_delay[:, None] ** 2))
+    return np.asarray(is_steep & (variance > steepness * total_delay[:, None] ** 2))
 
 
 def _is_open(model: Elastic) -> Flags:

@@ -14,6 +14,7 @@ import numpy as np
 from xwarp._methods.elastic import constants, ends, resolution
 from xwarp._methods.elastic.candidates import Candidates
 from xwarp._methods.elastic.inflation import with_absorbed_noise
+from xwarp._methods.elastic.progress import Progress
 from xwarp._methods.elastic.update import Estimate, improve, improve_afresh
 from xwarp._methods.model import Learned, Unwarped
 from xwarp._methods.pilot import Pilot
@@ -69,17 +70,19 @@ def _converge(estimate: Estimate, curves: Curves, request: Request) -> _Learned:
     active = np.arange(len(estimate.model))
     outcomes = []
     for done in range(1, constants.MOST_ROUNDS + 1):
+        before = estimate
         if (done - 1) % constants.ROUNDS_PER_MATCH == 0:
-            estimate, report = improve_afresh(estimate, curves, request)
+            estimate, report = improve_afresh(before, curves, request)
         else:
-            estimate, report = improve(estimate, curves, np.ones(len(active), bool), request)
+            estimate, report = improve(before, curves, np.ones(len(active), bool), request)
+        move, reliability = Progress.of(before, estimate, report, curves)
         estimate = estimate._replace(model=with_absorbed_noise(estimate.model, curves))
         # Anchors come and go, which never lets the delays rest, so the tolerance grows.
-        converged = report.move < constants.SETTLED * max(1, done / constants.ROUNDS_PER_MATCH)
+        converged = move < constants.SETTLED * max(1, done / constants.ROUNDS_PER_MATCH)
         leaves = converged | (done == constants.MOST_ROUNDS)
         if not leaves.any():
             continue
-        outcomes.append(take(_Learned(active, estimate, report.reliability, converged), leaves))
+        outcomes.append(take(_Learned(active, estimate, reliability, converged), leaves))
         stay = np.flatnonzero(~leaves)
         if not stay.size:
             break

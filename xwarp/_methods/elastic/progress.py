@@ -4,15 +4,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xwarp._methods.elastic import constants, resolution
+from xwarp._methods.elastic import constants, ends, resolution
 from xwarp._methods.elastic.model import Parameters, Warps
 from xwarp._methods.elastic.over_curves import weighted_sum
 from xwarp._methods.elastic.solution import Solution
+from xwarp._methods.elastic.update import Estimate, Report
 from xwarp._numerics.curves import Curves
 from xwarp._typing import Floats
 
 
-class Delays(NamedTuple):
+class Progress(NamedTuple):
+    """In each slice."""
+
+    move: Floats  # of the delays, over their standard error
+    reliability: Floats
+
+    @classmethod
+    def of(cls, before: Estimate, after: Estimate, report: Report, curves: Curves) -> "Progress":
+        weights = report.judgement.weight
+        delays = _Delays.of(before.model, curves, report.found, weights)
+        are_tightening = ends.are_tightening(before.model, after.model)
+        return cls(
+            move=np.where(are_tightening, np.inf, delays.move_since(before.nodes)),
+            reliability=delays.reliability(_filled_share(report.found, weights, after.model.warps)),
+        )
+
+
+class _Delays(NamedTuple):
     """As (slice, curve, node). A node counts by the template's slope there, if it was seen."""
 
     nodes: Floats
@@ -21,7 +39,7 @@ class Delays(NamedTuple):
     cell: Floats  # (slice,)
 
     @classmethod
-    def of(cls, model: Parameters, curves: Curves, found: Solution, weights: Floats) -> "Delays":
+    def of(cls, model: Parameters, curves: Curves, found: Solution, weights: Floats) -> "_Delays":
         nodes = found.unknowns[..., : model.nodes]
         spans = resolution.spans(curves, len(model))
         is_seen = bool(model.period) | ((nodes >= spans[..., :1]) & (nodes <= spans[..., 1:]))
@@ -55,7 +73,7 @@ class Delays(NamedTuple):
         return np.asarray((weights * (values - mean) ** 2).sum(axis=(1, 2)))
 
 
-def filled_share(found: Solution, weights: Floats, warps: Warps) -> Floats:
+def _filled_share(found: Solution, weights: Floats, warps: Warps) -> Floats:
     """Of the roughness that the prior expects of the found warps."""
     squares = (found.roughness.precision * found.roughness.value**2).sum(axis=(2, 3))
     expected = warps.effective_dof * weights.sum(axis=1) * (1 - 1 / weights.shape[1])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xwarp._methods.elastic import constants, ends, progress, sizes, trust
+from xwarp._methods.elastic import constants, ends, sizes, trust
 from xwarp._methods.elastic.matching import Elastic
 from xwarp._methods.elastic.multistart import Multistart
 from xwarp._methods.elastic.noise import learn_noise
@@ -31,15 +31,11 @@ class Estimate(NamedTuple):
 
 
 class Report(NamedTuple):
-    """How a round went."""
+    """How a round went, as (slice, curve, ...)."""
 
-    misfit: Floats  # (slice, curve)
-    complexity: Floats
-    belonging: Floats
-    move: Floats  # (slice,) of the delays, over their standard error
-    reliability: Floats
-    residuals: Floats  # (row, channel, sample)
-    correlation: Floats
+    found: Solution  # under the model from before the round
+    judgement: trust.Judgement
+    complexity: Floats  # with each curve's share of the new template's
 
 
 def first_estimate(blank: Elastic, curves: Curves, nodes: Floats, tied: Flags) -> Estimate:
@@ -92,10 +88,13 @@ def _learn_from(
 
     # The priors on warps and ends, and then the clock.
     warps = learn_warps(old, found, weights, stiffness_is_set=request.stiffness is not None)
-    model = replace(old, limits=limits, warps=where(moves, warps, old.warps))
-    spreads = ends.learn_spreads(model, curves, nodes, variance_factors[:, :2])
-    spreads = where(moves, spreads, old.bounds.spreads)
-    model = replace(model, bounds=old.bounds._replace(spreads=spreads))
+    spreads = ends.learn_spreads(old, curves, nodes, variance_factors[:, :2], warps.total_delay)
+    model = replace(
+        old,
+        limits=limits,
+        warps=where(moves, warps, old.warps),
+        bounds=old.bounds._replace(spreads=where(moves, spreads, old.bounds.spreads)),
+    )
     model, nodes, newly_tied = ends.tie_tight(model, curves, nodes)
     model, nodes, stages = _recentred(model, curves, nodes, weights * ends.usualness(old, found))
 
@@ -108,25 +107,15 @@ def _learn_from(
     common = sizes.common_departure(old, old.anchors, found, weights)
     splines = next_template(model, curves, stages, found, common, estimate.smoothness)
 
-    delays = progress.Delays.of(old, curves, found, weights)
-    move = np.where(ends.are_tightening(old, model), np.inf, delays.move_since(estimate.nodes))
     template_complexity = splines.complexity.reshape(slices, -1).sum(axis=1)
-    report = Report(
-        misfit=found.misfit,
-        complexity=found.complexity + template_complexity[:, None] / count,
-        belonging=judgement.belonging,
-        move=move,
-        reliability=delays.reliability(progress.filled_share(found, weights, warps)),
-        residuals=by_row.fit.residual,
-        correlation=by_row.correlation,
-    )
+    complexity = found.complexity + template_complexity[:, None] / count
     improved = Estimate(
         model=with_template(model, splines),
         nodes=nodes,
         tied=estimate.tied | newly_tied,
         smoothness=splines.penalties.reshape(estimate.smoothness.shape),
     )
-    return improved, report
+    return improved, Report(found, judgement, complexity)
 
 
 def _recentred(
