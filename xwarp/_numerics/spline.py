@@ -46,6 +46,14 @@ class _Systems(NamedTuple):
     cells: Ints  # (row,)
 
 
+class _Prior(NamedTuple):
+    """Of one spline."""
+
+    penalties: Floats
+    reach: int  # of the window, in cells
+    ends: int  # 1 if the curvature at either end is penalised too, or else 0
+
+
 def spline_values(coefficients: Floats, at: Floats) -> Floats:
     """For coefficients along the last axis."""
     cells = coefficients.shape[-1] - 3
@@ -125,8 +133,8 @@ def fit_splines(
         variance=np.empty((rows, cells + 1)),
         complexity=np.empty(rows),
     )
-    scratch = np.empty((4, size)), np.empty(envelope.size), np.empty(size, np.intp)
-    _smooth_all(systems, envelope, bounds, int(natural), rounds, scratch, found)
+    scratch = np.empty((3, size)), np.empty(envelope.size), np.empty(size, np.intp)
+    _smooth_by_evidence(systems, envelope, bounds, int(natural), rounds, scratch, found)
     return found._replace(
         coefficients=_in_place(found.coefficients, first, used + 3),
         penalties=_in_place(found.penalties, first, used),
@@ -273,107 +281,79 @@ def _accumulate_row(
 
 
 @kernel
-def _smooth_all(
+def _smooth_by_evidence(
     systems: _Systems,
-    envelope: Envelope,
+    whole: Envelope,
     bounds: tuple[Floats, Floats],
     ends: int,
     rounds: int,
     scratch: tuple[Floats, Floats, Ints],
     out: Splines,
 ) -> None:
-    for row, cells in enumerate(systems.cells):
+    loosest, stiffest = bounds
+    vectors, matrix, below = scratch
+    decided = vectors[0]  # the share of each difference that the data decide
+    squares = vectors[1]
+    rest = vectors[2]
+    for row in range(len(systems.cells)):
+        cells = systems.cells[row]
         size = cells + 3
-        window = scratch[0][3, : min(max(cells // 12, _NARROWEST), _WIDEST)]
-        for k in range(len(window)):
-            window[k] = np.cos(k * (np.pi / 2 / len(window))) ** 2
-        out.effective_dof[row], out.complexity[row] = _smooth_by_evidence(
-            systems.gram[row, : envelope.base[size - 1] + size],
-            systems.moments[row, :size],
-            Envelope(envelope.first[:size], envelope.base[:size]),
-            (bounds[0][row], bounds[1][row], window, ends),
-            rounds,
-            scratch,
-            (out.coefficients[row], out.penalties[row, :cells], out.variance[row]),
-        )
+        envelope = Envelope(whole.first[:size], whole.base[:size])
+        gram = systems.gram[row, : whole.base[size - 1] + size]
+        moments = systems.moments[row, :size]
+        coefficients = out.coefficients[row]
+        penalties = out.penalties[row, :cells]
+        prior = _Prior(penalties, min(max(cells // 12, _NARROWEST), _WIDEST), ends)
+        for remaining in range(rounds, -1, -1):
+            for k in range(cells):
+                penalties[k] = min(max(penalties[k], loosest[row, k]), stiffest[row, k])
+            _set_penalised(gram, prior, envelope.base, matrix)
+            out.complexity[row] = factorise(matrix, envelope, rest)
+            # Stiff penalties cost the solution digits, so the last is refined once.
+            for refinement in range(1 if remaining else 2):
+                for i in range(size):
+                    coefficients[i] = coefficients[i] if refinement else 0.0
+                    rest[i] = moments[i]
+                if refinement:
+                    _subtract_fitted(gram, prior, envelope, coefficients, rest)
+                solve(matrix, envelope, rest)
+                for i in range(size):
+                    coefficients[i] += rest[i]
+            invert(matrix, envelope, below, rest)
+            _measure_differences(coefficients, matrix, envelope.base, prior, decided, squares)
+            if remaining:
+                _update_penalties(decided, squares, rest, prior)
 
-
-@helper
-def _smooth_by_evidence(
-    gram: Floats,
-    moments: Floats,
-    envelope: Envelope,
-    prior: tuple[Floats, Floats, Floats, int],
-    rounds: int,
-    scratch: tuple[Floats, Floats, Ints],
-    out: tuple[Floats, Floats, Floats],
-) -> tuple[float, float]:
-    """Gives the effective number of parameters, and the complexity."""
-    loosest, stiffest, window, ends = prior
-    coefficients, penalties, variance = out
-    rows, matrix, below = scratch
-    used = rows[0]
-    rough = rows[1]
-    column = rows[2]
-    base = envelope.base
-    cells = len(penalties)
-    reach = len(window)
-    for remaining in range(rounds, -1, -1):
-        for i in range(len(gram)):
-            matrix[i] = gram[i]
-        for i in range(len(moments)):
-            coefficients[i] = moments[i]
+        for k in range(cells + 1):
+            cell, mix = basis(k / cells, cells)
+            out.variance[row, k] = max(_variance(matrix, envelope.base, cell, mix), 0.0)
+        out.effective_dof[row] = 3.0 - 2 * ends
         for k in range(cells):
-            penalties[k] = min(max(penalties[k], loosest[k]), stiffest[k])
-            used[k] = 0.0
-            rough[k] = 1e-100
-        for k in range(-ends, cells + ends):
-            cell, mix = _difference(k, cells, reach)
-            for a in range(4):
-                for b in range(a + 1):
-                    matrix[np.uintp(base[cell + a] + cell + b)] += penalties[cell] * mix[a] * mix[b]
-        complexity = factorise(matrix, envelope, column)
-        solve(matrix, envelope, coefficients)
-        if not remaining:
-            _polish(gram, moments, penalties, reach, ends, matrix, envelope, coefficients, column)
-        invert(matrix, envelope, below, column)
-        for k in range(-ends, cells + ends):
-            cell, mix = _difference(k, cells, reach)
-            # The share of this difference that the data decide, and its square.
-            used[cell] += max(1 - penalties[cell] * _variance(matrix, base, cell, mix), 1e-6)
-            rough[cell] += _mixed(coefficients, cell, mix) ** 2
-        for k in range(cells if remaining else 0):
-            decided = squares = 0.0
-            for near in range(max(k - reach + 1, 0), min(k + reach, cells)):
-                decided += window[np.uintp(abs(near - k))] * used[np.uintp(near)]
-                squares += window[np.uintp(abs(near - k))] * rough[np.uintp(near)]
-            penalties[k] = _SCEPTICISM * decided / squares
-    for k in range(cells + 1):
-        cell, mix = basis(k / cells, cells)
-        variance[k] = max(_variance(matrix, base, cell, mix), 0.0)
-    effective_dof = 3.0 - 2 * ends
-    for k in range(cells):
-        effective_dof += used[k]
-        complexity += penalties[k] * rough[k] - np.log(penalties[k])
-    return effective_dof, complexity
+            out.effective_dof[row] += decided[k]
+            out.complexity[row] += penalties[k] * squares[k] - np.log(penalties[k])
 
 
 @helper
-def _polish(
-    gram: Floats,
-    moments: Floats,
-    penalties: Floats,
-    reach: int,
-    ends: int,
-    factor: Floats,
-    envelope: Envelope,
-    coefficients: Floats,
-    rest: Floats,
+def _set_penalised(gram: Floats, prior: _Prior, base: Ints, out: Floats) -> None:
+    penalties, reach, ends = prior
+    for i in range(len(gram)):
+        out[i] = gram[i]
+    for k in range(-ends, len(penalties) + ends):
+        cell, mix = _difference(k, len(penalties), reach)
+        for a in range(4):
+            for b in range(a + 1):
+                out[np.uintp(base[cell + a] + cell + b)] += penalties[cell] * mix[a] * mix[b]
+
+
+@helper
+def _subtract_fitted(
+    gram: Floats, prior: _Prior, envelope: Envelope, coefficients: Floats, rest: Floats
 ) -> None:
-    """One step of iterative refinement, since stiff penalties cost the solution digits."""
+    """What the coefficients account for, from the right-hand side of the penalised equations."""
+    penalties, reach, ends = prior
     first, base = envelope
-    for i in range(len(moments)):
-        rest[i] = moments[i] - gram[base[i] + i] * coefficients[i]
+    for i in range(len(first)):
+        rest[i] -= gram[base[i] + i] * coefficients[i]
         for j in range(first[i], i):
             rest[i] -= gram[base[i] + j] * coefficients[j]
             rest[j] -= gram[base[i] + j] * coefficients[i]
@@ -382,9 +362,40 @@ def _polish(
         pull = penalties[cell] * _mixed(coefficients, cell, mix)
         for a in range(4):
             rest[cell + a] -= pull * mix[a]
-    solve(factor, envelope, rest)
-    for i in range(len(moments)):
-        coefficients[i] += rest[i]
+
+
+@helper
+def _measure_differences(
+    coefficients: Floats,
+    inverse: Floats,
+    base: Ints,
+    prior: _Prior,
+    decided: Floats,
+    squares: Floats,
+) -> None:
+    penalties, reach, ends = prior
+    for k in range(len(penalties)):
+        decided[k] = 0.0
+        squares[k] = 1e-100
+    for k in range(-ends, len(penalties) + ends):
+        cell, mix = _difference(k, len(penalties), reach)
+        decided[cell] += max(1 - penalties[cell] * _variance(inverse, base, cell, mix), 1e-6)
+        squares[cell] += _mixed(coefficients, cell, mix) ** 2
+
+
+@helper
+def _update_penalties(decided: Floats, squares: Floats, window: Floats, prior: _Prior) -> None:
+    """MacKay's update, within the sliding window. `window` is scratch space."""
+    penalties, reach, _ = prior
+    for k in range(reach):
+        window[k] = np.cos(k * (np.pi / 2 / reach)) ** 2
+    for k in range(len(penalties)):
+        dof = sum_of_squares = 0.0
+        for near in range(max(k - reach + 1, 0), min(k + reach, len(penalties))):
+            weight = window[np.uintp(abs(near - k))]
+            dof += weight * decided[np.uintp(near)]
+            sum_of_squares += weight * squares[np.uintp(near)]
+        penalties[k] = _SCEPTICISM * dof / sum_of_squares
 
 
 @helper

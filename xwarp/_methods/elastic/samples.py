@@ -75,7 +75,7 @@ def _predict(
     scratch: Fit,
     out: Floats,
 ) -> None:
-    fit = fit_of_row(scratch, 0)
+    fit = fit_of_row(scratch, int(np.intp(0)))  # a literal 0 would compile the helper twice
     for row, owner in enumerate(owners):
         if owner < 0:
             continue
