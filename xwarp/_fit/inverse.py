@@ -7,7 +7,7 @@ from xwarp._methods.levels import Scale
 from xwarp._methods.request import Request
 from xwarp._numerics.curves import Curves, pack_rows
 from xwarp._numerics.interpolate import interpolate
-from xwarp._numerics.monotone import crossing_times, monotonise
+from xwarp._numerics.monotone import monotonise
 from xwarp._typing import Floats
 
 _HAIR = 1e-11
@@ -66,8 +66,17 @@ def level_variance(covariances: Floats, slopes: Floats) -> Floats:
 
 def _reach(curves: Curves, heights: Floats, progress: Floats, raw: Scale | None) -> Floats:
     """A level on a plateau is reached at its middle, and a constant curve progresses evenly."""
-    levels = raw.levels(progress) if raw else progress
-    times = crossing_times(curves, heights, levels, not raw, _HAIR)
+    first = heights[:, :1]
+    rise = np.take_along_axis(heights, curves.counts[:, None] - 1, axis=1) - first
+    rise[rise == 0] = np.nan
+    wanted = progress
+    if raw:
+        wanted = (raw.levels(progress).repeat(len(curves) // len(progress), axis=0) - first) / rise
+    shares = (heights - first) / rise
+    times = interpolate(wanted - _HAIR, shares, curves.times)
+    times += interpolate(wanted + _HAIR, shares, curves.times)
+    times /= 2
+
     by_slice = times.reshape(len(progress), -1, progress.shape[1])
     starts, ends = (times.reshape(len(progress), -1, 1) for times in curves.spans())
     progress = progress[:, None]

@@ -22,20 +22,17 @@ def monotonise(values: Floats) -> Floats:
     return np.cumsum((steps / np.where(totals > 0, totals, 1)).sum(axis=1), axis=-1)
 
 
-def crossing_times(
-    curves: Curves, heights: Floats, levels: Floats, relative: bool, hair: float = 0.0
-) -> Floats:
+def crossing_times(curves: Curves, heights: Floats, levels: Floats, relative: bool) -> Floats:
     """When each monotone row of `heights` first reaches each level; NaN for a constant row.
 
     `levels` has one row per batch slice. If `relative`, they are shares of each curve's own rise.
-    With a `hair` of that rise, a level so close to a plateau is reached at the plateau's middle.
     """
     levels = as_rows(levels)
     out = np.empty((len(curves), levels.shape[1]))
     count = levels.shape[1]
     scratch = np.empty(count), np.empty(count, np.uintp), np.empty(heights.shape[1])
     data = curves.times, as_rows(heights), curves.counts
-    _crossing_times(data, levels, relative, hair, scratch, out)
+    _crossing_times(data, levels, relative, scratch, out)
     return out
 
 
@@ -44,11 +41,9 @@ def _crossing_times(
     data: tuple[Floats, Floats, Ints],
     levels: Floats,
     relative: bool,
-    hair: float,
     scratch: tuple[Floats, NDArray[np.uintp], Floats],
     out: Floats,
 ) -> None:
-    one = np.uintp(1)
     times, heights, counts = data
     targets, cells, rising = scratch
     for row in range(len(out)):
@@ -64,11 +59,10 @@ def _crossing_times(
             continue
         sign = 1.0 if rise > 0 else -1.0
         offset, scale = (height[0], rise) if relative else (0.0, 1.0)
-        margin = hair * sign * rise
         for j in range(count):
             rising[j] = sign * height[j]
         for k in range(len(result)):
-            targets[k] = sign * (offset + scale * wanted[k]) - margin
+            targets[k] = sign * (offset + scale * wanted[k])
             cells[k] = 0
         # All levels are bisected in step: unlike a walk, that has no branch to mispredict.
         left = count - 1
@@ -79,12 +73,6 @@ def _crossing_times(
                 cells[k] += half * np.uintp(rising[cells[k] + half] < targets[k])
         for k in range(len(result)):
             result[k] = _time_in_cell(time, rising, cells[k], targets[k])
-        for k in range(len(result) if hair else 0):
-            cell = cells[k]
-            target = targets[k] + 2 * margin
-            while rising[cell + one] < target and cell < count - 2:
-                cell += one
-            result[k] = (result[k] + _time_in_cell(time, rising, cell, target)) / 2
 
 
 @helper
