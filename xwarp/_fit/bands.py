@@ -8,6 +8,7 @@ from xwarp._methods.request import Request
 from xwarp._numerics.cubic import evaluate
 from xwarp._numerics.curves import pack_rows
 from xwarp._numerics.interpolate import interpolate
+from xwarp._numerics.missing import zero_if_missing
 from xwarp._numerics.moments import Moments
 from xwarp._typing import Flags, Floats, Ints
 
@@ -52,7 +53,7 @@ def simultaneous_widening(influence: Floats, count: float, request: Request) -> 
     size = len(influence)
     if size < 2:
         return 1.0
-    influence = np.nan_to_num(influence - Moments.of(influence[None], spread=False).mean())
+    influence = zero_if_missing(influence - Moments.of(influence[None], spread=False).mean())
     norms = np.linalg.norm(influence, axis=0)
     varying = np.flatnonzero(norms > max(1e-7 * float(norms.max()), 1e-12))
     if not varying.size:
@@ -166,4 +167,4 @@ def _interpolation_error(grid: Floats, mean: Floats, timing: Floats) -> Floats:
     widths = (steps[:-1] + steps[1:]) / 2
     bends = np.abs(np.diff(np.diff(mean) / steps))
     error[..., 1:-1] = _LOST_AT_PEAKS * bends * np.minimum(widths, timing[..., 1:-1])
-    return np.nan_to_num(error)
+    return zero_if_missing(error)

@@ -11,7 +11,7 @@ from xwarp._fit.subjects import Subjects
 from xwarp._methods.request import Request
 from xwarp._methods.verdicts import OwnWarps, Uncertainty, Verdict
 from xwarp._numerics.interpolate import ROUNDING, interpolate
-from xwarp._numerics.missing import missing_like
+from xwarp._numerics.missing import missing_like, zero_if_missing
 from xwarp._numerics.moments import Moments
 from xwarp._typing import Floats
 
@@ -63,7 +63,7 @@ class Clock:
         even = np.linspace(starts, ends, moments.count.shape[1], axis=1)
         times = np.maximum.accumulate(np.where(moments.count > 0, moments.mean(), even), axis=1)
         deviation = (
-            None if moments.products is None else np.sqrt(np.nan_to_num(moments.covariance()))
+            None if moments.products is None else np.sqrt(zero_if_missing(moments.covariance()))
         )
         return cls(request.grid, times, deviation, request.max_shift)
 
@@ -101,7 +101,7 @@ class Clock:
         clock = self.times.repeat(inverses.nodes.shape[1], axis=0)
         deviation = np.sqrt(inverses.uncertainty.variance) * np.gradient(clock, axis=1)
         deviation /= np.gradient(nodes, axis=1)
-        return _at_samples(inverses, times, nodes, np.nan_to_num(deviation)) ** 2
+        return _at_samples(inverses, times, nodes, zero_if_missing(deviation)) ** 2
 
     def _bounded(self, moved: Floats, times: Floats) -> Floats:
         if np.isinf(self.max_shift):

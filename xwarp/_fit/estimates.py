@@ -9,7 +9,7 @@ from xwarp._fit.clock import Clock, InverseWarps
 from xwarp._fit.means import Results, Widening
 from xwarp._fit.plans import Plan
 from xwarp._methods.request import Request
-from xwarp._numerics.missing import missing_like
+from xwarp._numerics.missing import missing_like, zero_if_missing
 from xwarp._numerics.moments import Moments
 from xwarp._typing import Floats
 
@@ -78,7 +78,7 @@ def of_means(timing: Timing, moments: dict[str, Moments], request: Request) -> R
         factor = timing.widening.mean * bands.pointwise_factor(timing.count, request)
         noise *= noisy_bands.modelled_share(factor, timing.count)
         left = np.fmax((residuals.count - 1) * noise, 0)
-        denoising = bands.NoiseLeft(np.nan_to_num(residuals.covariance()) - left, left)
+        denoising = bands.NoiseLeft(zero_if_missing(residuals.covariance()) - left, left)
     # A curve still tells its timing and size in a gap, but such curves must not outnumber the rest.
     sampled = moments.get("sampled", seen).count
     count = np.minimum(seen.count, 2 * np.maximum(sampled, 2))

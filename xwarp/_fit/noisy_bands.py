@@ -5,7 +5,7 @@ import numpy as np
 from xwarp._methods.request import Request
 from xwarp._numerics.curves import pack_rows
 from xwarp._numerics.interpolate import interpolate
-from xwarp._numerics.missing import missing_like
+from xwarp._numerics.missing import missing_like, zero_if_missing
 from xwarp._numerics.moments import Moments
 from xwarp._typing import Floats, Ints
 
@@ -47,7 +47,7 @@ def modelled_share(factor: Floats, count: Floats) -> Floats:
 
 def progress_of(values: Floats) -> Floats:
     """The share of its distance up and down that each curve has covered, along the last axis."""
-    steps = np.nan_to_num(np.abs(np.diff(values, prepend=values[..., :1])))
+    steps = zero_if_missing(np.abs(np.diff(values, prepend=values[..., :1])))
     covered = np.cumsum(steps, axis=-1)
     total = covered[..., -1:]
     return missing_like(covered / np.where(total > 0, total, 1), values)

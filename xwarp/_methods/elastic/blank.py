@@ -19,13 +19,13 @@ from xwarp._methods.pilot import Pilot
 from xwarp._methods.request import Request
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.grain import rounding_variance
-from xwarp._numerics.smoothing import smooth
 from xwarp._typing import Flags
 
 
 def blank_model(
     pilot: Pilot,
     curves: Curves,
+    smoothed: Curves,
     units: Units,
     tied: Flags,
     searched: Flags,
@@ -39,7 +39,7 @@ def blank_model(
     bounds = _ends(curves, tied, request.period)
     grids = np.linspace(bounds.times[:, 0], bounds.times[:, 1], cells + 1, axis=1)
     grids = grids.repeat(pilot.count, axis=0)
-    rises = slopes(smooth(curves, pilot.bandwidths), grids).reshape(slices, -1, channels, cells)
+    rises = slopes(smoothed, grids).reshape(slices, -1, channels, cells)
     offset_variance = np.nanmean(curves.by_slice(slices), axis=3).var(axis=1)
     noise_variance = constants.FIRST_MISFIT + (pilot.noise / units.unit) ** 2
     by_channel = slices, channels

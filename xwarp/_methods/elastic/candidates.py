@@ -12,6 +12,7 @@ from xwarp._methods.pilot import Pilot
 from xwarp._methods.request import Request
 from xwarp._numerics.batches import joined, take
 from xwarp._numerics.curves import Curves
+from xwarp._numerics.smoothing import smooth
 from xwarp._typing import Flags, Floats, Ints
 
 
@@ -63,12 +64,15 @@ class Candidates(NamedTuple):
         pilot = pilot.part(self.slices)
         owners = np.arange(len(self.slices)).repeat(pilot.count)
         curves = units.standard(pilot.curves, take(own_units, owners))
-        blank = blank_model(pilot, curves, own_units, self.tied, self.searched, cells, request)
+        smoothed = smooth(curves, pilot.bandwidths)
+        blank = blank_model(
+            pilot, curves, smoothed, own_units, self.tied, self.searched, cells, request
+        )
 
         tied = self.tied[owners]
         rows = self.searched[owners]
         nodes = starts.within(starts.frames(blank, curves, owners, tied), blank.stages)
-        nodes[rows] = starts.searched(take(blank, self.searched), curves.take(rows), tied[rows])
+        nodes[rows] = starts.searched(take(blank, self.searched), smoothed.take(rows), tied[rows])
         shape = len(blank), pilot.count, -1
         return first_estimate(blank, curves, nodes.reshape(shape), tied.reshape(shape)), curves
 

@@ -12,6 +12,7 @@ from xwarp._methods.elastic import constants
 from xwarp._methods.elastic.model import Parameters
 from xwarp._methods.elastic.warps import continued
 from xwarp._numerics.interpolate import interpolate
+from xwarp._numerics.missing import zero_if_missing
 from xwarp._typing import Flags, Floats, Ints
 
 _WARPS = 256
@@ -67,7 +68,7 @@ class Bank(NamedTuple):
     def _deviances(self, sketches: Floats) -> Floats:
         """As (slice, curve, warp)."""
         seen = (~np.isnan(sketches)).astype(float)
-        own = np.nan_to_num(sketches)
+        own = zero_if_missing(sketches)
         warped = self.sketches.swapaxes(1, 2)
         energies = (own**2).sum(axis=2, keepdims=True) * (seen @ warped**2) + 1e-12
         r_squared = np.maximum(own @ warped, 0) ** 2 / energies

@@ -16,7 +16,7 @@ from xwarp._numerics.batches import known_mean, known_median, pooled
 from xwarp._numerics.curves import Curves
 from xwarp._numerics.interpolate import interpolate
 from xwarp._numerics.kernel import helper, kernel
-from xwarp._numerics.missing import missing_like
+from xwarp._numerics.missing import missing_like, zero_if_missing
 from xwarp._numerics.sampling import in_gaps
 from xwarp._tasks.threads import run_all, runs
 from xwarp._typing import Floats, Ints
@@ -42,7 +42,7 @@ def slopes(curves: Curves, at: Floats) -> Floats:
 
 def at_two_scales(rises: Floats) -> Floats:
     """The rises, and the same blurred, in which features show that noise would hide."""
-    blurred = convolve1d(np.nan_to_num(rises), _BLUR, mode="mirror")
+    blurred = convolve1d(zero_if_missing(rises), _BLUR, mode="mirror")
     return np.concatenate([rises, missing_like(blurred, rises)], axis=-2)
 
 
@@ -86,7 +86,7 @@ def search(
     """
     curves, features, cells = sketches.shape
     seen = (~np.isnan(sketches[:, 0])).astype(float)
-    finest = _Level(np.nan_to_num(sketches), seen, np.nan_to_num(templates))
+    finest = _Level(zero_if_missing(sketches), seen, zero_if_missing(templates))
     levels = [finest]
     while levels[-1].size > (_COARSEST if revised else _COARSEST_UNREVISED):
         levels.append(levels[-1].halved(is_finest=len(levels) == 1))

@@ -13,6 +13,7 @@ from xwarp._methods.elastic.search import search, sketch, slopes
 from xwarp._methods.elastic.warps import continued, made_increasing
 from xwarp._numerics.curves import Curves, pack_rows
 from xwarp._numerics.interpolate import interpolate
+from xwarp._numerics.missing import zero_if_missing
 from xwarp._numerics.smoothing import smooth
 from xwarp._typing import Flags, Floats, Ints
 
@@ -69,16 +70,16 @@ def nodes_at(
     return made_increasing(within(frame, shares))
 
 
-def searched(model: Parameters, curves: Curves, tied: Flags) -> Floats:
+def searched(model: Parameters, smoothed: Curves, tied: Flags) -> Floats:
     """With no template yet: search against the most typical curve, and then against the mean."""
     slices = len(model)
-    owners = model.owners(len(curves))
-    frame = frames(model, curves, owners, tied)
-    own = sketches(model, smooth(curves, model.bandwidth), owners, frame)
+    owners = model.owners(len(smoothed))
+    frame = frames(model, smoothed, owners, tied)
+    own = sketches(model, smoothed, owners, frame)
     _, features, cells = own.shape
     midpoints = (model.knots[1:] + model.knots[:-1]) / 2
     seen = ~np.isnan(own[:, 0])
-    filled = np.nan_to_num(own).reshape(slices, -1, features, cells)
+    filled = zero_if_missing(own).reshape(slices, -1, features, cells)
     aligned, weights = _most_typical(filled, seen.reshape(slices, -1, cells))
     for _ in range(2):
         templates = _mean_sketches(model, aligned, weights)
@@ -89,7 +90,7 @@ def searched(model: Parameters, curves: Curves, tied: Flags) -> Floats:
             filled.shape
         )
         weights = interpolate(on_mean_clock, midpoints, seen).reshape(slices, -1, cells)
-    nodes = nodes_at(model, curves, frame, tied, found)
+    nodes = nodes_at(model, smoothed, frame, tied, found)
     return _from_quietest_phase(model, templates, nodes) if model.period else nodes
 
 
