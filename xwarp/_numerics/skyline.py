@@ -67,8 +67,8 @@ def factorise(matrix: Floats, envelope: Envelope, unscaled: Floats) -> float:
 
 
 @helper
-def solve(factor: Floats, envelope: Envelope, vector: Floats) -> None:
-    """Overwrite the right-hand side with the solution."""
+def solve(factor: Floats, envelope: Envelope, vector: Floats) -> float:
+    """Overwrite the right-hand side with the solution, and return the product of the two."""
     first, base = envelope
     for i in range(len(first)):
         rest = vector[i]
@@ -76,13 +76,17 @@ def solve(factor: Floats, envelope: Envelope, vector: Floats) -> None:
         for j in range(first[i], i):
             rest -= factor[np.uintp(row + j)] * vector[np.uintp(j)]
         vector[i] = rest
+    product = 0.0
     for i in range(len(first)):
-        vector[i] *= factor[np.uintp(base[i] + i)]
+        scaled = vector[i] * factor[np.uintp(base[i] + i)]
+        product += scaled * vector[i]
+        vector[i] = scaled
     for i in range(len(first) - 1, -1, -1):
         known = vector[np.uintp(i)]
         row = base[np.uintp(i)]
         for j in range(first[np.uintp(i)], i):
             vector[np.uintp(j)] -= factor[np.uintp(row + j)] * known
+    return product
 
 
 @helper

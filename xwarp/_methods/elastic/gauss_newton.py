@@ -57,6 +57,7 @@ class Laws(NamedTuple):
     period: float
     max_shift: float
     full_steps: int
+    negligible_gain: float  # a step that promises less is not taken
 
 
 class Work(NamedTuple):
@@ -162,7 +163,10 @@ def minimise(
             log_determinant = factorise(work.matrix, objective.system.envelope, work.before)
             if is_last:
                 break
-            solve(work.matrix, objective.system.envelope, work.descent)
+            promised_gain = solve(work.matrix, objective.system.envelope, work.descent)
+            has_its_own_weights = step > 0 and (eased == 1 or penalty_scale == 1)
+            if has_its_own_weights and promised_gain < laws.negligible_gain:
+                break
             damping = laws.full_steps / max(step, laws.full_steps)
             gain = _move(curve, objective, bounds, damping, work)
             is_eased = eased == 1 or penalty_scale > 0.5

@@ -87,6 +87,7 @@ def _laws(model: Parameters) -> Laws:
         period=float(model.period),
         max_shift=float(model.max_shift),
         full_steps=constants.FULL_STEPS if model.revised else constants.MOST_STEPS,
+        negligible_gain=constants.SMALL_GAIN * model.revised,
     )
 
 
