@@ -48,22 +48,21 @@ def learn_together(pilot: Pilot, request: Request) -> list[Learned]:
 
 def _best_candidates(pilot: Pilot, cells: int, request: Request) -> tuple[Estimate, Curves]:
     candidates = Candidates.of(pilot, request)
-    count = len(candidates.slices)
-    all_move = np.ones(count, bool)
     estimate, curves = candidates.begin(pilot, cells, request)
     # Warps that are grown from none wait a round, in which slow noise is learned as such.
-    estimate, _ = improve(estimate, curves, candidates.searched, request)
-    estimate, report = improve(estimate, curves, all_move, request)
+    estimate, _ = improve(estimate, curves, request, moves=candidates.searched)
+    estimate, report = improve(estimate, curves, request)
     costs = candidates.costs(pilot, estimate, report)
-
     rivals = np.flatnonzero(candidates.are_undecided(costs, estimate))
     if rivals.size:
-        their_curves = curves.of_slices(rivals, count)
-        further, report = improve(take(estimate, rivals), their_curves, all_move[rivals], request)
+        further, report = improve(*_part(estimate, curves, rivals), request)
         costs[rivals] = take(candidates, rivals).costs(pilot, further, report)
         estimate = replaced(estimate, rivals, further)
-    best = candidates.winners(costs)
-    return take(estimate, best), curves.of_slices(best, count)
+    return _part(estimate, curves, candidates.winners(costs))
+
+
+def _part(estimate: Estimate, curves: Curves, rows: Ints) -> tuple[Estimate, Curves]:
+    return take(estimate, rows), curves.of_slices(rows, len(estimate.model))
 
 
 def _converge(estimate: Estimate, curves: Curves, request: Request) -> _Learned:
@@ -74,7 +73,7 @@ def _converge(estimate: Estimate, curves: Curves, request: Request) -> _Learned:
         if (done - 1) % constants.ROUNDS_PER_MATCH == 0:
             estimate, report = improve_afresh(before, curves, request)
         else:
-            estimate, report = improve(before, curves, np.ones(len(active), bool), request)
+            estimate, report = improve(before, curves, request)
         move, reliability = Progress.of(before, estimate, report, curves)
         estimate = estimate._replace(model=with_absorbed_noise(estimate.model, curves))
         # Anchors come and go, which never lets the delays rest, so the tolerance grows.
@@ -86,8 +85,7 @@ def _converge(estimate: Estimate, curves: Curves, request: Request) -> _Learned:
         stay = np.flatnonzero(~leaves)
         if not stay.size:
             break
-        estimate = take(estimate, stay)
-        curves = curves.of_slices(stay, len(active))
+        estimate, curves = _part(estimate, curves, stay)
         active = active[stay]
     whole = joined(outcomes)
     return take(whole, np.argsort(whole.slices))

@@ -47,10 +47,11 @@ def first_estimate(blank: Elastic, curves: Curves, nodes: Floats, tied: Flags) -
 
 
 def improve(
-    estimate: Estimate, curves: Curves, moves: Flags, request: Request
+    estimate: Estimate, curves: Curves, request: Request, moves: Flags | None = None
 ) -> tuple[Estimate, Report]:
-    """The warps stay as they are in a slice unless it `moves`."""
+    """If `moves` is given, the warps stay as they are in the other slices."""
     model = estimate.model
+    moves = np.ones(len(model), bool) if moves is None else moves
     owners = model.owners(len(curves))
     start = Start(
         nodes=estimate.nodes.reshape(len(curves), -1),
