@@ -58,6 +58,7 @@ LONG = 1000  # cells, beyond which a curve may have so many peaks that the first
 SETTLED = 0.15  # a round's move of the delays, over their standard error
 NIL_DELAY = 0.03  # of a cell, or of the delays: so little counts as none
 FASTEST_CHANGE = 10.0  # of a variance, in one round
+OVERRELAXATION = 1.4  # the power of a round's change in stiffness, which alone would fall short
 
 # Learning: the priors.
 # The first penalties. Searched warps start smooth, which irons out what the search made of noise:
