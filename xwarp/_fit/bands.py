@@ -131,7 +131,7 @@ def mean_band(
     best = np.zeros(edges.shape)
     highest = np.full(edges.shape, -np.inf)
     for offsets in _SEARCH:
-        for along in [(best + offset).clip(-1, 1) for offset in offsets]:
+        for along in np.add.outer(offsets, best).clip(-1, 1):
             at = (grid + along * timing).reshape(len(rows), -1).clip(starts, ends)
             height = evaluate(rows, at).reshape(edges.shape) - along * tied
             height += np.sqrt(1 - along**2) * free

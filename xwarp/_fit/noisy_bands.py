@@ -41,8 +41,10 @@ def modelled_share(factor: Floats, count: Floats) -> Floats:
 
     dof = np.maximum(count - 1, 1)
     critical = factor * np.sqrt(dof)
-    steadier = stdtrit(_DOF_PER_CURVE * dof, stdtr(dof, -critical))
-    return np.nan_to_num((steadier / critical) ** 2, nan=1)
+    # Student's quantiles are slow, and most points have the same pair.
+    pairs, where = np.unique(critical + 1j * dof, return_inverse=True)
+    steadier = stdtrit(_DOF_PER_CURVE * pairs.imag, stdtr(pairs.imag, -pairs.real))
+    return np.nan_to_num((steadier[where].reshape(critical.shape) / critical) ** 2, nan=1)
 
 
 def progress_of(values: Floats) -> Floats:

@@ -82,7 +82,7 @@ def fit_splines(
     """Fit (row, point) values whose weights are their inverse variances. NaN is skipped.
 
     Each row of `at` serves an equal run of the rows, and so does each of `runs`: the first cell
-    that has points, and the one after the last.
+    that has points, and the one after the last. `at` goes from 0 to 1 over those cells.
 
     If errors are autoregressive, `correlation` is the share of the previous point's error that each
     point has, and the weights are those of the rest. A `natural` spline's curvature starts from
@@ -91,8 +91,6 @@ def fit_splines(
     rows = len(values)
     size = cells + 3
     runs = np.array([[0, cells]]) if runs is None else runs
-    if (runs != [0, cells]).any():
-        at = (at * cells - runs[:, :1]) / np.diff(runs)
     first, stop = runs.repeat(rows // len(runs), axis=0).T
     used = stop - first
     at = as_rows(at)

@@ -73,10 +73,12 @@ def common_departure(
 
     first_anchors = most * np.arange(slices * channels).reshape(slices, 1, channels, 1)
     legs = first_anchors + found.fit.leg.astype(np.intp)
-    at_leg_start = heights.take(legs)
-    along_leg = found.fit.share * (heights.take(legs + 1) - at_leg_start)
+    lifts = np.diff(heights, append=0)
     stages = found.fit.place[:, :, :1] / (model.nodes - 1)
-    return np.asarray(at_leg_start + along_leg + tilts[:, None, :, None] * (stages - 0.5))
+    departure = heights.take(legs)
+    departure += found.fit.share * lifts.take(legs)
+    departure += tilts[:, None, :, None] * (stages - 0.5)
+    return np.asarray(departure)
 
 
 def _pivot(

@@ -84,17 +84,18 @@ def _fit(
         values = np.tile(values, 2)
         weights = np.tile(weights, 2)
     places = stages * model.cells + model.margin
-    is_inside = np.abs(places - cells / 2) <= cells / 2 + 1e-6
+    is_inside = (places >= -1e-6) & (places <= cells + 1e-6)
     places = np.where(is_inside, places, np.nan)
     values = np.where(is_inside[:, None], values, np.nan).reshape(-1, stages.shape[1])
+    runs = _reached_cells(places, cells)
     return fit_splines(
-        at=np.fmax(places, 0) / cells,
+        at=(np.fmax(places, 0) - runs[:, :1]) / np.diff(runs),
         values=values,
         weights=weights.reshape(values.shape),
         cells=cells,
         rounds=3 if penalties is None else 1,
         penalties=None if penalties is None else penalties.reshape(-1, cells),
-        runs=_reached_cells(places, cells),
+        runs=runs,
     )
 
 
