@@ -57,7 +57,6 @@ class Laws(NamedTuple):
     period: float
     max_shift: float
     full_steps: int
-    negligible_gain: float  # a step that promises less is not taken
 
 
 class Work(NamedTuple):
@@ -119,6 +118,7 @@ def minimise(
     objectives: Objective,
     laws: Laws,
     easing: int,
+    negligible_gain: float,
     rows: tuple[int, int],
     work: Work,
     out: Solution,
@@ -165,7 +165,7 @@ def minimise(
                 break
             promised_gain = solve(work.matrix, objective.system.envelope, work.descent)
             has_its_own_weights = step > 0 and (eased == 1 or penalty_scale == 1)
-            if has_its_own_weights and promised_gain < laws.negligible_gain:
+            if has_its_own_weights and promised_gain < negligible_gain:
                 break
             damping = laws.full_steps / max(step, laws.full_steps)
             gain = _move(curve, objective, bounds, damping, work)

@@ -30,12 +30,18 @@ class Multistart:
     """For curves in standard units. A `surcharge` is a deviance that counts against a start."""
 
     def __init__(
-        self, model: Parameters, objective: Objective, curves: Curves, owners: Ints
+        self,
+        model: Parameters,
+        objective: Objective,
+        curves: Curves,
+        owners: Ints,
+        negligible_gain: float = 0.0,
     ) -> None:
         self._model = model
         self._curves = curves
         self._owners = owners
         self._objective = objective
+        self._negligible_gain = negligible_gain
         self.best = Solution.blank(model, objective, curves)
         self.tied = np.zeros((len(curves), 2), bool)
         self._costs = np.full(len(curves), np.inf)
@@ -153,7 +159,8 @@ class Multistart:
         model = self._model
         rows = rows[is_new]
         owners = self._owners[rows]
-        start = Start(nodes[is_new], tied[is_new], np.full(len(rows), steps), easing)
+        most_steps = np.full(len(rows), steps)
+        start = Start(nodes[is_new], tied[is_new], most_steps, easing, self._negligible_gain)
         found = refine(model, self._objective, self._curves.take(rows), owners, start)
         costs = found.deviance(model.noise.inflation[owners]) + surcharge[is_new]
         self._entries.append(_Entry(rows, found.unknowns[:, : model.nodes].copy(), costs))

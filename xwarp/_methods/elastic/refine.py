@@ -28,6 +28,7 @@ class Start(NamedTuple):
     # A rough start would look like an unusual warp, and so be left rough. Over so many steps, the
     # prior's heavy tail is therefore let in only gradually.
     easing: int = 0
+    negligible_gain: float = 0.0  # a step that promises less is not taken
 
 
 def refine(
@@ -42,7 +43,8 @@ def refine(
 
     def refine_some(rows: slice) -> None:
         work = Work.blank(objective, model.nodes, channels, samples)
-        minimise(data, objective, laws, start.easing, (rows.start, rows.stop), work, solution)
+        ends = rows.start, rows.stop
+        minimise(data, objective, laws, start.easing, start.negligible_gain, ends, work, solution)
 
     run_all(refine_some, runs(len(curves), channels * samples))
     _add_constants(model, objective, curves.counts, owners, start.steps > 0, solution)
@@ -87,7 +89,6 @@ def _laws(model: Parameters) -> Laws:
         period=float(model.period),
         max_shift=float(model.max_shift),
         full_steps=constants.FULL_STEPS if model.revised else constants.MOST_STEPS,
-        negligible_gain=constants.SMALL_GAIN * model.revised,
     )
 
 

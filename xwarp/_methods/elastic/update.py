@@ -57,6 +57,7 @@ def improve(
         nodes=estimate.nodes.reshape(len(curves), -1),
         tied=estimate.tied.reshape(-1, 2),
         steps=constants.STEPS * moves[owners],
+        negligible_gain=constants.SMALL_GAIN,
     )
     found = refine(model, model.objective, curves, owners, start)
     return _learn_from(found, estimate, curves, moves, request)
@@ -66,7 +67,8 @@ def improve_afresh(estimate: Estimate, curves: Curves, request: Request) -> tupl
     """As `improve`, but each curve's warp has to beat those from fresh starts."""
     model = estimate.model
     current = estimate.nodes.reshape(len(curves), -1), estimate.tied.reshape(-1, 2)
-    search = Multistart(model, model.objective, curves, model.owners(len(curves)))
+    owners = model.owners(len(curves))
+    search = Multistart(model, model.objective, curves, owners, constants.SMALL_GAIN)
     search.run(model.asked_ends, current)
     estimate = estimate._replace(tied=search.tied.reshape(estimate.tied.shape))
     return _learn_from(search.best, estimate, curves, np.ones(len(model), bool), request)
