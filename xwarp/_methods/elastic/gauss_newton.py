@@ -237,9 +237,9 @@ def _set_equations(curve: _Curve, objective: Objective, freezes_nodes: bool, wor
     nodes = len(curve.nodes)
     matrix[: base[-1] + len(descent)] = 0.0
     descent[:] = 0.0
+    priors.add_roughness(curve.nodes, curve.roughness, system, matrix, descent)
     priors.add_terms(objective.terms, curve.terms, system, matrix, descent)
     add_samples(curve.fit, len(curve.times), curve.innovations, nodes, system, matrix, descent)
-    priors.add_roughness(curve.nodes, curve.roughness, system, matrix, descent)
     for node in range(nodes if freezes_nodes else 0):
         slot = system.slots[node]
         matrix[base[slot] + slot] = FROZEN
