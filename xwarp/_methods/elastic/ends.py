@@ -71,7 +71,7 @@ def tie_tight(model: Elastic, curves: Curves, nodes: Floats) -> tuple[Elastic, F
 
 def are_tightening(before: Elastic, after: Elastic) -> Flags:
     """Where an end is flat, its spread may fall all the way while the delays hardly move."""
-    falls = after.bounds.spreads < before.bounds.spreads / constants.END_DOUBT**0.5
+    falls = after.bounds.spreads < before.bounds.spreads / constants.END_DOUBT**0.25
     return np.asarray((falls & ~after.tied & _is_open(after)).any(axis=1))
 
 
