@@ -59,7 +59,8 @@ def _factors(model: Parameters, dof: Floats, squares: Floats, count: int) -> Flo
         old.slowest_penalty / constants.PRIOR_STIFFNESS**2, constants.MOST_PULL
     )
     overall = (total_dof + prior_dof) / (total_squares + prior_dof * prior_square)
-    overall **= constants.OVERRELAXATION
+    # Only stiffening is hastened: looser warps would build features from noise, and feed on those.
+    overall = np.maximum(overall, overall**constants.OVERRELAXATION)
     overall = overall.clip(1 / constants.FASTEST_CHANGE, constants.FASTEST_CHANGE)
 
     # The penalties can nearly stand in for each other, so their balance would shift too slowly.
