@@ -47,16 +47,24 @@ def learn_together(pilot: Pilot, request: Request) -> list[Learned]:
 
 
 def _best_candidates(pilot: Pilot, cells: int, request: Request) -> tuple[Estimate, Curves]:
+    def judged_round(
+        some: Candidates, estimate: Estimate, curves: Curves
+    ) -> tuple[Estimate, Floats]:
+        estimate, report = improve(estimate, curves, request)
+        return estimate, some.costs(pilot, estimate, report)
+
     candidates = Candidates.of(pilot, request)
     estimate, curves = candidates.begin(pilot, cells, request)
     # Warps that are grown from none wait a round, in which slow noise is learned as such.
-    estimate, _ = improve(estimate, curves, request, moves=candidates.searched)
-    estimate, report = improve(estimate, curves, request)
-    costs = candidates.costs(pilot, estimate, report)
+    estimate = improve(estimate, curves, request, moves=candidates.searched)[0]
+    estimate, costs = judged_round(candidates, estimate, curves)
+
     rivals = np.flatnonzero(candidates.are_undecided(costs, estimate))
     if rivals.size:
-        further, report = improve(*_part(estimate, curves, rivals), request)
-        costs[rivals] = take(candidates, rivals).costs(pilot, further, report)
+        further, their_costs = judged_round(
+            take(candidates, rivals), *_part(estimate, curves, rivals)
+        )
+        costs[rivals] = their_costs
         estimate = replaced(estimate, rivals, further)
     return _part(estimate, curves, candidates.winners(costs))
 
@@ -69,13 +77,8 @@ def _converge(estimate: Estimate, curves: Curves, request: Request) -> _Learned:
     active = np.arange(len(estimate.model))
     outcomes = []
     for done in range(1, constants.MOST_ROUNDS + 1):
-        before = estimate
-        if (done - 1) % constants.ROUNDS_PER_MATCH == 0:
-            estimate, report = improve_afresh(before, curves, request)
-        else:
-            estimate, report = improve(before, curves, request)
-        move, reliability = Progress.of(before, estimate, report, curves)
-        estimate = estimate._replace(model=with_absorbed_noise(estimate.model, curves))
+        is_afresh = (done - 1) % constants.ROUNDS_PER_MATCH == 0
+        estimate, (move, reliability) = _round(estimate, curves, request, is_afresh)
         # Anchors come and go, which never lets the delays rest, so the tolerance grows.
         converged = move < constants.SETTLED * max(1, done / constants.ROUNDS_PER_MATCH)
         leaves = converged | (done == constants.MOST_ROUNDS)
@@ -89,3 +92,11 @@ def _converge(estimate: Estimate, curves: Curves, request: Request) -> _Learned:
         active = active[stay]
     whole = joined(outcomes)
     return take(whole, np.argsort(whole.slices))
+
+
+def _round(
+    before: Estimate, curves: Curves, request: Request, is_afresh: bool
+) -> tuple[Estimate, Progress]:
+    after, report = (improve_afresh if is_afresh else improve)(before, curves, request)
+    progress = Progress.of(before, after, report, curves)
+    return after._replace(model=with_absorbed_noise(after.model, curves)), progress

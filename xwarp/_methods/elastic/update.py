@@ -31,7 +31,7 @@ class Estimate(NamedTuple):
 
 
 class Report(NamedTuple):
-    """How a round went, as (slice, curve, ...)."""
+    """How a round went, as (slice, curve, ...). It is large, so it should not outlive its use."""
 
     found: Solution  # under the model from before the round
     judgement: trust.Judgement
