@@ -32,7 +32,10 @@ class Solution(NamedTuple):
 
     @classmethod
     def blank(cls, model: Parameters, objective: Objective, curves: Curves) -> "Solution":
-        rows, channels, _ = curves.values.shape
+        rows, channels, samples = curves.values.shape
+        # The system's allocator keeps one large block for the next round, but not many small ones.
+        of_samples = np.zeros((10, rows, channels, samples))
+        correlation, least_square, leverage, fit_variance, *of_fit = of_samples
         return cls(
             unknowns=np.zeros((rows, objective.system.slots.shape[1])),
             node_variance=np.zeros((rows, model.nodes)),
@@ -40,13 +43,13 @@ class Solution(NamedTuple):
             complexity=np.zeros(rows),
             penalty_scale=np.zeros(rows),
             noise_scales=np.full((rows, channels), np.inf),
-            fit=Fit.blank(*curves.values.shape),
+            fit=Fit(*of_fit, place=np.zeros((rows, 2, samples))),
             roughness=Penalised.blank(rows, 3, model.nodes - 1),
             terms=Penalised.blank(rows, objective.terms.precisions.shape[1]),
-            correlation=np.zeros(curves.values.shape),
-            least_square=np.zeros(curves.values.shape),
-            leverage=np.zeros(curves.values.shape),
-            fit_variance=np.zeros(curves.values.shape),
+            correlation=correlation,
+            least_square=least_square,
+            leverage=leverage,
+            fit_variance=fit_variance,
         )
 
     def deviance(self, inflation: Floats) -> Floats:
