@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xwarp._methods.elastic import constants, priors, samples
+from xwarp._methods.elastic.constraints import Bounds, keep_in_bounds, keep_increasing
 from xwarp._methods.elastic.equations import add_samples, set_leverages
 from xwarp._methods.elastic.objective import Objective, of_slice
 from xwarp._methods.elastic.priors import Penalised, WarpLaw
@@ -102,16 +103,6 @@ class _Curve(NamedTuple):
     terms: Penalised
 
 
-class _Bounds(NamedTuple):
-    """On one curve's nodes."""
-
-    clock: Floats
-    max_shift: float
-    period: float
-    start_is_tied: bool
-    end_is_tied: bool
-
-
 @kernel
 def minimise(
     data: Data,
@@ -133,7 +124,7 @@ def minimise(
         size_t_dof = laws.size_t_dof[k]
         curve = _curve_of_row(data, laws, work, out, row)
         count = len(curve.times)
-        bounds = _Bounds(
+        bounds = Bounds(
             clock=laws.clock[k],
             max_shift=laws.max_shift,
             period=laws.period,
@@ -247,9 +238,7 @@ def _set_equations(curve: _Curve, objective: Objective, freezes_nodes: bool, wor
 
 
 @helper
-def _move(
-    curve: _Curve, objective: Objective, bounds: _Bounds, damping: float, work: Work
-) -> float:
+def _move(curve: _Curve, objective: Objective, bounds: Bounds, damping: float, work: Work) -> float:
     """Along the descent, by the first length that does no harm. Gives the gain."""
     total = 0.0
     for i in range(len(curve.unknowns)):
@@ -265,8 +254,8 @@ def _move(
             change = work.descent[np.uintp(objective.system.slots[i])]
             curve.unknowns[i] = work.before[i] + length * change
         if length:
-            _keep_in_bounds(curve.nodes, work.before, bounds)
-            _keep_increasing(curve.nodes, work.before, work.matrix)  # the factor has been used
+            keep_in_bounds(curve.nodes, work.before, bounds)
+            keep_increasing(curve.nodes, work.before, work.matrix)  # the factor has been used
         _evaluate(curve, objective, bounds.period)
         gain = cost - _cost(curve)
         tries += 1
@@ -305,46 +294,3 @@ def _set_variances(
     for node in range(nodes):
         slot = system.slots[node]
         out.node_variance[row, node] = inverse[system.envelope.base[slot] + slot]
-
-
-@helper
-def _keep_in_bounds(nodes: Floats, before: Floats, bounds: _Bounds) -> None:
-    """Mend a step that would pass `max_shift`, or move a tied end."""
-    clock, max_shift, period, start_is_tied, end_is_tied = bounds
-    last = len(nodes) - 1
-    old_start = before[0]
-    old_end = before[last]
-    for k in range(last + 1):
-        earliest = min(clock[k] - max_shift, before[k])
-        latest = max(clock[k] + max_shift, before[k])
-        nodes[k] = min(max(nodes[k], earliest), latest)
-    start = old_start if start_is_tied else nodes[0]
-    tied_end = start + period if period else old_end
-    nodes[0] = start
-    nodes[last] = tied_end if end_is_tied else nodes[last]
-
-
-@helper
-def _keep_increasing(nodes: Floats, before: Floats, scratch: Floats) -> None:
-    """Mend a step where it would fold the warp, and leave it elsewhere.
-
-    What is left after the narrowest allowed nodes are taken off must not fall. It becomes the mean
-    of its running maximum from the start and its running minimum from the end.
-    """
-    last = len(nodes) - 1
-    minima = scratch
-    narrowest = scratch[len(nodes) :]
-    least_width = constants.SLOWEST_SPEED / last * (before[last] - before[0])
-    for k in range(last + 1):
-        narrowest[k] = constants.KEPT_WIDTH * before[k] + least_width * k
-    low = nodes[0] - narrowest[0]
-    high = max(nodes[last] - narrowest[last], low)
-    minimum = high
-    for k in range(last, -1, -1):
-        minimum = max(min(minimum, nodes[k] - narrowest[k]), low)
-        minima[k] = minimum
-    maximum = low
-    for k in range(1, last):
-        maximum = min(max(maximum, nodes[k] - narrowest[k]), high)
-        nodes[k] = (maximum + minima[k]) / 2 + narrowest[k]
-    nodes[last] = max(nodes[last], low + narrowest[last])
