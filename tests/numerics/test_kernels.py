@@ -105,12 +105,14 @@ def test_skyline_solves_and_inverts_as_numpy_does(rng):
     @numba.njit
     def run(matrix, envelope, vector):
         log_determinant = factorise(matrix, envelope, np.empty(len(vector)))
-        solve(matrix, envelope, vector)
+        product = solve(matrix, envelope, vector)
         invert(matrix, envelope, np.empty(8, np.intp), np.empty(8))
-        return log_determinant
+        return log_determinant, product
 
     matrix, solution = dense[inside], vector.copy()
-    assert run(matrix, Envelope.of(first), solution) == pytest.approx(np.linalg.slogdet(dense)[1])
+    log_determinant, product = run(matrix, Envelope.of(first), solution)
+    assert log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
+    assert product == pytest.approx(vector @ np.linalg.solve(dense, vector))
     np.testing.assert_allclose(solution, np.linalg.solve(dense, vector))
     np.testing.assert_allclose(matrix, np.linalg.inv(dense)[inside], atol=1e-14)
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.signal import lfilter
 
 import xwarp
@@ -47,6 +48,16 @@ def test_curves_without_timing_differences_are_left_alone(shape, noise):
     fit = data.warp.fit()
     assert rms(fit.warps - data.time) < 0.005
     assert fit.aligned.var("curve").mean() < 1.01 * data.var("curve").mean()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_short_curves_without_timing_get_warps_well_below_a_step():
+    rng = np.random.default_rng(0)
+    time = np.linspace(0, 1, 23)
+    seasons = rng.normal(1, 0.15, (40, 15, 1)) * np.exp(-0.5 * ((time - 0.5) / 0.1) ** 2)
+    values = seasons + rng.normal(0, 0.08, seasons.shape)
+    grid = xr.DataArray(values, {"time": time}, ("cell", "curve", "time"))
+    assert rms(grid.warp.warps() - grid.time) < 0.12 * time[1]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
