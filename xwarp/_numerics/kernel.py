@@ -65,9 +65,7 @@ def kernel(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. Python itself cannot call it.
 
-    It is inlined, which spares counting references to its arrays. For that, it must not return
-    early or use an array for the last time within a branch. Otherwise Numba counts them in all its
-    callers too, which can take a fifth of a kernel's time.
+    It is inlined, which spares counting references to its arrays; docs/architecture.md says when.
     """
     compiling.expect(function)
     flags: dict[str, Any] = _FLAGS | {"forceinline": True, "no_cpython_wrapper": True}
