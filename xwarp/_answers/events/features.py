@@ -187,7 +187,7 @@ def _crossing(grid: Floats, rows: Floats, noise: Floats, allowed: Flags, share: 
 
     is_below = (columns < top[:, None]) & (rows <= level[:, None])
     last_below = len(grid) - 1 - is_below[:, ::-1].argmax(axis=1)
-    was_below = value_at(is_below, last_below)
+    was_below = is_below[np.arange(len(rows)), last_below]
     cell = np.where(was_below, last_below, 0)
     exists = was_below & (rise.height > _FAINT * rise.row_range)
     time = np.where(exists, passage(grid, rows, cell, level), np.nan)

@@ -35,7 +35,8 @@ class Solution(NamedTuple):
         rows, channels, samples = curves.values.shape
         # The system's allocator keeps one large block for the next round, but not many small ones.
         of_samples = np.zeros((10, rows, channels, samples))
-        correlation, least_square, leverage, fit_variance, *of_fit = of_samples
+        residual, level, slope, leg, share, noise = of_samples[:6]
+        correlation, least_square, leverage, fit_variance = of_samples[6:]
         return cls(
             unknowns=np.zeros((rows, objective.system.slots.shape[1])),
             node_variance=np.zeros((rows, model.nodes)),
@@ -43,7 +44,7 @@ class Solution(NamedTuple):
             complexity=np.zeros(rows),
             penalty_scale=np.zeros(rows),
             noise_scales=np.full((rows, channels), np.inf),
-            fit=Fit(*of_fit, place=np.zeros((rows, 2, samples))),
+            fit=Fit(residual, level, slope, leg, share, noise, place=np.zeros((rows, 2, samples))),
             roughness=Penalised.blank(rows, 3, model.nodes - 1),
             terms=Penalised.blank(rows, objective.terms.precisions.shape[1]),
             correlation=correlation,
