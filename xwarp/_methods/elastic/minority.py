@@ -33,7 +33,11 @@ class Minority(NamedTuple):
         unlikeness = _unlikeness(Anchors.of(model), own.heights, ~is_apart)
         of_majority = known_median(np.where(is_apart, np.nan, unlikeness))
         of_minority = known_median(np.where(is_apart, unlikeness, np.nan))
-        return cls(delays, np.where(of_minority > odd_unlikeness(of_majority), limit, np.inf))
+        is_unlike = of_minority > odd_unlikeness(of_majority)
+        # Once it is known to be there, a curve that is halfway to it keeps half of its trust.
+        halfway = known_median(np.where(is_apart, delays, np.nan)) / 2
+        limit = np.minimum(limit, halfway / np.mean([1, constants.BEYOND_DOUBT]))
+        return cls(delays, np.where(is_unlike, limit, np.inf))
 
 
 def rms_delays(nodes: Floats, clock: Floats) -> Floats:
