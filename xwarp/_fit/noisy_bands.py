@@ -41,7 +41,7 @@ def modelled_share(factor: Floats, count: Floats) -> Floats:
 
     dof = np.maximum(count - 1, 1)
     critical = factor * np.sqrt(dof)
-    # Student's quantiles are slow, and most points have the same pair.
+    # Student's quantiles are slow, and most points have the same pair, held as one number.
     pairs, where = np.unique(critical + 1j * dof, return_inverse=True)
     steadier = stdtrit(_DOF_PER_CURVE * pairs.imag, stdtr(pairs.imag, -pairs.real))
     return np.nan_to_num((steadier[where].reshape(critical.shape) / critical) ** 2, nan=1)

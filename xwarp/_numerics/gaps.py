@@ -24,4 +24,4 @@ def close_gaps(times: Floats, values: Floats) -> tuple[Floats, Floats, Ints]:
         value = values[row, channel, : counts[row]]
         known = ~np.isnan(value)
         value[:] = np.interp(time, time[known], value[known])
-    return times, np.ascontiguousarray(values), counts
+    return np.ascontiguousarray(times), np.ascontiguousarray(values), counts

@@ -187,6 +187,7 @@ def _search(
             low = np.uintp(bounds[i, 0])
             high = np.uintp(bounds[i, 1])
             base = np.uintp(bounds[i, 2])
+            # Each feature is there at two scales, so they come in pairs.
             for pair in range(len(template) // 2 if seen[curve, i] else 0):
                 first = sketches[curve, 2 * pair, i]
                 second = sketches[curve, 2 * pair + 1, i]
