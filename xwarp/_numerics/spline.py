@@ -307,16 +307,11 @@ def _smooth_by_evidence(
                 penalties[k] = min(max(penalties[k], loosest[row, k]), stiffest[row, k])
             _set_penalised(gram, prior, envelope.base, matrix)
             out.complexity[row] = factorise(matrix, envelope, rest)
-            # Stiff penalties cost the solution digits, so the last is refined once.
-            for refinement in range(1 if remaining else 2):
-                for i in range(size):
-                    coefficients[i] = coefficients[i] if refinement else 0.0
-                    rest[i] = moments[i]
-                if refinement:
-                    _subtract_fitted(gram, prior, envelope, coefficients, rest)
-                solve(matrix, envelope, rest)
-                for i in range(size):
-                    coefficients[i] += rest[i]
+            for i in range(size):
+                coefficients[i] = moments[i]
+            solve(matrix, envelope, coefficients)
+            if not remaining:
+                _polish(gram, moments, prior, matrix, envelope, coefficients, rest)
             invert(matrix, envelope, below, rest)
             _measure_differences(coefficients, matrix, envelope.base, prior, decided, squares)
             if remaining:
@@ -344,14 +339,20 @@ def _set_penalised(gram: Floats, prior: _Prior, base: Ints, out: Floats) -> None
 
 
 @helper
-def _subtract_fitted(
-    gram: Floats, prior: _Prior, envelope: Envelope, coefficients: Floats, rest: Floats
+def _polish(
+    gram: Floats,
+    moments: Floats,
+    prior: _Prior,
+    factor: Floats,
+    envelope: Envelope,
+    coefficients: Floats,
+    rest: Floats,
 ) -> None:
-    """What the coefficients account for, from the right-hand side of the penalised equations."""
+    """One step of iterative refinement, since stiff penalties cost the solution digits."""
     penalties, reach, ends = prior
     first, base = envelope
     for i in range(len(first)):
-        rest[i] -= gram[base[i] + i] * coefficients[i]
+        rest[i] = moments[i] - gram[base[i] + i] * coefficients[i]
         for j in range(first[i], i):
             rest[i] -= gram[base[i] + j] * coefficients[j]
             rest[j] -= gram[base[i] + j] * coefficients[i]
@@ -360,6 +361,9 @@ def _subtract_fitted(
         pull = penalties[cell] * _mixed(coefficients, cell, mix)
         for a in range(4):
             rest[cell + a] -= pull * mix[a]
+    solve(factor, envelope, rest)
+    for i in range(len(first)):
+        coefficients[i] += rest[i]
 
 
 @helper

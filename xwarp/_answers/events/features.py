@@ -186,10 +186,8 @@ def _crossing(grid: Floats, rows: Floats, noise: Floats, allowed: Flags, share: 
     level = low + share * (high - low)
 
     is_below = (columns < top[:, None]) & (rows <= level[:, None])
-    last_below = len(grid) - 1 - is_below[:, ::-1].argmax(axis=1)
-    was_below = is_below[np.arange(len(rows)), last_below]
-    cell = np.where(was_below, last_below, 0)
-    exists = was_below & (rise.height > _FAINT * rise.row_range)
+    cell = np.where(is_below, columns, 0).max(axis=1)
+    exists = is_below.any(axis=1) & (rise.height > _FAINT * rise.row_range)
     time = np.where(exists, passage(grid, rows, cell, level), np.nan)
     extent = grid[rise_around(rows, cell, _PARTING * rise.row_range)]
     return Found(time=time, centre=time, strength=high - low, extent=extent)

@@ -239,7 +239,11 @@ def _set_equations(curve: _Curve, objective: Objective, freezes_nodes: bool, wor
 
 @helper
 def _move(curve: _Curve, objective: Objective, bounds: Bounds, damping: float, work: Work) -> float:
-    """Along the descent, by the first length that does no harm. Gives the gain."""
+    """Along the descent, by the first length that does no harm. Gives the gain.
+
+    If no try helps, a last one of length 0 puts the curve back. A descent that is not finite gets
+    no try at all.
+    """
     total = 0.0
     for i in range(len(curve.unknowns)):
         work.before[i] = curve.unknowns[i]

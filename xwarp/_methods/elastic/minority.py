@@ -36,7 +36,8 @@ class Minority(NamedTuple):
         is_unlike = of_minority > odd_unlikeness(of_majority)
         # Once it is known to be there, a curve that is halfway to it keeps half of its trust.
         halfway = known_median(np.where(is_apart, delays, np.nan)) / 2
-        limit = np.minimum(limit, halfway / np.mean([1, constants.BEYOND_DOUBT]))
+        ratio_of_half_trust = (1 + constants.BEYOND_DOUBT) / 2
+        limit = np.minimum(limit, halfway / ratio_of_half_trust)
         return cls(delays, np.where(is_unlike, limit, np.inf))
 
 

@@ -156,7 +156,7 @@ def _set_local_noise(
 
     Short loops overlap their slow roots and logarithms, which a long one would wait for.
     """
-    slices, channels, knots = out.variance.shape
+    slices, channels, _ = out.variance.shape
     curves = len(residuals.values) // slices
     roots = scratch[0]
     weights = scratch[1]
@@ -166,29 +166,45 @@ def _set_local_noise(
             for knot in range(len(roots)):
                 roots[knot] = weights[knot] = 0.0
             for row in rows:
-                innovations = out.innovations[row, c]
+                innovations = out.innovations[row, c, : residuals.counts[row]]
+                leverage = residuals.leverage[row, c]
                 _set_innovations(residuals, samples, correlation_times[k], row, c, innovations)
-                for j in range(residuals.counts[row]):
-                    dof = _residual_dof(residuals.leverage[row, c, j])
-                    root = np.sqrt(abs(innovations[j]))
-                    # Both knots get a share, so that a small move of the place changes little.
-                    cell, share = _cell_and_share(samples.places[row, j], knots)
-                    roots[cell] += (1 - share) * dof * root
-                    roots[cell + 1] += share * dof * root
-                    weights[cell] += (1 - share) * dof
-                    weights[cell + 1] += share * dof
+                _add_roots(innovations, leverage, samples.places[row], roots, weights)
 
             variance = out.variance[k, c]
             _follow_where_clear(roots, weights, inflation[k], scratch[2], scratch[3], variance)
             for row in rows:
-                innovations = out.innovations[row, c]
-                for j in range(residuals.counts[row]):
-                    cell, share = _cell_and_share(samples.places[row, j], knots)
-                    local = (1 - share) * variance[cell] + share * variance[cell + 1]
-                    innovations[j] /= np.sqrt(local)
-                for j in range(residuals.counts[row]):
-                    dof = _residual_dof(residuals.leverage[row, c, j])
-                    out.histograms[k, tails.bin_of(innovations[j])] += dof
+                innovations = out.innovations[row, c, : residuals.counts[row]]
+                _standardise(innovations, samples.places[row], variance)
+                _add_to_histogram(innovations, residuals.leverage[row, c], out.histograms[k])
+
+
+@helper
+def _add_roots(
+    innovations: Floats, leverage: Floats, places: Floats, roots: Floats, weights: Floats
+) -> None:
+    """The knots to either side get a share, so that a small move of a place changes little."""
+    for j in range(len(innovations)):
+        dof = _residual_dof(leverage[j])
+        root = np.sqrt(abs(innovations[j]))
+        cell, share = _cell_and_share(places[j], len(roots) - 1)
+        roots[cell] += (1 - share) * dof * root
+        roots[cell + 1] += share * dof * root
+        weights[cell] += (1 - share) * dof
+        weights[cell + 1] += share * dof
+
+
+@helper
+def _standardise(innovations: Floats, places: Floats, variance: Floats) -> None:
+    for j in range(len(innovations)):
+        cell, share = _cell_and_share(places[j], len(variance))
+        innovations[j] /= np.sqrt((1 - share) * variance[cell] + share * variance[cell + 1])
+
+
+@helper
+def _add_to_histogram(innovations: Floats, leverage: Floats, histogram: Floats) -> None:
+    for j in range(len(innovations)):
+        histogram[tails.bin_of(innovations[j])] += _residual_dof(leverage[j])
 
 
 @helper

@@ -43,8 +43,8 @@ def refine(
 
     def refine_some(rows: slice) -> None:
         work = Work.blank(objective, model.nodes, channels, samples)
-        ends = rows.start, rows.stop
-        minimise(data, objective, laws, start.easing, start.negligible_gain, ends, work, solution)
+        run = rows.start, rows.stop
+        minimise(data, objective, laws, start.easing, start.negligible_gain, run, work, solution)
 
     run_all(refine_some, runs(len(curves), channels * samples))
     _add_constants(model, objective, curves.counts, owners, start.steps > 0, solution)
